@@ -1,0 +1,85 @@
+"""Checks on values that depend on the grid: delays, lengths and histories.
+
+Large grids are sampled, corners included. A bad cell between samples is labelled `failed`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.evaluate import QUADRATURE_NODES, evaluate
+from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.tree import Node
+
+_SAMPLED_NODES = 2_000_000  # tree nodes times cells, per expression
+_TIMES = np.linspace(0, -1, 9)[:, None, None]
+_POSITIONS = ((np.arange(16) + 0.5) / 16)[:, None]
+
+
+def check_values(problem: Problem) -> None:
+    system = problem.system
+    for lag, field, column in system.lags:
+        sample = _Sample(problem, [lag])
+        sample.require(
+            evaluate(lag, sample.values),
+            lambda value: value >= 0,
+            SpecError(
+                "the delay is {}. A negative delay would look into the future: "
+                "write x(t - lag), with a finite lag of zero or more.",
+                field,
+                column,
+            ),
+        )
+    if system.length is not None:
+        sample = _Sample(problem, [system.length])
+        error = SpecError("the length is {}. Make it positive.", "space.length")
+        sample.require(evaluate(system.length, sample.values), lambda value: value > 0, error)
+    for section, trees in (("history", system.history), ("initial", system.initial)):
+        for state, tree in trees.items():
+            _check_start(problem, section, state, tree)
+
+
+def _check_start(problem: Problem, section: str, state: str, tree: Node) -> None:
+    system = problem.system
+    lags = [lag for lag, _, _ in system.lags] if section == "history" and "time" in tree.ops else []
+    involved = [tree, *lags, *(system.history[name] for name in tree.names("state"))]
+    sample = _Sample(problem, [*involved, system.length] if system.length else involved)
+    longest = np.zeros(1)
+    for lag in lags:
+        longest = np.maximum(longest, evaluate(lag, sample.values))
+    time = _TIMES * longest if lags else 0.0
+    position = _POSITIONS * evaluate(system.length, sample.values) if system.length else 0.0
+    values = evaluate(tree, sample.values, time, position, system.history)
+    low, high = system.bounds(state)
+    if (low, high) == (0, np.inf):
+        remedy = "A population cannot be negative: give a finite value of zero or more."
+    else:
+        remedy = f"Give a finite value in [{low:g}, {high:g}]."
+    error = SpecError(f"`{state}` starts at {{}}. {remedy}", f"{section}.{state}")
+    sample.require(values, lambda value: (value >= low) & (value <= high), error)
+
+
+class _Sample:
+    """Cells spread over the axes that some trees depend on."""
+
+    def __init__(self, problem: Problem, trees: list[Node]) -> None:
+        used = set().union(*(tree.names("parameter") for tree in trees))
+        self.swept = [name for name in problem.axes if name in used]
+        cost = sum(t.size * (QUADRATURE_NODES**2 if "integral" in t.ops else 16) for t in trees)
+        per_axis = max(2, int((_SAMPLED_NODES / cost) ** (1 / max(1, len(self.swept)))))
+        picks = []
+        for name in self.swept:
+            values = np.sort(problem.axes[name])
+            count = min(per_axis, len(values))
+            picks.append(values[np.linspace(0, len(values) - 1, count).round().astype(int)])
+        columns = [mesh.ravel() for mesh in np.meshgrid(*picks, indexing="ij")]
+        self.values: dict[str, Any] = problem.fixed | dict(zip(self.swept, columns, strict=True))
+
+    def require(self, values: Any, allowed: Callable[[Any], Any], error: SpecError) -> None:
+        values = np.atleast_1d(values)
+        if (bad := np.argwhere(~(allowed(values) & np.isfinite(values)))).size:
+            cell = ", ".join(f"{name} = {self.values[name][bad[0][-1]]:g}" for name in self.swept)
+            found = f"{values[tuple(bad[0])]:g}" + (f" at {cell}" if cell else "")
+            raise SpecError(error.problem.format(found), error.field, error.column)

@@ -1,0 +1,69 @@
+"""The exceptions that lagsweep raises.
+
+LagsweepError
+├── SpecError          bad input: names the field, the cause and the remedy
+│   └── LimitError     input past a named limit
+├── BackendError       a backend is missing, or gave a wrong answer
+├── SweepError         a sweep stopped before its last cell
+└── ServiceError       the service could not be reached, or refused a request
+"""
+
+import difflib
+from collections.abc import Iterable
+
+
+class LagsweepError(Exception):
+    """Base of every error that lagsweep raises on purpose."""
+
+
+class SpecError(LagsweepError, ValueError):
+    """Bad input. `field` is a dotted path into the spec; `column` counts from 1."""
+
+    def __init__(self, problem: str, field: str = "", column: int | None = None) -> None:
+        # Unpaired surrogates in quoted input could be neither printed nor sent.
+        problem, field = (text.encode(errors="replace").decode() for text in (problem, field))
+        super().__init__(problem, field, column)
+        self.problem, self.field, self.column = problem, field, column
+
+    def __str__(self) -> str:
+        where = f"{self.field}, column {self.column}" if self.column else self.field
+        return f"{where}: {self.problem}" if where else self.problem
+
+
+class LimitError(SpecError):
+    """Input past a limit, which the message names."""
+
+
+class BackendError(LagsweepError):
+    """A backend is unavailable or untrustworthy."""
+
+
+class SweepError(LagsweepError):
+    """A sweep stopped early. Its finished shards are kept."""
+
+
+class ServiceError(LagsweepError):
+    """The service could not be reached, or refused a request."""
+
+
+def quoted(value: object) -> str:
+    """A user's text, short enough for a message."""
+    if isinstance(value, list | tuple | dict):
+        return "a mapping" if isinstance(value, dict) else "a list"
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a huge integer"
+    text = str(value)
+    return f"`{text if len(text) <= 60 else text[:57] + '...'}`"
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the near miss, or else the choices."""
+    known = list(choices)
+    word = word[:100].lower()
+    close = [name for name in known if sorted(name.lower()) == sorted(word)]
+    close = close or difflib.get_close_matches(word, known, n=1, cutoff=0.6)
+    if close:
+        return f"Did you mean `{close[0]}`?"
+    if not known:
+        return "None is defined."
+    return f"Choose from: {', '.join(known[:25])}{', ...' if len(known) > 25 else ''}."

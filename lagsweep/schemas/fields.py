@@ -1,0 +1,143 @@
+"""Field types for specs: lenient in spelling, strict in meaning."""
+
+import math
+import numbers
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+
+from lagsweep.schemas.errors import SpecError, quoted, suggest
+from lagsweep.schemas.parser import TYPOGRAPHY
+
+_DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d.,]*(?:[eE][-+]?\d+)?")
+
+
+def to_number(value: Any) -> float:
+    given = value
+    if isinstance(value, str):
+        value = value.translate(TYPOGRAPHY).strip()
+        if _DECIMAL_COMMA.fullmatch(value[:100]):
+            raise ValueError(
+                f"{quoted(given)} has a decimal comma or a thousands separator. "
+                "Write decimals with a point, as in 0.5, and lists in [brackets]."
+            )
+        value = re.sub(r"^([-+]?)\.(inf|nan)$", r"\1\2", value.lower())
+    elif value is None:
+        raise ValueError("no value is given. Write a number such as 0.5 or 1e-6.")
+    try:
+        if isinstance(value, bool | np.bool_) or np.ndim(value if _is_array(value) else 0):
+            raise TypeError
+        result = float(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"{quoted(given)} is not a number. Write one like 0.5 or 1e-6.") from None
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise ValueError(f"{quoted(given)} is not a finite number. Give a finite value.")
+    return result
+
+
+def _is_array(value: Any) -> bool:
+    return hasattr(value, "__array__")
+
+
+def _to_count(value: Any) -> int:
+    result = to_number(value)
+    if not result.is_integer():
+        raise ValueError(f"{quoted(value)} is not a whole number. Give a count such as 100.")
+    return int(result)
+
+
+def _to_expression(value: Any) -> str | float:
+    if isinstance(value, str):
+        try:
+            return to_number(value) if "_" not in value else value
+        except ValueError:
+            return value
+    if isinstance(value, numbers.Real):
+        return to_number(value)
+    raise ValueError(f"{quoted(value)} is not an expression. Write a number or a formula.")
+
+
+def to_list(value: Any) -> Any:
+    """Arrays, tuples and ranges are lists, and a single item is a list of one."""
+    if isinstance(value, list | tuple | range) or (_is_array(value) and np.ndim(value)):
+        if len(value) > 10**7:
+            raise ValueError("the list has over 10,000,000 values. Use fewer.")
+        return list(np.asarray(value) if _is_array(value) else value)
+    return [value]
+
+
+def lowered(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def stripped(value: Any) -> Any:
+    return value.strip() if isinstance(value, str) else value
+
+
+Number = Annotated[float, BeforeValidator(to_number)]
+Count = Annotated[int, BeforeValidator(_to_count)]
+Expression = Annotated[
+    str | float, BeforeValidator(_to_expression), WithJsonSchema({"type": ["string", "number"]})
+]
+Names = Annotated[list[Annotated[str, BeforeValidator(stripped)]], BeforeValidator(to_list)]
+
+
+class Section(BaseModel):
+    """A part of a spec. Keys match in any letter case, and an empty one is as if absent."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        matched: dict[str, Any] = {}
+        for key, value in data.items():
+            name = str(key).strip().lower()
+            if name == "$schema":
+                continue
+            if name not in cls.model_fields:
+                hint = suggest(name, cls.model_fields)
+                raise SpecError(f"unknown key {quoted(key)}. {hint}", str(key)[:60])
+            if name in matched:
+                raise SpecError(f"duplicate key {quoted(key)}. Keep one of the two.", name)
+            matched[name] = value
+        return {name: value for name, value in matched.items() if value is not None}
+
+
+_KINDS = {
+    "missing": "this is required. Add it.",
+    "dict_type": "expected `name: value` pairs, but got {}.",
+    "model_type": "expected `key: value` pairs, but got {}.",
+    "string_type": "expected text, but got {}. Put it in quotes.",
+}
+
+
+def spec_error(error: ValidationError, prefix: str = "") -> SpecError:
+    """The first of pydantic's complaints, in our words."""
+    first = error.errors()[0]
+    # Names in <angle brackets> tell the members of a union apart, and are no part of the spec.
+    path = [prefix, *(str(part)[:60] for part in first["loc"] if str(part)[:1] not in "<[")]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, SpecError):
+        path, problem = [*path, cause.field], cause.problem
+    elif cause is not None:
+        problem = str(cause)
+    elif first["type"] in _KINDS:
+        problem = _KINDS[first["type"]].format(quoted(first["input"]))
+    else:
+        problem = f"got {quoted(first['input'])}. {first['msg'].replace('Input', 'It')}."
+    return SpecError(problem, ".".join(filter(None, path)))

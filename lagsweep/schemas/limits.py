@@ -1,0 +1,32 @@
+"""Ceilings on the size of a spec, set far above real use."""
+
+from dataclasses import dataclass
+
+from lagsweep.schemas.errors import LimitError
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The defaults apply to local runs; the service lowers some of them."""
+
+    body_bytes: int = 4 * 2**20
+    cells: int = 10**11
+    axis_values: int = 10**7
+    cube_bytes: int = 10**14
+    states: int = 64
+    parameters: int = 1000
+    delays: int = 32
+    points: int = 4096
+    expression_length: int = 10_000
+    expression_depth: int = 48
+    expression_nodes: int = 20_000
+    steps: int = 10**10
+    queued_jobs: int = 1000
+
+    def enforce(self, name: str, value: int, field: str, remedy: str) -> None:
+        if value > (limit := getattr(self, name)):
+            shown = f"{value:,}" if value < 10**30 else "over 1e30"
+            raise LimitError(f"{shown} is past the limit `{name}` of {limit:,}. {remedy}", field)
+
+
+LOCAL_LIMITS = Limits()

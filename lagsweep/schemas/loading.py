@@ -1,0 +1,78 @@
+"""From a path, a mapping or a Spec to a checked Problem."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from lagsweep.schemas.catalog import catalog_model, catalog_names, in_catalog
+from lagsweep.schemas.checks import check_values
+from lagsweep.schemas.documents import parse_document, read_text
+from lagsweep.schemas.errors import SpecError, quoted, suggest
+from lagsweep.schemas.fields import spec_error
+from lagsweep.schemas.limits import LOCAL_LIMITS, Limits
+from lagsweep.schemas.model import Model
+from lagsweep.schemas.problem import Problem, build_problem
+from lagsweep.schemas.spec import Spec
+from lagsweep.schemas.xppaut import parse_ode
+
+SpecLike = Spec | Mapping[str, Any] | str | PathLike[str]
+
+
+def load(source: SpecLike, limits: Limits = LOCAL_LIMITS, files: bool = True) -> Problem:
+    """With `files` off, the spec can name nothing on this machine but a catalog model."""
+    folder = Path()
+    if isinstance(source, str | PathLike):
+        folder, source = Path(source).expanduser().parent, _read_spec(source, limits)
+    if isinstance(source, Mapping):
+        source = Spec(**{str(key): value for key, value in source.items()})
+    if not isinstance(source, Spec):
+        raise SpecError(f"expected a path, a mapping or a Spec, but got {quoted(source)}.", "spec")
+    model = source.model
+    if isinstance(model, str):
+        model = _find_model(model, folder, limits, files)
+    problem = build_problem(source, model, limits)
+    check_values(problem)
+    return problem
+
+
+def _read_spec(source: str | PathLike[str], limits: Limits) -> dict[str, Any]:
+    """A catalog name or a model file stands for the spec that runs it at its defaults."""
+    path = Path(source).expanduser()
+    if not _is_file(path):
+        if in_catalog(str(source)):
+            return {"model": str(source)}
+        if not path.suffix and len(path.parts) == 1:
+            hint = suggest(str(source), catalog_names())
+            raise SpecError(f"{quoted(source)} is neither a file nor a model. {hint}", "spec")
+    data = _read_file(path, limits)
+    keys = {key.lower() for key in data}
+    return {"model": data} if "equations" in keys and "model" not in keys else data
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def _read_file(path: Path, limits: Limits) -> dict[str, Any]:
+    text = read_text(path, limits)
+    if path.suffix.lower() == ".ode":
+        return parse_ode(text, path.name, limits)
+    return parse_document(text, path.suffix, str(path))
+
+
+def _find_model(name: str, folder: Path, limits: Limits, files: bool) -> Model:
+    if in_catalog(name) or not (Path(name).suffix or "/" in name or "\\" in name):
+        return catalog_model(name)
+    if not files:
+        problem = "a spec sent to the service cannot name a file or URL. Give the model inline."
+        raise SpecError(problem, "model")
+    try:
+        return Model.model_validate(_read_file(folder / Path(name).expanduser(), limits))
+    except ValidationError as error:
+        raise spec_error(error, "model") from None

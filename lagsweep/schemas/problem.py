@@ -1,0 +1,178 @@
+"""A checked spec: the system, the value of every parameter, and the grid."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lagsweep.schemas.cube import RESERVED_NAMES, cube_bytes
+from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.limits import Limits
+from lagsweep.schemas.model import Model, Space
+from lagsweep.schemas.names import find, state_of, valid_name
+from lagsweep.schemas.parser import parse
+from lagsweep.schemas.spec import Range, Solver, Spec
+from lagsweep.schemas.system import System, build_system, respell
+
+_MOST_AXES = 16
+
+
+@dataclass(frozen=True)
+class Problem:
+    spec: Spec  # self-contained: the model is inline, and holds the spec's history and space
+    system: System
+    fixed: dict[str, float]
+    axes: dict[str, np.ndarray]
+
+    @property
+    def solver(self) -> Solver:
+        return self.spec.solver
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    @property
+    def n_cells(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def cube_bytes(self) -> int:
+        return cube_bytes(self.n_cells, self.system, self.spec.measure)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain data that loads as this same problem, wherever it is sent."""
+        data = self.spec.model_dump(mode="json", exclude_defaults=True)
+        return data | {"solver": self.solver.model_dump(mode="json")}
+
+    def same_sweep(self, other: "Problem") -> bool:
+        """Whether the two would fill a cube alike, however each was spelt."""
+        return (
+            self.system == other.system
+            and (self.fixed, self.solver) == (other.fixed, other.solver)
+            and self.spec.measure == other.spec.measure
+            and list(self.axes) == list(other.axes)
+            and all(np.array_equal(self.axes[name], other.axes[name]) for name in self.axes)
+        )
+
+    def parameter_table(self, swept: dict[str, np.ndarray]) -> np.ndarray:
+        """(parameters, cells), from one array of values per axis."""
+        table = np.empty((len(self.system.parameters), max(map(len, swept.values()), default=1)))
+        for row, name in zip(table, self.system.parameters, strict=True):
+            row[:] = swept[name] if name in swept else self.fixed[name]
+        return table
+
+    def cells(self, flat: np.ndarray) -> np.ndarray:
+        """(parameters, cells) for positions in the grid's row-major order."""
+        indices = np.unravel_index(flat, self.shape) if self.axes else ()
+        pairs = zip(self.axes.items(), indices, strict=True)
+        return self.parameter_table({name: values[index] for (name, values), index in pairs})
+
+
+def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
+    limits.enforce("states", len(model.equations), "equations", "Use fewer states.")
+    named = len(model.parameters) + len(model.definitions) + len(spec.parameters) + len(spec.grid)
+    limits.enforce("parameters", named, "parameters", "Use fewer parameters and definitions.")
+    limits.enforce("steps", spec.solver.max_steps, "solver.max_steps", "Lower it.")
+    model = _merged(_declared(model), spec)
+    known = [*model.parameters, *_undeclared_parameters(model, spec, limits)]
+    overrides = respell(spec.parameters, known, "parameters", "parameter")
+    grid = respell(spec.grid, known, "grid", "parameter")
+    for field, names in (("grid", grid), ("equations", model.equations)):
+        for name in names:
+            if name in RESERVED_NAMES or name.startswith("__") or (model.space and name == "x"):
+                problem = f"`{name}` would clash with a name in the cube. Rename it."
+                raise SpecError(problem, f"{field}.{name}")
+
+    system = build_system(model, sorted({*model.parameters, *overrides, *grid}), limits)
+    if system.spatial and spec.measure:
+        raise SpecError("spatial models have no extra measures. Remove it.", "measure")
+    measure = sorted(set(spec.measure))
+    cells = math.prod(axis.num if isinstance(axis, Range) else len(axis) for axis in grid.values())
+    limits.enforce("cells", cells, "grid", "Use fewer values per axis.")
+    limits.enforce("cube_bytes", cube_bytes(cells, system, measure), "grid", "Use fewer cells.")
+    if len(grid) > _MOST_AXES:
+        raise SpecError(f"a grid has at most {_MOST_AXES} axes. Fix some parameters.", "grid")
+    axes = {name: _axis_values(axis, f"grid.{name}", limits) for name, axis in grid.items()}
+    fixed = {name: v for name, v in (model.parameters | overrides).items() if name not in grid}
+    resolved = Spec(
+        model=model, parameters=overrides, grid=grid, measure=measure, solver=spec.solver
+    )
+    return Problem(resolved, system, fixed, axes)
+
+
+def _declared(model: Model) -> Model:
+    """The model with each state, parameter and definition under one valid name."""
+    if not model.equations:
+        raise SpecError("there are none. Give each state its derivative.", "equations")
+    owners: dict[str, str] = {}
+    sections: dict[str, Any] = {}
+    for section in ("equations", "parameters", "definitions"):
+        sections[section] = {}
+        for key, value in getattr(model, section).items():
+            field = f"{section}.{key[:60]}"
+            name = valid_name(state_of(key.strip()) if section == "equations" else key.strip(), field)
+            if name in owners:
+                problem = f"duplicate name: `{name}` is already in `{owners[name]}`. Rename one."
+                raise SpecError(problem, field)
+            owners[name], sections[section][name] = section, value
+    states = sections["equations"]
+    for section in ("bounds", "history", "initial", "flux"):
+        sections[section] = respell(getattr(model, section), states, section, "state")
+    for role in ("prey", "predators"):
+        sections[role] = list(respell(dict.fromkeys(getattr(model, role)), states, role, "state"))
+    for state in set(sections["prey"]) & set(sections["predators"]):
+        raise SpecError(f"`{state}` is also listed as prey. Give it one role.", "predators")
+    return model.model_copy(update=sections)
+
+
+def _merged(model: Model, spec: Spec) -> Model:
+    """A spec's history for a state replaces the model's start for it, jump included."""
+    history = respell(spec.history, model.equations, "history", "state")
+    initial = {state: text for state, text in model.initial.items() if state not in history}
+    initial |= respell(spec.initial, model.equations, "initial", "state")
+    space = model.space
+    if spec.space is not None:
+        if space is None:
+            raise SpecError("this model is not spatial. Add `space` to the model.", "space")
+        space = Space(**space.model_dump() | spec.space.model_dump(exclude_none=True))
+    history = model.history | history
+    return model.model_copy(
+        update={
+            "history": {state: history[state] for state in model.equations if state in history},
+            "initial": dict(sorted(initial.items())),
+            "space": space,
+        }
+    )
+
+
+def _undeclared_parameters(model: Model, spec: Spec, limits: Limits) -> list[str]:
+    """Names that the expressions use and that only the spec gives values to."""
+    declared = {*model.equations, *model.parameters, *model.definitions, "t"}
+    given = [key.strip() for key in (*spec.parameters, *spec.grid)]
+    given = [key for key in given if find(key, declared, "parameters") is None]
+    if not given:
+        return []
+    texts = {"space.length": model.space.length or 1.0} if model.space else {}
+    for section in ("equations", "definitions", "history", "initial", "flux"):
+        texts |= {f"{section}.{name}": text for name, text in getattr(model, section).items()}
+    used: set[str] = set()
+    nodes = 0
+    for field, text in texts.items():
+        tree = parse(text, field, limits)
+        limits.enforce("expression_nodes", nodes := nodes + tree.size, field, "Simplify the model.")
+        used |= tree.names("name")
+    return sorted({name for key in given if (name := find(key, used - declared, "parameters"))})
+
+
+def _axis_values(axis: Range | list[float], field: str, limits: Limits) -> np.ndarray:
+    if isinstance(axis, Range):
+        limits.enforce("axis_values", axis.num, f"{field}.num", "Use fewer values.")
+    values = axis.values() if isinstance(axis, Range) else np.array(axis, dtype=float)
+    if not np.isfinite(values).all():
+        raise SpecError("the range overflows. Use smaller ends.", field)
+    ordered = np.sort(values)
+    if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
+        raise SpecError(f"duplicate value {repeated[0]:g}. Give each value once.", field)
+    return values

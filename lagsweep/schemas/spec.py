@@ -1,0 +1,82 @@
+"""The shape of a spec, as written."""
+
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationError, model_validator
+
+from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.fields import (
+    Count,
+    Expression,
+    Number,
+    Section,
+    lowered,
+    spec_error,
+    to_list,
+)
+from lagsweep.schemas.model import Model, Space
+
+
+class Range(Section):
+    """Evenly spaced values, both ends included."""
+
+    start: Number
+    stop: Number
+    num: Count = Field(ge=1)
+    scale: Annotated[Literal["linear", "log"], BeforeValidator(lowered)] = "linear"
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        if self.scale == "log" and min(self.start, self.stop) <= 0:
+            raise SpecError("a log scale needs both ends above zero. Raise them, or go linear.")
+        if self.num == 1 and self.start != self.stop:
+            raise SpecError("one value cannot include both ends. Raise it, or give a list.", "num")
+        return self
+
+    def values(self) -> np.ndarray:
+        spaced = np.geomspace if self.scale == "log" else np.linspace
+        with np.errstate(all="ignore"):
+            return spaced(self.start, self.stop, self.num)
+
+
+Axis = Annotated[
+    Annotated[Range, Tag("<range>")]
+    | Annotated[list[Number], BeforeValidator(to_list), Field(min_length=1), Tag("<list>")],
+    Discriminator(lambda value: "<range>" if isinstance(value, Mapping | Range) else "<list>"),
+]
+ModelReference = Annotated[
+    Annotated[str, Tag("<name>")] | Annotated[Model, Tag("<inline>")],
+    Discriminator(lambda value: "<name>" if isinstance(value, str) else "<inline>"),
+    BeforeValidator(lambda value: fspath(value) if isinstance(value, PathLike) else value),
+]
+Measure = Annotated[Literal["lyapunov", "peaks"], BeforeValidator(lowered)]
+
+
+class Solver(Section):
+    """How accurately, and for how long, each cell is integrated."""
+
+    rtol: Number = Field(1e-7, ge=1e-13, le=0.1, description="Relative error allowed per step.")
+    t_max: Number | None = Field(None, gt=0, description="Time at which a cell is given up.")
+    max_steps: Count = Field(2_000_000, ge=1, description="Steps at which a cell is given up.")
+
+
+class Spec(Section):
+    """A model and the grid to sweep it over."""
+
+    model: ModelReference = Field(description="A catalog name, a model file, or a model inline.")
+    parameters: dict[str, Number] = Field({}, description="Values over the model's defaults.")
+    grid: dict[str, Axis] = Field({}, description="One cube dimension per key, in this order.")
+    history: dict[str, Expression] = Field({}, description="States for t <= 0.")
+    initial: dict[str, Expression] = Field({}, description="A jump at t = 0.")
+    measure: Annotated[list[Measure], BeforeValidator(to_list)] = []
+    solver: Solver = Solver()
+    space: Space | None = Field(None, description="Values over a spatial model's defaults.")
+
+    def __init__(self, /, **data: Any) -> None:
+        try:
+            super().__init__(**data)
+        except ValidationError as error:
+            raise spec_error(error) from None

@@ -1,0 +1,54 @@
+"""The expression tree.
+
+As parsed, a leaf is a `number` or a `name`, and `call` applies a name to arguments. Once names are
+resolved only these remain, beside numbers, operators and `FUNCTIONS`:
+
+    parameter, time, position
+    state       `value` is its name; the arguments are lags, which add up
+    gradient    dx() of the state named by `value`
+    integral    the arguments are the integrand and the length of the window
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+UNARY_FUNCTIONS = ("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "tanh")
+FUNCTIONS = (*UNARY_FUNCTIONS, "min", "max")
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """`add` and `mul` take any number of arguments; `neg` and `inv` make - and / of them."""
+
+    op: str
+    args: tuple["Node", ...] = ()
+    value: Any = None
+    column: int | None = None
+    # Measured as if shared branches were written out, which is what later stages pay for.
+    size: int = field(init=False)
+    depth: int = field(init=False)
+    ops: frozenset[str] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "size", 1 + sum(arg.size for arg in self.args))
+        object.__setattr__(self, "depth", 1 + max((arg.depth for arg in self.args), default=0))
+        object.__setattr__(self, "ops", frozenset([self.op]).union(*(a.ops for a in self.args)))
+
+    def walk(self) -> Iterator["Node"]:
+        stack = [self]
+        while stack:
+            node = stack.pop()
+            yield node
+            stack.extend(reversed(node.args))
+
+    def names(self, op: str) -> set[str]:
+        return {node.value for node in self.walk() if node.op == op}
+
+    def key(self) -> tuple[Any, ...]:
+        """Equal for trees that are written alike."""
+        return (self.op, self.value, *(arg.key() for arg in self.args))
+
+
+def number(value: float) -> Node:
+    return Node("number", value=float(value))
