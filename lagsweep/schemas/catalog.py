@@ -1,6 +1,6 @@
 """The models that ship with the package. Each is a file in `models/`, and nothing more."""
 
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 from lagsweep.schemas.documents import parse_document
@@ -18,13 +18,13 @@ def in_catalog(name: str) -> bool:
     return name.strip().lower() in catalog_names()
 
 
-def catalog_model(name: str) -> Model:
+def catalog_text(name: str) -> str:
     if not in_catalog(name):
         raise SpecError(f"unknown model {quoted(name)}. {suggest(name, catalog_names())}", "model")
-    return _read(name.strip().lower())
+    return (_FOLDER / f"{name.strip().lower()}.yaml").read_text(encoding="utf-8")
 
 
-@cache
-def _read(name: str) -> Model:
-    text = (_FOLDER / f"{name}.yaml").read_text(encoding="utf-8")
-    return Model.model_validate({"name": name} | parse_document(text, ".yaml", name))
+@lru_cache(maxsize=64)
+def catalog_model(name: str) -> Model:
+    data = parse_document(catalog_text(name), ".yaml", name)
+    return Model.model_validate({"name": name.strip().lower()} | data)

@@ -24,6 +24,18 @@ class Regime(IntEnum):
     FAILED = 5
 
 
+# From the colour-blind-safe palette of Okabe and Ito, with greys for what is not a regime.
+REGIME_COLOURS = {
+    Regime.PENDING: "#ffffff",
+    Regime.EXTINCTION: "#3b3b3b",
+    Regime.PREDATOR_FREE: "#56b4e9",
+    Regime.STEADY: "#009e73",
+    Regime.OSCILLATORY: "#e69f00",
+    Regime.UNDECIDED: "#c8c8c8",
+    Regime.FAILED: "#cc79a7",
+}
+
+
 class Reason(IntEnum):
     NONE = 0
     # Undecided.

@@ -8,6 +8,7 @@ import numpy as np
 
 from lagsweep.schemas.cube import RESERVED_NAMES, cube_bytes
 from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.evaluate import evaluate
 from lagsweep.schemas.limits import Limits
 from lagsweep.schemas.model import Model, Space
 from lagsweep.schemas.names import find, state_of, valid_name
@@ -40,6 +41,14 @@ class Problem:
     @property
     def cube_bytes(self) -> int:
         return cube_bytes(self.n_cells, self.system, self.spec.measure)
+
+    def positions(self) -> tuple[np.ndarray, str]:
+        """The centres of a spatial model's volumes, and what they are measured in."""
+        length, points = self.system.length, self.system.points
+        centres = (np.arange(points) + 0.5) / points
+        if length is None or length.names("parameter") & set(self.axes):
+            return centres, "position, as a share of the length"
+        return centres * evaluate(length, self.fixed), "position"
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data that loads as this same problem, wherever it is sent."""

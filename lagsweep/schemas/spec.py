@@ -80,3 +80,7 @@ class Spec(Section):
             super().__init__(**data)
         except ValidationError as error:
             raise spec_error(error) from None
+
+
+def json_schema() -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | Spec.model_json_schema()

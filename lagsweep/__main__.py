@@ -1,0 +1,3 @@
+from lagsweep.cli import main
+
+main()

@@ -1,0 +1,46 @@
+"""The command line. Commands import what they need when they run, so that --help is instant."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from lagsweep.cli import local
+from lagsweep.schemas.errors import LagsweepError, SpecError
+from lagsweep.schemas.version import VERSION
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (local.run, local.check, local.simulate, local.models, local.info, local.schema):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"lagsweep {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Parameter sweeps of delay differential equations."""
+
+
+def main() -> None:
+    """Exits with 0 on success, 2 on bad input, and 1 otherwise."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(prog_name="lagsweep")
+    except (LagsweepError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, SpecError) else 1)

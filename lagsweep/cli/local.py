@@ -1,0 +1,126 @@
+"""Commands that run on this machine."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lagsweep.cli.options import (
+    BackendOption,
+    SchedulerOption,
+    SpecArgument,
+    WorkersOption,
+    check_output,
+)
+from lagsweep.schemas.errors import SpecError, SweepError
+from lagsweep.schemas.version import VERSION
+
+
+def run(
+    spec: SpecArgument,
+    out: Annotated[
+        str | None,
+        typer.Option("--out", "-o", help="Folder or URL of the cube; by default SPEC's name, .zarr."),
+    ] = None,
+    backend: BackendOption = "auto",
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
+    plot: Annotated[Path | None, typer.Option(help="Also draw the map to this file.")] = None,
+) -> None:
+    """Sweep a spec into a Zarr cube, or resume that sweep."""
+    from lagsweep.running import run_sweep
+    from lagsweep.schemas.loading import load
+    from lagsweep.terminal import plain_console, print_outcome
+
+    check_output(plot, (".png", ".svg", ".pdf"), "--plot")
+    problem, console, out = load(spec), plain_console(), out or f"{Path(spec).stem}.zarr"
+    try:
+        sweep = run_sweep(problem, out, backend, scheduler, workers, console)
+    except KeyboardInterrupt:
+        raise SweepError("interrupted. Run the same command to resume.") from None
+    print_outcome(console, sweep)
+    if kept := problem.n_cells - sweep.total.computed:
+        console.print(f"Resumed: {kept:,} cells were done already.")
+    console.print(f"Cube: {out}")
+    if plot and problem.axes:
+        from lagsweep.api import open as open_cube
+        from lagsweep.plots.style import save
+
+        save(open_cube(out).lagsweep.plot_regimes(), plot)
+        console.print(f"Map: {plot}")
+
+
+def check(spec: SpecArgument) -> None:
+    """Validate a spec, and print its cells and the size of its cube."""
+    from rich.filesize import decimal
+
+    from lagsweep.schemas.loading import load
+
+    problem = load(spec)
+    system = problem.system
+    print(f"Model: {system.model.name or 'inline'}, with states {', '.join(system.states)}")
+    for name, values in problem.axes.items():
+        print(f"Axis {name}: {len(values):,} values from {values[0]:g} to {values[-1]:g}")
+    print(f"Fixed: {', '.join(f'{k} = {v:.12g}' for k, v in problem.fixed.items()) or 'nothing'}")
+    print(f"Cells: {problem.n_cells:,}")
+    print(f"Cube: {decimal(problem.cube_bytes)} before compression")
+
+
+def simulate(
+    spec: SpecArgument,
+    t_end: Annotated[float, typer.Option(help="The last time.")] = 1000.0,
+    samples: Annotated[int, typer.Option(min=2, max=10**7, help="Times from 0 to the last.")] = 1001,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="A .csv or .nc file; by default CSV is printed.")
+    ] = None,
+    backend: BackendOption = "auto",
+) -> None:
+    """Write the trajectory of every cell."""
+    import numpy as np
+
+    from lagsweep import api
+    from lagsweep.export import write_netcdf
+
+    check_output(out, (".csv", ".nc"))
+    if not 0 < t_end < np.inf:
+        raise SpecError(f"{t_end} is not a time ahead. Give a positive number.", "--t-end")
+    paths = api.simulate(spec, np.linspace(0, t_end, samples), backend)
+    if out and out.suffix.lower() == ".nc":
+        write_netcdf(paths, out)
+    else:
+        paths.to_dataframe().to_csv(out or sys.stdout)
+
+
+def models(
+    name: Annotated[str | None, typer.Argument(help="Print this model's file.")] = None,
+) -> None:
+    """List the catalog, or print one model as a file to start your own from."""
+    from lagsweep.schemas.catalog import catalog_model, catalog_names, catalog_text
+
+    if name:
+        print(catalog_text(name), end="")
+        return
+    for entry in catalog_names():
+        print(f"{entry:<23}{catalog_model(entry).description}")
+
+
+def info() -> None:
+    """Say which backends work here, and why the others do not."""
+    from lagsweep.kernels.backends.compiler import cache_folder
+    from lagsweep.kernels.selection import availability, choose_backend
+    from lagsweep.sweeps.cluster import cpu_count
+
+    print(f"lagsweep {VERSION} on Python {sys.version.split()[0]}, with {cpu_count()} cores")
+    for name, (works, note) in availability().items():
+        print(f"{name:<8}{'available' if works else 'unavailable'}: {note}")
+    print(f"auto takes {choose_backend('auto').name}")
+    print(f"Kernel cache: {cache_folder()}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of a spec, for editors."""
+    from lagsweep.schemas.spec import json_schema
+
+    print(json.dumps(json_schema(), indent=2))

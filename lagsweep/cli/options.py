@@ -1,0 +1,29 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lagsweep.schemas.errors import SpecError
+
+SpecArgument = Annotated[
+    str, typer.Argument(metavar="SPEC", help="A spec or model file, or a catalog model's name.")
+]
+BackendOption = Annotated[str, typer.Option(help="auto, cuda, native or numpy.")]
+SchedulerOption = Annotated[
+    str | None, typer.Option(help="Address of a Dask scheduler, instead of the embedded cluster.")
+]
+WorkersOption = Annotated[
+    int | None, typer.Option(help="Worker processes; by default one per core or GPU.")
+]
+
+
+def check_output(path: Path | None, suffixes: tuple[str, ...], field: str = "--out") -> None:
+    """Before any work is done that would then be lost."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise SpecError(f"cannot write `{path.name}`. End it with {' or '.join(suffixes)}.", field)
+    if not path.parent.is_dir():
+        raise SpecError(f"the folder `{path.parent}` does not exist. Create it first.", field)

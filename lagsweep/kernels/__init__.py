@@ -1,0 +1,1 @@
+"""Equations to kernels: integrate and judge a batch of cells."""

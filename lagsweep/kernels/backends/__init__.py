@@ -1,0 +1,1 @@
+"""The compiled backends, and what they share with the reference."""

@@ -1,0 +1,134 @@
+"""Finds a C++ compiler, and keeps what it builds in a cache on disk."""
+
+import ctypes
+import hashlib
+import importlib.util
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from lagsweep.schemas.errors import BackendError
+
+_FLAGS = (
+    "-O2 -std=c++17 -shared -fPIC -w -ffreestanding -ffp-contract=off -fno-math-errno "
+    "-fno-strict-aliasing -fno-exceptions -fno-rtti -fvisibility=hidden"
+)
+_PROBE = 'extern "C" __attribute__((visibility("default"))) int probe() { return 1; }\n'
+_DIGEST_BYTES = 32
+_SLOWEST_BUILD = 600
+
+
+@dataclass(frozen=True)
+class Compiler:
+    command: tuple[str, ...]
+    installed: Path  # its time stamp tells one version from the next without running it
+
+    @property
+    def is_zig(self) -> bool:
+        return "ziglang" in self.command
+
+    @property
+    def name(self) -> str:
+        return "ziglang" if self.is_zig else Path(self.command[0]).name
+
+    @property
+    def flags(self) -> list[str]:
+        native = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mcpu=native"
+        # Without -nostdlib, zig spends its first ten seconds building a C library.
+        linking = ["-nostdlib", "-g0"] if self.is_zig and sys.platform == "linux" else []
+        return [*_FLAGS.split(), *linking, *shlex.split(os.environ.get("LAGSWEEP_CXXFLAGS", native))]
+
+    def load(self, source: str) -> ctypes.CDLL:
+        identity = (self.command, self.installed.stat().st_mtime_ns, self.flags, _processor(), source)
+        entry = cache_folder() / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:40]}.so"
+        # An entry ends with its own digest: loading a truncated library would crash the process.
+        with suppress(OSError):
+            content = entry.read_bytes()
+            if hashlib.sha256(content[:-_DIGEST_BYTES]).digest() == content[-_DIGEST_BYTES:]:
+                return ctypes.CDLL(str(entry))
+        with tempfile.TemporaryDirectory(prefix="lagsweep-", ignore_cleanup_errors=True) as folder:
+            library = self.build(source, Path(folder), entry.name)
+            with suppress(OSError):
+                _publish(library.read_bytes(), entry)
+                return ctypes.CDLL(str(entry))
+            try:
+                return ctypes.CDLL(str(library))
+            except OSError as error:
+                raise BackendError(f"what {self.name} built does not load: {error}") from None
+
+    def build(self, source: str, folder: Path, name: str) -> Path:
+        (folder / "kernel.cpp").write_text(source, encoding="utf-8")
+        command = [*self.command, *self.flags, "kernel.cpp", "-o", name]
+        caches = dict.fromkeys(("ZIG_GLOBAL_CACHE_DIR", "ZIG_LOCAL_CACHE_DIR"), str(folder))
+        try:
+            result = subprocess.run(
+                command,
+                cwd=folder,
+                env=os.environ | caches,
+                capture_output=True,
+                text=True,
+                timeout=_SLOWEST_BUILD,
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise BackendError(f"{self.name} did not run: {error}") from None
+        if result.returncode:
+            raise BackendError(f"{self.name} failed: {result.stderr.strip()[:2000]}")
+        return folder / name
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("LAGSWEEP_CACHE") or user_cache_path("lagsweep")).absolute()
+
+
+def _publish(content: bytes, entry: Path) -> None:
+    """Appears whole or not at all, however many processes write it at once."""
+    entry.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=entry.parent) as folder:
+        draft = Path(folder) / entry.name
+        draft.write_bytes(content + hashlib.sha256(content).digest())
+        draft.replace(entry)
+
+
+@cache
+def _processor() -> str:
+    """A cache in a shared home folder serves machines with different instruction sets."""
+    with suppress(OSError), open("/proc/cpuinfo") as info:
+        return next((line for line in info if line.startswith(("flags", "Features"))), "")
+    return platform.machine() + platform.processor()
+
+
+def _candidates() -> list[Compiler]:
+    chosen = os.environ.get("LAGSWEEP_CXX")
+    found = []
+    for text in [chosen] if chosen else ["c++", "g++", "clang++", "ziglang"]:
+        name, *arguments = shlex.split(text)
+        if name == "ziglang":
+            if (package := importlib.util.find_spec("ziglang")) and package.origin:
+                found.append(Compiler((sys.executable, "-m", "ziglang", "c++"), Path(package.origin)))
+        elif path := shutil.which(name):
+            found.append(Compiler((path, *arguments), Path(path)))
+    return found
+
+
+def find_compiler() -> Compiler:
+    """The first that can build a library which this process can load."""
+    failures = []
+    for compiler in _candidates():
+        try:
+            compiler.load(_PROBE)
+        except BackendError as error:
+            failures.append(str(error))
+        else:
+            return compiler
+    cause = "; ".join(failures) or "no C++ compiler was found"
+    raise BackendError(f"{cause}. Install g++ or clang++, or the extra `lagsweep[cc]`.")

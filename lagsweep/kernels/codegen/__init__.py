@@ -1,0 +1,1 @@
+"""From a checked system to the source of its kernels."""

@@ -1,0 +1,75 @@
+"""Conversions between a model's own units and the coordinates that the kernel integrates.
+
+Arrays are (components, ..., cells).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lagsweep.kernels.codegen.transform import Coordinate
+from lagsweep.kernels.control import Kind
+
+# Stands for the logarithm of zero: finite, so that differences of it are zero and not NaN.
+LOG_OF_ZERO = -1e300
+
+
+class Coordinates:
+    def __init__(self, coordinates: Sequence[Coordinate], points: int) -> None:
+        self.points = points
+        self.kind = np.repeat([c.kind for c in coordinates], points)
+        self.low, self.high, self.anchor = (
+            np.repeat([getattr(c, name) for c in coordinates], points)[:, None]
+            for name in ("low", "high", "anchor")
+        )
+        self.logarithmic = np.isin(self.kind, (Kind.LOG, Kind.LOGIT))[:, None]
+        # The values that a state can approach without end: its bounds, or the zero of a logarithm.
+        self.has_edge = self.logarithmic | (self.kind == Kind.BOUNDED)[:, None]
+
+    def to_plain(self, y: np.ndarray, sign: np.ndarray) -> np.ndarray:
+        x = y.copy()
+        for i in np.flatnonzero(self.logarithmic[: len(y)]):
+            x[i] = self.one_to_plain(i, y[i], sign)
+        return x
+
+    def one_to_plain(self, i: int, y: np.ndarray, sign: np.ndarray) -> np.ndarray:
+        if self.kind[i] == Kind.LOG:
+            return self.anchor[i] + sign[i] * np.exp(y)
+        if self.kind[i] == Kind.LOGIT:
+            return self.low[i] + (self.high[i] - self.low[i]) / (1 + np.exp(-y))
+        return y
+
+    def from_plain(self, x: np.ndarray) -> np.ndarray:
+        y = x.copy()
+        for i in np.flatnonzero(self.logarithmic[: len(x)]):
+            y[i] = self._log_distance(i, x[i], LOG_OF_ZERO)
+        return y
+
+    def levels(self, y: np.ndarray) -> np.ndarray:
+        """Every state with an edge on a log or logit scale, however it is integrated."""
+        levels = y.copy()
+        for i in np.flatnonzero(self.kind[: len(y)] == Kind.BOUNDED):
+            levels[i] = self._log_distance(i, np.clip(y[i], self.low[i], self.high[i]), -700.0)
+            levels[i] *= 1 if self.low[i] > -np.inf else -1
+        return levels
+
+    def from_levels(self, levels: np.ndarray) -> np.ndarray:
+        y = levels.copy()
+        for i in np.flatnonzero(self.kind[: len(y)] == Kind.BOUNDED):
+            low, high = self.low[i], self.high[i]
+            if np.isfinite(high - low):
+                y[i] = low + (high - low) / (1 + np.exp(-y[i]))
+            else:
+                y[i] = low + np.exp(y[i]) if low > -np.inf else high - np.exp(-y[i])
+        return y
+
+    def _log_distance(self, i: int, x: np.ndarray, least: float) -> np.ndarray:
+        level = np.maximum(np.log(np.abs(x - self.anchor[i])), least)
+        if np.isfinite(self.high[i] - self.low[i]):
+            level -= np.maximum(np.log(self.high[i] - x), least)
+        return level
+
+    def nearest_edge(self, x: np.ndarray) -> np.ndarray:
+        """Zero for a state that has none."""
+        high, anchor = self.high[: len(x)], self.anchor[: len(x)]
+        return np.where(np.abs(high - x) < np.abs(x - anchor), high, anchor)

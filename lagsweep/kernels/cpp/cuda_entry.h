@@ -1,0 +1,22 @@
+// Entry points for CuPy: one thread per cell.
+
+extern "C" __global__ void __launch_bounds__(BLOCK)
+    advance(double* state, long long stride, const long long* cells, long long n_cells,
+            double* rings, long long mode, long long most_steps, double* output,
+            long long n_output, const double* times) {
+  long long row = (long long)blockIdx.x * blockDim.x + threadIdx.x;
+  if (row >= n_cells) return;
+  const Launch launch = {state, stride,     cells,  n_cells,  rings,
+                         mode,  most_steps, output, n_output, times};
+  Lanes lanes = {};
+  lanes.load(launch, 0, row);
+  do lanes.take_step(launch, true);
+  while (!lanes.leaving());
+  lanes.store(launch, 0);
+}
+
+extern "C" __global__ void __launch_bounds__(BLOCK)
+    rightmost_roots(const double* matrices, const double* lags, long long n_cells, double* roots) {
+  long long cell = (long long)blockIdx.x * blockDim.x + threadIdx.x;
+  if (cell < n_cells) rightmost_root(matrices, lags, n_cells, cell, roots);
+}

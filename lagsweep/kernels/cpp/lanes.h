@@ -1,0 +1,139 @@
+// `real` for a CPU: LANES doubles, one cell each, in REGISTERS hardware vectors.
+//
+// Several registers hide the latency of division and exp. They are wrapped in a struct because GCC
+// compares wider vectors one element at a time. Contraction is off and every fma is written out,
+// so results do not depend on the width, nor on which branches a neighbouring lane takes.
+
+#if defined(__AVX__)
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+#define INLINE static inline __attribute__((always_inline))
+#define METHOD inline __attribute__((always_inline))
+#define ROUTINE __attribute__((noinline))
+#define TABLE static constexpr
+#define UNROLL _Pragma("GCC unroll 16")
+#define ROLLED _Pragma("GCC unroll 1")
+#define STAGE_LOOP ROLLED
+#define FIELD_LOOP ROLLED
+#define EXPORT extern "C" __attribute__((visibility("default")))
+
+#if defined(__AVX512F__) && defined(__AVX512DQ__)
+constexpr int WIDTH = 8;
+#elif defined(__AVX2__)
+constexpr int WIDTH = 4;
+#else
+constexpr int WIDTH = 2;
+#endif
+constexpr int LANES = WIDTH * REGISTERS;
+
+typedef double doubles __attribute__((vector_size(8 * WIDTH)));
+typedef unsigned long long words __attribute__((vector_size(8 * WIDTH)));
+
+#define EACH UNROLL for (int r = 0; r < REGISTERS; r++)
+
+struct real {
+  doubles v[REGISTERS];
+  real() = default;
+  METHOD real(double x) { EACH v[r] = x - doubles{}; }
+};
+
+#if defined(__AVX512F__) && defined(__AVX512DQ__)
+typedef __mmask8 flags;
+#define COMPARE(a, op, code, b) _mm512_cmp_pd_mask(a, b, code)
+#define BLEND(m, a, b) _mm512_mask_blend_pd(m, b, a)
+#define SIGNS(m) (m)
+#define FMA _mm512_fmadd_pd
+#define SQRT _mm512_sqrt_pd
+#define MIN _mm512_min_pd
+#define MAX _mm512_max_pd
+#elif defined(__AVX2__)
+typedef words flags;
+#define COMPARE(a, op, code, b) (words) _mm256_cmp_pd(a, b, code)
+#define BLEND(m, a, b) _mm256_blendv_pd(b, a, (__m256d)(m))
+#define SIGNS(m) _mm256_movemask_pd((__m256d)(m))
+#define FMA _mm256_fmadd_pd
+#define SQRT _mm256_sqrt_pd
+#define MIN _mm256_min_pd
+#define MAX _mm256_max_pd
+#else
+typedef words flags;
+#define COMPARE(a, op, code, b) (words)((a)op(b))
+#define BLEND(m, a, b) (doubles)(((m) & (words)(a)) | (~(m) & (words)(b)))
+#define SIGNS(m) (((m)[0] & 1) | ((m)[1] & 2))
+#if defined(__aarch64__)
+#define FMA(a, b, c) (doubles) vfmaq_f64((float64x2_t)(c), (float64x2_t)(a), (float64x2_t)(b))
+#else
+#define FMA(a, b, c) ((a) * (b) + (c))
+#endif
+#define SQRT(a) (doubles{__builtin_sqrt((a)[0]), __builtin_sqrt((a)[1])})
+#define MIN(a, b) BLEND((words)((a) < (b)), a, b)
+#define MAX(a, b) BLEND((words)((a) > (b)), a, b)
+#endif
+
+struct mask {
+  flags v[REGISTERS];
+};
+
+#define LANEWISE(type, signature, expression) \
+  INLINE type signature {                     \
+    type out;                                 \
+    EACH out.v[r] = expression;               \
+    return out;                               \
+  }
+#define PAIR (const real& a, const real& b)
+LANEWISE(real, operator+ PAIR, a.v[r] + b.v[r])
+LANEWISE(real, operator- PAIR, a.v[r] - b.v[r])
+LANEWISE(real, operator* PAIR, a.v[r] * b.v[r])
+LANEWISE(real, operator/ PAIR, a.v[r] / b.v[r])
+LANEWISE(real, operator-(const real& a), -a.v[r])
+LANEWISE(mask, operator< PAIR, COMPARE(a.v[r], <, _CMP_LT_OQ, b.v[r]))
+LANEWISE(mask, operator<= PAIR, COMPARE(a.v[r], <=, _CMP_LE_OQ, b.v[r]))
+LANEWISE(mask, operator> PAIR, COMPARE(a.v[r], >, _CMP_GT_OQ, b.v[r]))
+LANEWISE(mask, operator>= PAIR, COMPARE(a.v[r], >=, _CMP_GE_OQ, b.v[r]))
+LANEWISE(mask, operator== PAIR, COMPARE(a.v[r], ==, _CMP_EQ_OQ, b.v[r]))
+LANEWISE(mask, operator&(const mask& a, const mask& b), a.v[r] & b.v[r])
+LANEWISE(mask, operator|(const mask& a, const mask& b), a.v[r] | b.v[r])
+LANEWISE(mask, operator!(const mask& a), ~a.v[r])
+LANEWISE(mask, nowhere(), flags{})
+LANEWISE(real, select(const mask& m, const real& a, const real& b), BLEND(m.v[r], a.v[r], b.v[r]))
+LANEWISE(real, fused(const real& a, const real& b, const real& c), FMA(a.v[r], b.v[r], c.v[r]))
+LANEWISE(real, v_sqrt(const real& a), SQRT(a.v[r]))
+LANEWISE(real, v_abs(const real& a), (doubles)((words)a.v[r] & ~0ull >> 1))
+// Both give their second argument when either is NaN.
+LANEWISE(real, lesser PAIR, MIN(a.v[r], b.v[r]))
+LANEWISE(real, greater PAIR, MAX(a.v[r], b.v[r]))
+// The bits of a double, for exp and log.
+LANEWISE(real, shift_left(const real& a, int n), (doubles)((words)a.v[r] << n))
+LANEWISE(real, shift_right(const real& a, int n), (doubles)((words)a.v[r] >> n))
+LANEWISE(real, bit_or PAIR, (doubles)((words)a.v[r] | (words)b.v[r]))
+
+INLINE unsigned long long lane_bits(const mask& m) {
+  unsigned long long bits = 0;
+  EACH bits |= (unsigned long long)SIGNS(m.v[r]) << (r * WIDTH);
+  return bits;
+}
+INLINE bool any(const mask& m) {
+  flags joined = m.v[0];
+  EACH joined |= m.v[r];
+  return SIGNS(joined) != 0;
+}
+INLINE double& lane(real& a, int l) { return reinterpret_cast<double*>(&a)[l]; }
+INLINE double lane(const real& a, int l) { return reinterpret_cast<const double*>(&a)[l]; }
+
+#define FOR_LANES(l, where)                                            \
+  for (unsigned long long left_ = lane_bits(where), l = 0;             \
+       left_ && (l = __builtin_ctzll(left_), true); left_ &= left_ - 1)
+
+// Subnormal numbers cost a hundred cycles each on x86, and dying populations make many.
+struct FlushSubnormals {
+#if defined(__x86_64__)
+  unsigned saved = __builtin_ia32_stmxcsr();
+  FlushSubnormals() { __builtin_ia32_ldmxcsr(saved | 0x8040); }
+  ~FlushSubnormals() { __builtin_ia32_ldmxcsr(saved); }
+#endif
+};
+
+#define LIBM(name) __builtin_##name

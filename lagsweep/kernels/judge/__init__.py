@@ -1,0 +1,1 @@
+"""Labels each cell from evidence, integrating in rounds until that evidence is in."""

@@ -1,0 +1,87 @@
+"""Newton's method for equilibria, across cells. Arrays are (states, cells)."""
+
+import numpy as np
+
+from lagsweep.kernels.program import Program
+
+_MOST_PASSES = 60
+_CONVERGED = 1e-11  # of the scale; the step after one this small is lost in rounding
+
+
+def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The shortest solution where a matrix is singular, as on a continuum of equilibria."""
+    size = np.abs(matrices).max(axis=1)
+    size = np.where(size > 0, size, 1)
+    a, b = (matrices / size[:, None]).transpose(2, 0, 1), (right / size).T[..., None]
+    finite = np.isfinite(a).all(axis=(1, 2)) & np.isfinite(b).all(axis=(1, 2))
+    regular = finite & (np.abs(np.linalg.det(a)) > 1e-12)
+    if regular.all():
+        return np.linalg.solve(a, b)[..., 0].T
+    solution = np.full(b.shape, np.nan)
+    solution[regular] = np.linalg.solve(a[regular], b[regular])
+    singular = finite & ~regular
+    solution[singular] = np.linalg.pinv(a[singular], rtol=1e-13) @ b[singular]
+    return solution[..., 0].T
+
+
+def nearest_equilibrium(
+    program: Program, guess: np.ndarray, parameters: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
+    """Edges included, where a state comes out exactly on its edge. NaN if there is none."""
+    residual, x = program.linearisation.residual, guess.copy()
+    open_, found = np.arange(x.shape[1]), np.zeros(x.shape[1], bool)
+    for _ in range(_MOST_PASSES):
+        rates, slopes = residual(x[:, open_], parameters[:, open_])
+        slopes *= scale[:, open_]
+        step = solve(slopes, rates)
+        x[:, open_] -= step * scale[:, open_]
+        size = np.abs(step).max(axis=0)
+        # A singular matrix also gives a short step where there is no equilibrium at all.
+        balanced = (np.abs(rates) <= 1e-8 * np.abs(slopes).max(axis=1)).all(axis=0)
+        found[open_] = (size < _CONVERGED) & balanced
+        if not (open_ := open_[(size >= _CONVERGED) & (size < 1e9)]).size:
+            break
+
+    coordinates = program.state_coordinates
+    edge = coordinates.nearest_edge(x)
+    close = np.abs(x - edge) < 10 * _CONVERGED * scale  # a double root is only halved each pass
+    rates, _ = residual(np.where(close, edge, x), parameters)
+    # A trickle of immigration keeps a state off its edge, however near.
+    x = np.where(close & ~(np.abs(rates) > 0), edge, x)
+    found &= ((x >= coordinates.low) & (x <= coordinates.high)).all(axis=0)
+    return np.where(found, x, np.nan)
+
+
+def interior_equilibrium(
+    program: Program, guess: np.ndarray, parameters: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
+    """One with every state off its edge, but for those that the guess puts exactly there.
+
+    Solving for zero growth per head, in logarithms, keeps Newton away from the edges.
+    """
+    coordinates, x = program.state_coordinates, guess.copy()
+    edged, diagonal = coordinates.has_edge, np.arange(len(x))
+    two_edges = np.isfinite(coordinates.high - coordinates.low)
+    fixed = edged & (guess == coordinates.nearest_edge(guess))
+    open_, found = np.arange(x.shape[1]), np.zeros(x.shape[1], bool)
+    for _ in range(_MOST_PASSES):
+        here, free = x[:, open_], ~fixed[:, open_]
+        rates, slopes = program.linearisation.residual(here, parameters[:, open_])
+        offset = here - coordinates.anchor
+        share = np.where(two_edges, offset / (coordinates.high - coordinates.low), 0)
+        stretch = np.where(edged, offset * (1 - share), scale[:, open_])
+        slopes *= stretch
+        slopes[diagonal, diagonal] -= np.where(edged, rates * (1 - 2 * share), 0)
+        slopes = np.where(free & free[:, None], slopes, np.eye(len(x))[..., None])
+        rates = np.where(free, rates, 0)
+        step = solve(slopes, rates)
+        size = np.abs(step).max(axis=0)
+        step /= np.maximum(size, 1)
+        growth = np.exp(-step)
+        moved = coordinates.anchor + offset * growth / (1 + share * (growth - 1))
+        x[:, open_] = np.where(free, np.where(edged, moved, here - step * stretch), here)
+        balanced = (np.abs(rates) <= 1e-8 * np.abs(slopes).max(axis=1)).all(axis=0)
+        found[open_] = (size < _CONVERGED) & balanced
+        if not (open_ := open_[size >= _CONVERGED]).size:
+            break
+    return np.where(found, x, np.nan)

@@ -1,0 +1,96 @@
+"""Whether equilibria attract."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagsweep.kernels.batch import Engine
+from lagsweep.kernels.judge import collocation
+
+
+@dataclass
+class Spectrum:
+    """Per cell; NaN where it could not be found."""
+
+    root: np.ndarray  # the rightmost
+    deciding: np.ndarray  # the same, without absent states and the zeros of a continuum
+    resolution: np.ndarray  # real parts smaller than this have no known sign
+    continuum: np.ndarray
+
+    @classmethod
+    def unknown(cls, n_cells: int) -> "Spectrum":
+        roots = np.full((2, n_cells), complex(np.nan, np.nan))
+        return cls(roots[0], roots[1], np.zeros(n_cells), np.zeros(n_cells, bool))
+
+    def __getitem__(self, cells: np.ndarray) -> "Spectrum":
+        return Spectrum(*(values[cells] for values in vars(self).values()))
+
+    def __setitem__(self, cells: np.ndarray, other: "Spectrum") -> None:
+        for name, values in vars(self).items():
+            values[cells] = getattr(other, name)
+
+    @property
+    def stable(self) -> np.ndarray:
+        return self.deciding.real < -self.resolution
+
+    @property
+    def unstable(self) -> np.ndarray:
+        return self.deciding.real > self.resolution
+
+    @property
+    def neutral(self) -> np.ndarray:
+        return np.abs(self.deciding.real) <= self.resolution
+
+
+def rightmost(engine: Engine, matrices: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """From finite (1 + delays, order, order, cells) and (delays, cells)."""
+    if not lags.shape[1]:
+        return np.empty(0, complex)
+    roots = engine.backend.rightmost_roots(engine.program, matrices, lags)
+    if (left := np.flatnonzero(np.isnan(roots))).size:
+        roots[left] = _by_collocation(engine, matrices[..., left], lags[:, left], np.zeros(len(left)))
+    return roots
+
+
+def _by_collocation(
+    engine: Engine, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray
+) -> np.ndarray:
+    layout = engine.program.layout
+    false_zeros = layout.order - layout.states
+    return collocation.leading_roots(np.moveaxis(matrices, -1, 0), lags.T, zeros + false_zeros)[:, 0]
+
+
+def spectrum(
+    engine: Engine, x: np.ndarray, parameters: np.ndarray, absent: np.ndarray | None = None
+) -> Spectrum:
+    """At equilibria x. `absent` states start on an edge that they cannot leave."""
+    linearisation, result = engine.program.linearisation, Spectrum.unknown(x.shape[1])
+    matrices = linearisation.matrices(x, parameters)
+    if not (good := np.flatnonzero(np.isfinite(matrices).all(axis=(0, 1, 2)))).size:
+        return result
+    matrices, lags = matrices[..., good], linearisation.lags(parameters[:, good])
+    sizes = np.abs(matrices).sum(axis=0)
+    scale = np.sqrt(sizes * sizes.transpose(1, 0, 2)).max(axis=(0, 1))
+    root = rightmost(engine, matrices, lags)
+    deciding = root.copy()
+
+    if absent is not None and (reduced := np.flatnonzero(absent[:, good].any(axis=0))).size:
+        for state, gone in enumerate(absent[:, good]):
+            matrices[:, state, :, gone] = matrices[:, :, state, gone] = 0
+            matrices[0, state, state, gone] = -np.where(scale[gone] > 0, scale[gone], 1)
+        deciding[reduced] = rightmost(engine, matrices[..., reduced], lags[:, reduced])
+
+    scale = np.maximum(scale, np.abs(deciding))
+    continuum = np.zeros(len(good), bool)
+    if (flat := np.flatnonzero(np.abs(deciding) <= 1e-7 * scale)).size:
+        _, slopes = linearisation.residual(x[:, good[flat]], parameters[:, good[flat]])
+        values = np.linalg.eigvals(np.nan_to_num(slopes).transpose(2, 0, 1))
+        zeros = (np.abs(values) <= 1e-13 * scale[flat, None]).sum(axis=1)
+        flat, zeros = flat[zeros > 0], zeros[zeros > 0]
+        others = _by_collocation(engine, matrices[..., flat], lags[:, flat], zeros)
+        # With no other root, nothing is left to grow.
+        deciding[flat] = np.where(np.isnan(others), -np.maximum(scale[flat], 1e-300), others)
+        root[flat] = np.where(root[flat].real > 1e-7 * scale[flat], root[flat], 0)
+        continuum[flat] = True
+    result[good] = Spectrum(root, deciding, 1e-12 * scale, continuum)
+    return result

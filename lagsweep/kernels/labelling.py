@@ -1,0 +1,34 @@
+"""From parameter values to the cube's variables."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from lagsweep.kernels.batch import Batch, Engine
+from lagsweep.kernels.judge.lyapunov import measure_lyapunov
+from lagsweep.kernels.judge.peaks import measure_peaks
+from lagsweep.kernels.judge.rounds import Judge
+from lagsweep.schemas.cube import blank_cells
+
+
+def label_cells(
+    engine: Engine, parameters: np.ndarray, measure: Collection[str] = ()
+) -> dict[str, np.ndarray]:
+    """`parameters` is (parameters, cells); each result has the cell first."""
+    system = engine.program.system
+    values = blank_cells(parameters.shape[1], system, measure)
+
+    def label(part: slice) -> None:
+        batch = Batch(engine, parameters[:, part])
+        found = blank_cells(batch.n_cells, system, measure)
+        judge = Judge(batch, found)
+        judge.run()
+        if "lyapunov" in measure:
+            measure_lyapunov(judge, found)
+        if "peaks" in measure:
+            measure_peaks(batch, found)
+        for name, array in found.items():
+            values[name][part] = array
+
+    engine.in_batches(parameters.shape[1], label)
+    return values

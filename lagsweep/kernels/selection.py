@@ -1,0 +1,87 @@
+"""Chooses a backend, and starts an engine on it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from weakref import WeakSet
+
+import numpy as np
+
+from lagsweep.kernels.backends.base import Backend
+from lagsweep.kernels.backends.cuda import CudaBackend
+from lagsweep.kernels.backends.native import NativeBackend
+from lagsweep.kernels.batch import Batch, Engine
+from lagsweep.kernels.paths import sample_paths
+from lagsweep.kernels.program import Program, program_for
+from lagsweep.kernels.reference.time_loop import NumpyBackend
+from lagsweep.schemas.errors import BackendError, SpecError, quoted, suggest
+from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.spec import Solver
+
+BACKENDS: dict[str, Callable[[], Backend]] = {
+    "cuda": CudaBackend,
+    "native": NativeBackend,
+    "numpy": NumpyBackend,
+}
+_verified: WeakSet[Program] = WeakSet()
+
+
+@cache
+def _construct(name: str) -> Backend | str:
+    try:
+        return BACKENDS[name]()
+    except BackendError as error:
+        return str(error)
+
+
+def availability() -> dict[str, tuple[bool, str]]:
+    """For each backend, whether it works here, and what it is or why not."""
+    found = {name: _construct(name) for name in BACKENDS}
+    return {n: (False, b) if isinstance(b, str) else (True, b.description) for n, b in found.items()}
+
+
+def backend_name(name: str) -> str:
+    known = ["auto", *BACKENDS]
+    if (lowered := str(name).lower()) not in known:
+        raise SpecError(f"unknown backend {quoted(name)}. {suggest(str(name), known)}", "backend")
+    return lowered
+
+
+def choose_backend(name: str) -> Backend:
+    """`auto` takes the first that works."""
+    if (name := backend_name(name)) == "auto":
+        return next(b for b in map(_construct, BACKENDS) if not isinstance(b, str))
+    if isinstance(backend := _construct(name), str):
+        raise BackendError(f"the `{name}` backend is unavailable: {backend}")
+    return backend
+
+
+def start_engine(
+    problem: Problem, backend: Backend, checkpoint: Callable[[], None] = lambda: None
+) -> Engine:
+    engine = Engine(program_for(problem.system, problem.fixed), backend, problem.solver, checkpoint)
+    backend.prepare(engine.program)
+    if isinstance(backend, CudaBackend) and engine.program not in _verified:
+        cells = np.unique(np.linspace(0, problem.n_cells - 1, 5).astype(np.int64))
+        verify_against_cpu(engine, problem.cells(cells))
+        _verified.add(engine.program)
+    return engine
+
+
+def verify_against_cpu(engine: Engine, parameters: np.ndarray) -> None:
+    """Integrates a few cells briefly on both, before a device is trusted with a model."""
+    device = replace(engine, solver=Solver(rtol=1e-9))
+    host = replace(device, backend=NumpyBackend())
+    for column in parameters.T[..., None]:
+        with np.errstate(all="ignore"):
+            batch = Batch(host, column)
+            batch.run(np.arange(1), steps=60)
+        times = batch.cell.t[0] * np.array([0.5, 1.0])
+        found, expected = (sample_paths(e, column, times) for e in (device, host))
+        slack = 1e-5 * np.repeat(batch.cell.peak, batch.coordinates.points, axis=0)[..., None]
+        if batch.alive(np.arange(1))[0] and not (np.abs(found - expected) <= slack).all():
+            raise BackendError(
+                f"{engine.backend.description} disagrees with the CPU on this model "
+                f"(by {np.abs(found - expected).max():.3g} before t = {times[-1]:.3g}), so its "
+                "results cannot be trusted. Use the `native` backend, and report this."
+            )

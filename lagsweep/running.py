@@ -1,0 +1,62 @@
+"""A sweep from start to end, with its progress shown: what `run` and the command line share."""
+
+import logging
+import os
+from contextlib import ExitStack
+from typing import Any
+
+from rich.console import Console
+
+from lagsweep.kernels.selection import choose_backend, start_engine
+from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.problem import Problem
+from lagsweep.sweeps.chunks import plan_chunks
+from lagsweep.sweeps.cluster import connected, embedded_cluster, worker_environments
+from lagsweep.sweeps.store import location
+from lagsweep.sweeps.sweep import Sweep, run_here
+from lagsweep.terminal import progress_bar
+
+_MOST_BYTES_IN_MEMORY = 4 * 2**30
+log = logging.getLogger("lagsweep")
+
+
+def run_sweep(
+    problem: Problem,
+    out: str | os.PathLike[str] | None,
+    backend: str,
+    scheduler: Any,
+    workers: int | None,
+    console: Console,
+) -> Sweep:
+    if out is None and problem.cube_bytes > _MOST_BYTES_IN_MEMORY:
+        size = problem.cube_bytes / 2**30
+        raise SpecError(f"a cube of {size:,.0f} GiB is too large for memory. Give a path.", "out")
+    if scheduler is not None and workers is not None:
+        raise SpecError("a scheduler brings its own workers. Give one or the other.", "workers")
+    with ExitStack() as stack:
+        client, environments = None, []
+        if scheduler is None:
+            environments = worker_environments(backend, workers)[: len(plan_chunks(problem))]
+            chosen = choose_backend(backend)
+            backend, note = chosen.name, f"{chosen.name} ({chosen.description})"
+        else:
+            client, note = stack.enter_context(connected(scheduler)), f"{backend}, on each worker"
+        sweep = Sweep(problem, None if out is None else location(out), backend)
+        log.info("backend: %s", note)
+        console.print(f"Backend: {note}")
+        if len(environments) > 1:
+            address = stack.enter_context(embedded_cluster(environments))
+            start_engine(problem, chosen)  # compiles once, while the workers start
+            client = stack.enter_context(connected(address))
+        update = stack.enter_context(progress_bar(console, problem.n_cells))
+
+        def on_progress() -> None:
+            update(sweep.cells_done, sweep.total.computed)
+
+        if client is None:
+            run_here(sweep, on_progress)
+        else:
+            from lagsweep.sweeps.dispatch import run_on_cluster
+
+            run_on_cluster(sweep, client, on_progress)
+    return sweep

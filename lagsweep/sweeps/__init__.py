@@ -1,0 +1,1 @@
+"""Grids to shards: run them on Dask, and write and resume the cube."""

@@ -1,0 +1,182 @@
+"""Keeps a Dask cluster busy with the shards of any number of sweeps, fairly."""
+
+import queue
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass
+
+from distributed import Client, Future, KilledWorker, get_worker
+
+from lagsweep.schemas.errors import SweepError
+from lagsweep.sweeps.shard import Report, Shard, run_shard
+from lagsweep.sweeps.sweep import Sweep
+
+# A worker that declares this resource has more threads than cores. The spare threads take the
+# first shards of new sweeps, so that a small sweep never waits for a large one's shard.
+CORES = "lagsweep-cores"
+_NEWCOMER_SECONDS = 2.0
+_ROSTER_SECONDS = 0.5
+
+
+def shard_task(shard: Shard) -> Report:
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def checkpoint() -> None:
+        # Dask marks a running task as cancelled, but never interrupts it.
+        if task.state == "cancelled":
+            raise CancelledError
+
+    return run_shard(shard, checkpoint)
+
+
+@dataclass(frozen=True)
+class _Flight:
+    sweep: Sweep
+    shard: Shard
+    worker: str
+
+
+@dataclass(frozen=True)
+class Capacity:
+    cores: int
+    threads: int
+
+
+class Dispatcher:
+    """Not thread-safe: one thread calls `add`, `remove` and `pump`."""
+
+    def __init__(self, client: Client) -> None:
+        self.client = client
+        self.sweeps: list[Sweep] = []
+        self.workers: dict[str, Capacity] = {}
+        self._flights: dict[Future, _Flight] = {}
+        self._landed: queue.SimpleQueue[Future | None] = queue.SimpleQueue()
+        self._roster_time = 0.0
+        # Dask blames every task on a worker that dies. A blamed shard is tried again alone.
+        self._suspects: list[tuple[Sweep, Shard]] = []
+        self._on_trial: Future | None = None
+
+    def add(self, sweep: Sweep) -> None:
+        self.sweeps.append(sweep)
+
+    def remove(self, sweep: Sweep) -> None:
+        """Stops its running shards. What they had not written is handed back to the sweep."""
+        self.sweeps.remove(sweep)
+        sweep.returned.extend(shard for owner, shard in self._suspects if owner is sweep)
+        self._suspects = [pair for pair in self._suspects if pair[0] is not sweep]
+        for future, flight in list(self._flights.items()):
+            if flight.sweep is sweep:
+                sweep.returned.append(self._flights.pop(future).shard)
+                future.release()
+
+    def is_running(self, sweep: Sweep) -> bool:
+        return any(flight.sweep is sweep for flight in self._flights.values())
+
+    def wake(self) -> None:
+        """Ends a waiting `pump`; safe from any thread."""
+        self._landed.put(None)
+
+    def pump(self, timeout: float) -> None:
+        """Fills free cores, then waits for shards to land. OSError means the scheduler is gone."""
+        self._update_roster()
+        self._fill()
+        with suppress(queue.Empty):
+            future = self._landed.get(timeout=timeout)
+            while True:
+                if future in self._flights:
+                    self._land(future)
+                future = self._landed.get_nowait()
+
+    def _update_roster(self) -> None:
+        if self.workers and time.monotonic() - self._roster_time < _ROSTER_SECONDS:
+            return
+        if self.client.status != "running" or (scheduler := self.client.scheduler) is None:
+            raise ConnectionError("the connection to the Dask scheduler was lost")
+        roster = self.client.sync(scheduler.identity, n_workers=-1, callback_timeout=10)["workers"]
+        self.workers = {
+            address: Capacity(int(info["resources"].get(CORES, info["nthreads"])), info["nthreads"])
+            for address, info in roster.items()
+        }
+        self._roster_time = time.monotonic()
+
+    def _fill(self) -> None:
+        if not self.workers or self._on_trial in self._flights:
+            return
+        if self._suspects:
+            if not self._flights:
+                self._on_trial = self._submit(*self._suspects.pop(), next(iter(self.workers)))
+            return
+        cores = sum(capacity.cores for capacity in self.workers.values())
+        while waiting := [sweep for sweep in self.sweeps if sweep.has_work]:
+            load = Counter(flight.worker for flight in self._flights.values())
+            share = Counter(flight.sweep for flight in self._flights.values())
+            sweep = min(waiting, key=lambda s: (share[s], s.total.labelling_seconds))
+            worker = min(self.workers, key=lambda w: load[w] / self.workers[w].cores)
+            new = not share[sweep] and sweep.total.labelling_seconds < _NEWCOMER_SECONDS
+            capacity = self.workers[worker]
+            if load[worker] >= (capacity.threads if new else capacity.cores):
+                return
+            self._submit(sweep, sweep.next_shard(cores), worker)
+
+    def _submit(self, sweep: Sweep, shard: Shard, worker: str) -> Future:
+        try:
+            future = self.client.submit(
+                shard_task, shard, pure=False, workers=[worker], allow_other_workers=True
+            )
+        except Exception as error:  # a closed client raises a bare Exception
+            sweep.returned.append(shard)
+            raise ConnectionError(f"the Dask scheduler took no work: {error}") from error
+        self._flights[future] = _Flight(sweep, shard, worker)
+        future.add_done_callback(self._landed.put)
+        return future
+
+    def _land(self, future: Future) -> None:
+        flight = self._flights.pop(future)
+        sweep, shard = flight.sweep, flight.shard
+        try:
+            if future.status == "error":
+                error = future.exception(timeout=10)
+            else:
+                report, error = future.result(timeout=10), None
+        except (CancelledError, OSError, KilledWorker):
+            # The scheduler, or the worker that held the report, has gone.
+            sweep.returned.append(shard)
+            return
+        finally:
+            future.release()
+        if isinstance(error, CancelledError):
+            sweep.returned.append(shard)
+        elif isinstance(error, KilledWorker) and future is not self._on_trial:
+            self._suspects.append((sweep, shard))
+        elif isinstance(error, KilledWorker):
+            sweep.error = SweepError(
+                f"the shard of chunks {shard.chunks.start} to {shard.chunks.stop - 1} killed its "
+                "worker every time that it ran, most often for want of memory. See the workers' "
+                "logs, then resume: finished shards are kept."
+            )
+        elif error is not None:
+            sweep.error = sweep.explain(error)
+        else:
+            try:
+                sweep.record(shard, report)
+            except OSError as failure:
+                sweep.error = sweep.explain(failure)
+
+
+def run_on_cluster(sweep: Sweep, client: Client, on_progress: Callable[[], None]) -> None:
+    dispatcher = Dispatcher(client)
+    dispatcher.add(sweep)
+    try:
+        while not sweep.done and sweep.error is None:
+            dispatcher.pump(timeout=0.1)
+            on_progress()
+    except OSError as error:
+        raise SweepError(f"{error}. Run again to resume: finished shards are kept.") from error
+    finally:
+        dispatcher.remove(sweep)
+    if sweep.error:
+        raise sweep.error

@@ -1,0 +1,211 @@
+"""The cube as a Zarr store: created once, then filled chunk by chunk by any number of writers."""
+
+import json
+import os
+import shutil
+import tempfile
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from lagsweep.schemas.cube import (
+    FORMAT_VERSION,
+    N_PEAKS,
+    Regime,
+    cube_variables,
+    trailing_shape,
+)
+from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.loading import load
+from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.version import VERSION
+from lagsweep.sweeps.chunks import Chunks, plan_chunks
+
+warnings.filterwarnings("ignore", "Consolidated metadata is currently not part", module="zarr")
+
+
+def location(out: str | os.PathLike[str]) -> str:
+    """An fsspec URL as it is, or else an absolute path, since workers have their own folders."""
+    text = os.fspath(out)
+    return text.rstrip("/") if is_url(text) else str(Path(text).expanduser().resolve())
+
+
+def is_url(where: str) -> bool:
+    return "://" in where
+
+
+def filesystem(where: str) -> tuple[Any, str]:
+    import fsspec
+
+    if not is_url(where):
+        return fsspec.filesystem("file"), where
+    try:
+        return fsspec.url_to_fs(where, use_listings_cache=False)
+    except (ImportError, ValueError) as error:
+        raise SpecError(f"{error}. For S3, install the extra `lagsweep[s3]`.", where) from None
+
+
+def problem_of(attributes: Any, where: str) -> Problem:
+    check_format(attributes, where)
+    return load(json.loads(attributes["spec"]), files=False)
+
+
+def check_format(attributes: Any, where: str) -> None:
+    version = attributes.get("format_version")
+    if not isinstance(version, int) or "spec" not in attributes:
+        raise SpecError("this is not a lagsweep cube. Check the path.", where)
+    if version > FORMAT_VERSION:
+        problem = f"this cube has format {version}, newer than {FORMAT_VERSION}. Upgrade lagsweep."
+        raise SpecError(problem, where)
+
+
+class Cube:
+    """A chunk is done once its `regime`, written last, holds no `pending`."""
+
+    def __init__(self, group: zarr.Group) -> None:
+        self.group = group
+        self.arrays: dict[str, Any] = dict(group.arrays())
+        regime = self.arrays["regime"]
+        self.chunks = Chunks(regime.shape, regime.chunks)
+
+    @classmethod
+    def open(cls, where: str) -> "Cube":
+        return cls(zarr.open_group(where if is_url(where) else Path(where), mode="r+"))
+
+    @classmethod
+    def in_memory(cls, problem: Problem) -> "Cube":
+        return cls(_create(zarr.storage.MemoryStore(), problem))
+
+    @classmethod
+    def create_or_resume(cls, where: str, problem: Problem) -> "Cube":
+        """Anything at `where` that is not this sweep's cube is refused and left untouched."""
+        if _is_vacant(where):
+            if is_url(where):
+                _create(where, problem)
+            else:
+                with _appearing_whole(Path(where)) as draft:
+                    _create(draft, problem)
+        try:
+            group = zarr.open_group(where if is_url(where) else Path(where), mode="r")
+            check_format(group.attrs, "out")
+        except (FileNotFoundError, NotADirectoryError, FileExistsError, ValueError) as error:
+            if "Upgrade" in str(error):
+                raise
+            problem_text = f"{where} exists and is not a lagsweep cube. Choose another path."
+            raise SpecError(problem_text, "out") from None
+        if not problem_of(group.attrs, "out").same_sweep(problem):
+            raise SpecError(
+                f"{where} holds a different sweep. Choose another path, or delete it to start anew.",
+                "out",
+            )
+        return cls.open(where)
+
+    def finished(self, index: int) -> np.ndarray | None:
+        """The chunk's regimes, if it is done."""
+        regimes = np.asarray(self.arrays["regime"][self.chunks.region(index)])
+        return None if (regimes == Regime.PENDING).any() else regimes
+
+    def write(self, index: int, values: dict[str, np.ndarray]) -> None:
+        for name in sorted(values, key=lambda name: name == "regime"):
+            self.arrays[name][self.chunks.region(index)] = values[name]
+
+    def note_backend(self, name: str) -> None:
+        """The `backend` attribute lists those that have computed cells."""
+        names = set(filter(None, str(self.group.attrs["backend"]).split(", ")))
+        if name not in names:
+            self.group.attrs["backend"] = ", ".join(sorted(names | {name}))
+
+
+def _is_vacant(where: str) -> bool:
+    if not is_url(where):
+        return not os.path.lexists(where) or (os.path.isdir(where) and not os.listdir(where))
+    files, path = filesystem(where)
+    return not files.exists(path)
+
+
+@contextmanager
+def _appearing_whole(target: Path) -> Iterator[Path]:
+    """If another run creates the target meanwhile, theirs stands."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # An existing folder may be a mount point or someone's working folder, so it is filled in place.
+    if target.is_dir():
+        with tempfile.TemporaryDirectory() as draft, _locked(target):
+            yield Path(draft)
+            if not os.listdir(target):
+                shutil.copytree(draft, target, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        return
+    sibling = target.with_name(f".draft-{uuid.uuid4().hex}")
+    try:
+        yield sibling
+        try:
+            sibling.rename(target)
+        except OSError:
+            if not target.exists():
+                raise
+    finally:
+        shutil.rmtree(sibling, ignore_errors=True)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def coordinates(problem: Problem) -> dict[str, tuple[np.ndarray, str]]:
+    """Each dimension's values and long name."""
+    system = problem.system
+    meanings = system.model.meanings
+    found = {name: (values, meanings.get(name, name)) for name, values in problem.axes.items()}
+    found["state"] = np.array(system.states), "state variable"
+    if "peak" in {dim for v in cube_variables(system, problem.spec.measure) for dim in v.dims}:
+        found["peak"] = np.arange(N_PEAKS), "number of the maximum"
+    if system.spatial:
+        found["x"] = problem.positions()
+    return found
+
+
+def _create(store: Any, problem: Problem) -> zarr.Group:
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "lagsweep_version": VERSION,
+        "backend": "",
+        "spec": json.dumps(problem.as_dict(), ensure_ascii=False),
+    }
+    group = zarr.create_group(store, zarr_format=3, attributes=attributes)
+    for name, (values, long_name) in coordinates(problem).items():
+        group.create_array(
+            name,
+            shape=values.shape,
+            dtype=str if name == "state" else values.dtype,
+            chunks=values.shape,
+            dimension_names=[name],
+            attributes={"long_name": long_name},
+            config={"write_empty_chunks": True},
+        )[:] = values
+    chunk = plan_chunks(problem).chunk
+    for variable in cube_variables(problem.system, problem.spec.measure):
+        trailing = trailing_shape(variable, problem.system)
+        group.create_array(
+            variable.name,
+            shape=problem.shape + trailing,
+            chunks=chunk + trailing,
+            dtype=variable.dtype,
+            fill_value=variable.fill,
+            dimension_names=[*problem.axes, *variable.dims],
+            attributes=variable.attributes,
+        )
+    # HTTP has no directory listings: without this, a remote cube would open empty.
+    return zarr.consolidate_metadata(group.store, path=group.path)

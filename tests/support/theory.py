@@ -1,0 +1,91 @@
+"""Closed-form regimes of the catalog's delay models, worked out by hand from their equations.
+
+Each function returns the local theory: `regime` is oscillatory wherever the coexistence
+equilibrium is unstable and steady wherever it is stable.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+EXTINCTION, PREDATOR_FREE, STEADY, OSCILLATORY, UNDECIDED, FAILED = range(6)
+
+
+class Theory(NamedTuple):
+    regime: np.ndarray
+    equilibrium: np.ndarray
+
+
+def unstable_pairs(a1, a0, b1, b0, tau):
+    """Root pairs right of the axis of z^2 + a1 z + a0 + (b1 z + b0) exp(-z tau), for a0 + b0 > 0.
+
+    With the coefficients frozen, pairs cross as the delay grows from zero: rightwards at the higher
+    crossing frequency and leftwards at the lower one.
+    """
+    pairs = (a1 + b1 < 0).astype(float)
+    half = (b1**2 + 2 * a0 - a1**2) / 2
+    root = np.sqrt(half**2 - (a0**2 - b0**2))
+    for direction in (1, -1):
+        omega = np.sqrt(half + direction * root)
+        z = 1j * omega
+        angle = np.mod(-np.angle(-(z**2 + a1 * z + a0) / (b1 * z + b0)), 2 * np.pi)
+        pairs = pairs + direction * np.nan_to_num(np.ceil((omega * tau - angle) / (2 * np.pi)))
+    return pairs
+
+
+def _classify(prey_limit, u, v, pairs):
+    coexist = (prey_limit > 0) & (u > 0) & (u < prey_limit)
+    regime = np.where(pairs > 0, OSCILLATORY, STEADY)
+    regime = np.where(coexist, regime, np.where(prey_limit > 0, PREDATOR_FREE, EXTINCTION))
+    u = np.where(coexist, u, np.maximum(prey_limit, 0))
+    return Theory(regime, np.stack(np.broadcast_arrays(u, np.where(coexist, v, 0)), axis=-1))
+
+
+def _predators(births, losses, attack, fear):
+    """The positive v with births/(1 + fear v) = losses + attack v."""
+    b = attack + fear * losses
+    return 2 * (births - losses) / (b + np.sqrt(b**2 + 4 * fear * attack * (births - losses)))
+
+
+@np.errstate(all="ignore")
+def digestion(r0, d, a, m, c, c1, c2, k, tau, p=1.0, q=0.0):
+    attack, fear = p / (1 + c1 * k), c2 * k
+    u = m / (c * attack - m * q)
+    v = _predators(r0, d + a * u, attack / (1 + q * u), fear)
+    eaten_u, eaten_v = attack * v / (1 + q * u) ** 2, attack * u / (1 + q * u)
+    uu = r0 / (1 + fear * v) - d - 2 * a * u - eaten_u
+    uv = -r0 * u * fear / (1 + fear * v) ** 2 - eaten_v
+    pairs = unstable_pairs(m - uu, -m * uu, -m + 0 * uu, m * uu - uv * c * eaten_u, tau)
+    return _classify((r0 - d) / a + 0 * pairs, u, v, pairs)
+
+
+@np.errstate(all="ignore")
+def maturation(r0, d, a, p, q, c, m, d0, k, tau):
+    births, u = r0 * np.exp(-d0 * tau), m / (c * p - m * q)
+    v = _predators(births, d + a * u, p / (1 + q * u), k)
+    eaten_u, eaten_v = p * v / (1 + q * u) ** 2, p * u / (1 + q * u)
+    born_u, born_v = births / (1 + k * v), -births * u * k / (1 + k * v) ** 2
+    pairs = unstable_pairs(
+        d + 2 * a * u + eaten_u, c * eaten_u * eaten_v, -born_u, -c * eaten_u * born_v, tau
+    )
+    return _classify((births - d) / a + 0 * pairs, u, v, pairs)
+
+
+@np.errstate(all="ignore")
+def refuge(r, K, a, h1, h2, eps, theta, beta, m, tau):
+    survival, loss = np.exp(-m * tau), a + h2
+    x = np.sqrt(loss / (survival * beta - loss)) / eps
+    eaten_y = loss / survival
+    y = x * (r * (1 - (x / K) ** theta) - h1) / eaten_y
+    eaten_x = 2 * beta * eps**2 * x * y / (1 + (eps * x) ** 2) ** 2
+    xx = r - h1 - r * (theta + 1) * (x / K) ** theta - eaten_x
+    pairs = unstable_pairs(loss - xx, -loss * xx, -loss + 0 * xx, loss * (xx + eaten_x), tau)
+    return _classify(K * (1 - h1 / r) ** (1 / theta) + 0 * pairs, x, y, pairs)
+
+
+THEORIES = {
+    "digestion-holling2": digestion,
+    "digestion-linear": digestion,
+    "maturation": maturation,
+    "refuge": refuge,
+}
