@@ -11,10 +11,13 @@ from lagsweep.schemas.version import VERSION as __version__
 
 if _TYPE_CHECKING:
     from lagsweep.api import open, run, simulate
+    from lagsweep.client import Client, Job
     from lagsweep.schemas.spec import Spec
 
 __all__ = [
     "BackendError",
+    "Client",
+    "Job",
     "LagsweepError",
     "ServiceError",
     "Spec",
@@ -27,7 +30,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that the command line starts at once.
-_HOMES = {"Spec": "schemas.spec"}
+_HOMES = {"Spec": "schemas.spec", "Client": "client", "Job": "client"}
 
 
 def __getattr__(name: str) -> _Any:

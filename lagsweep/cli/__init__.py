@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lagsweep.cli import local
+from lagsweep.cli import local, remote
 from lagsweep.schemas.errors import LagsweepError, SpecError
 from lagsweep.schemas.version import VERSION
 
@@ -16,7 +16,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (local.run, local.check, local.simulate, local.models, local.info, local.schema):
+for command in (
+    *(local.run, local.check, local.simulate, local.models, local.info, local.schema),
+    *(remote.serve, remote.worker, remote.submit, remote.jobs),
+):
     app.command()(command)
 
 

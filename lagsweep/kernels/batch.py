@@ -82,7 +82,7 @@ class Batch:
         n = layout.observed
         cell.y[:n] = coordinates.from_plain(x)
         cell.sign[:] = np.where(x < coordinates.anchor[:n], -1, 1)[:: layout.points]
-        cell.peak[:] = np.abs(x).reshape(layout.states, layout.points, -1).max(axis=1)
+        cell.peak[:] = self.by_state(np.abs(x)).max(axis=1)
         self.longest_lag = cell.lag.max(axis=0, initial=0)
         self.time_scale = self._time_scale(x[:: layout.points])
         cell.h[:] = 0.01 * self.time_scale
@@ -118,6 +118,22 @@ class Batch:
 
     def set_tolerance(self, cells: np.ndarray | slice, tolerance: np.ndarray | float) -> None:
         self.cell.error_weight[cells] = 1 / (self.program.layout.points * tolerance * tolerance)
+
+    def by_state(self, values: np.ndarray) -> np.ndarray:
+        """(components, cells) as (states, points, cells)."""
+        layout = self.program.layout
+        return values.reshape(layout.states, layout.points, values.shape[-1])
+
+    def by_component(self, values: np.ndarray) -> np.ndarray:
+        """(states, cells), repeated over the points."""
+        return np.repeat(values, self.program.layout.points, axis=0)
+
+    def spatial_mean(self, values: np.ndarray) -> np.ndarray:
+        """A running sum, unlike `mean`, rounds alike for any number of cells."""
+        return self.by_state(values).cumsum(axis=1)[:, -1] / self.program.layout.points
+
+    def peak(self, cells: np.ndarray) -> np.ndarray:
+        return self.by_component(self.cell.peak[:, cells])
 
     def alive(self, cells: np.ndarray) -> np.ndarray:
         return self.cell.status[cells] <= Status.DONE

@@ -78,7 +78,7 @@ def verify_against_cpu(engine: Engine, parameters: np.ndarray) -> None:
             batch.run(np.arange(1), steps=60)
         times = batch.cell.t[0] * np.array([0.5, 1.0])
         found, expected = (sample_paths(e, column, times) for e in (device, host))
-        slack = 1e-5 * np.repeat(batch.cell.peak, batch.coordinates.points, axis=0)[..., None]
+        slack = 1e-5 * batch.by_component(batch.cell.peak)[..., None]
         if batch.alive(np.arange(1))[0] and not (np.abs(found - expected) <= slack).all():
             raise BackendError(
                 f"{engine.backend.description} disagrees with the CPU on this model "

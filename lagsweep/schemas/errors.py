@@ -33,6 +33,8 @@ class SpecError(LagsweepError, ValueError):
 class LimitError(SpecError):
     """Input past a limit, which the message names."""
 
+    limit = ""
+
 
 class BackendError(LagsweepError):
     """A backend is unavailable or untrustworthy."""

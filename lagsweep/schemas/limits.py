@@ -26,7 +26,9 @@ class Limits:
     def enforce(self, name: str, value: int, field: str, remedy: str) -> None:
         if value > (limit := getattr(self, name)):
             shown = f"{value:,}" if value < 10**30 else "over 1e30"
-            raise LimitError(f"{shown} is past the limit `{name}` of {limit:,}. {remedy}", field)
+            error = LimitError(f"{shown} is past the limit `{name}` of {limit:,}. {remedy}", field)
+            error.limit = name
+            raise error
 
 
 LOCAL_LIMITS = Limits()

@@ -1,8 +1,8 @@
 """Reads an XPPAUT `.ode` file as a model.
 
-XPPAUT's rules are kept: letter case does not matter (a name is spelt as it was declared), powers
-group from the left, `init` and `x(0)=number` set the value at t = 0 and leave the history at zero,
-and only a formula in `x(0)=` sets the history too.
+XPPAUT's rules are kept. Letter case does not matter (a name is spelt as it was declared), and powers
+group from the left. `init` sets the value at t = 0 and leaves the history at zero. `x(0)=` sets the
+history, and sets the value at t = 0 to the number that its formula begins with, or else to zero.
 """
 
 import re
@@ -68,7 +68,7 @@ class _OdeFile:
     limits: Limits
     spelling: dict[str, str] = field(default_factory=dict)
     parameters: dict[str, str] = field(default_factory=dict)
-    starts: dict[str, tuple[str, str]] = field(default_factory=dict)
+    starts: dict[str, str] = field(default_factory=dict)
     roles: dict[str, list[str]] = field(default_factory=dict)
     functions: dict[str, tuple[list[str], Node]] = field(default_factory=dict)
     formulas: dict[str, dict[str, tuple[str, str]]] = field(
@@ -115,7 +115,7 @@ class _OdeFile:
                 remedy = "Write name=0.5, with a decimal point and not a comma."
                 raise SpecError(f"cannot read {quoted(item)}. {remedy}", where)
             if keyword[0] == "i":
-                self.starts[name.lower()] = (value or "0", where)
+                self.starts[name.lower()] = value or "0"
             else:
                 self.parameters[self.declare(name, where)] = value or "0"
 
@@ -126,8 +126,8 @@ class _OdeFile:
             name = self.declare(equation[1] or equation[2], where)
             self.formulas["equations"][name] = (right, where)
         elif start := re.fullmatch(rf"({_NAME})\s*\(\s*0\s*\)", left):
-            target = self.starts if _NUMBER.fullmatch(right) else self.formulas["history"]
-            target[start[1].lower()] = (right, where)
+            self.formulas["history"][start[1].lower()] = (right, where)
+            self.starts[start[1].lower()] = leading[0] if (leading := _NUMBER.match(right)) else "0"
         elif function := _FUNCTION.fullmatch(left):
             arguments = re.findall(_NAME, function[2].lower())
             if arguments == ["t"]:
@@ -183,6 +183,6 @@ class _OdeFile:
             for section, formulas in self.formulas.items()
         }
         model["history"] = dict.fromkeys(model["equations"], "0") | model["history"]
-        model["initial"] = {spelt(name): value for name, (value, _) in self.starts.items()}
+        model["initial"] = {spelt(name): value for name, value in self.starts.items()}
         roles = {role: list(map(spelt, names)) for role, names in self.roles.items()}
         return model | roles | {"parameters": self.parameters}

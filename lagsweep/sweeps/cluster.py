@@ -55,7 +55,7 @@ class WorkerPool:
             self._command,
             env=os.environ | _ONE_THREAD | search_path | environment,
             stdin=subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C is for the parent, which then stops its workers
+            process_group=0,  # Ctrl-C is for the parent, which then stops its workers
         )
 
     def _supervise(self) -> None:

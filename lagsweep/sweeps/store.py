@@ -27,7 +27,6 @@ from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.version import VERSION
 from lagsweep.sweeps.chunks import Chunks, plan_chunks
 
-warnings.filterwarnings("ignore", "Consolidated metadata is currently not part", module="zarr")
 
 
 def location(out: str | os.PathLike[str]) -> str:
@@ -208,4 +207,6 @@ def _create(store: Any, problem: Problem) -> zarr.Group:
             attributes=variable.attributes,
         )
     # HTTP has no directory listings: without this, a remote cube would open empty.
-    return zarr.consolidate_metadata(group.store, path=group.path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        return zarr.consolidate_metadata(group.store, path=group.path)

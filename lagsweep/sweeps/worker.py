@@ -38,6 +38,6 @@ def _exit_with_parent() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    os.nice(5)  # whoever hands out the work, or answers requests, goes first
+    os.nice(10)  # whoever hands out the work, or answers requests, goes first
     asyncio.run(serve(*sys.argv[1:]))
     os._exit(0)

@@ -46,7 +46,9 @@ class Compiler:
         native = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mcpu=native"
         # Without -nostdlib, zig spends its first ten seconds building a C library.
         linking = ["-nostdlib", "-g0"] if self.is_zig and sys.platform == "linux" else []
-        return [*_FLAGS.split(), *linking, *shlex.split(os.environ.get("LAGSWEEP_CXXFLAGS", native))]
+        # Halves GCC's time on the kernel's long functions; clang ignores it.
+        tuning = [] if self.is_zig else ["--param=sccvn-max-alias-queries-per-access=50"]
+        return [*_FLAGS.split(), *linking, *tuning, *shlex.split(os.environ.get("LAGSWEEP_CXXFLAGS", native))]
 
     def load(self, source: str) -> ctypes.CDLL:
         identity = (self.command, self.installed.stat().st_mtime_ns, self.flags, _processor(), source)

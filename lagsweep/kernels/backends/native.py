@@ -12,7 +12,7 @@ from lagsweep.kernels.program import Program
 from lagsweep.kernels.source import native_source
 
 _POINTER, _INTEGER = ctypes.c_void_p, ctypes.c_longlong
-import os
+_REGISTERS = 2
 
 
 class NativeBackend(Backend):
@@ -28,7 +28,7 @@ class NativeBackend(Backend):
         with self._compiling:
             if program in self._libraries:
                 return
-            library = self.compiler.load(native_source(program, registers=int(os.environ.get("REGS", 1))))
+            library = self.compiler.load(native_source(program, _REGISTERS))
             library.workspace_bytes.restype = library.advance.restype = _INTEGER
             library.advance.argtypes = [
                 _POINTER, _INTEGER, _POINTER, _INTEGER, _POINTER, _INTEGER, _INTEGER,

@@ -8,9 +8,9 @@
 #define FOR_COMPONENTS(i, n) for (int i = 0; i < (n); i++)
 #endif
 
-constexpr int at_least_one(int n) { return n > 0 ? n : 1; }
-constexpr int DELAY_SLOTS = at_least_one(DELAYS), STORED_SLOTS = at_least_one(STORED);
-constexpr int READ_SLOTS = at_least_one(READS * POINTS);
+// C++ has no empty arrays.
+constexpr int DELAY_SLOTS = DELAYS ? DELAYS : 1, STORED_SLOTS = STORED ? STORED : 1;
+constexpr int READ_SLOTS = READS ? READS * POINTS : 1;
 
 struct Launch {
   double* state;  // [field][cell]

@@ -4,7 +4,8 @@
 // compares wider vectors one element at a time. Contraction is off and every fma is written out,
 // so results do not depend on the width, nor on which branches a neighbouring lane takes.
 
-#if defined(__AVX__)
+// GCC takes seconds to parse immintrin.h, so with it the built-ins behind that header are used.
+#if defined(__AVX2__) && defined(__clang__)
 #include <immintrin.h>
 #elif defined(__aarch64__)
 #include <arm_neon.h>
@@ -13,6 +14,7 @@
 #define INLINE static inline __attribute__((always_inline))
 #define METHOD inline __attribute__((always_inline))
 #define ROUTINE __attribute__((noinline))
+#define SHARED __attribute__((noinline))
 #define TABLE static constexpr
 #define UNROLL _Pragma("GCC unroll 16")
 #define ROLLED _Pragma("GCC unroll 1")
@@ -22,7 +24,7 @@
 
 #if defined(__AVX512F__) && defined(__AVX512DQ__)
 constexpr int WIDTH = 8;
-#elif defined(__AVX2__)
+#elif defined(__AVX2__) && defined(__FMA__)
 constexpr int WIDTH = 4;
 #else
 constexpr int WIDTH = 2;
@@ -41,23 +43,36 @@ struct real {
 };
 
 #if defined(__AVX512F__) && defined(__AVX512DQ__)
-typedef __mmask8 flags;
-#define COMPARE(a, op, code, b) _mm512_cmp_pd_mask(a, b, code)
-#define BLEND(m, a, b) _mm512_mask_blend_pd(m, b, a)
+typedef unsigned char flags;
 #define SIGNS(m) (m)
+#define COMPARE(a, op, code, b) __builtin_ia32_cmppd512_mask(a, b, code, -1, 4)
+#ifdef __clang__
+#define BLEND(m, a, b) _mm512_mask_blend_pd(m, b, a)
 #define FMA _mm512_fmadd_pd
 #define SQRT _mm512_sqrt_pd
 #define MIN _mm512_min_pd
 #define MAX _mm512_max_pd
-#elif defined(__AVX2__)
+#else
+#define BLEND(m, a, b) __builtin_ia32_blendmpd_512_mask(b, a, m)
+#define FMA(a, b, c) __builtin_ia32_vfmaddpd512_mask(a, b, c, -1, 4)
+#define SQRT(a) __builtin_ia32_sqrtpd512_mask(a, doubles{}, -1, 4)
+#define MIN(a, b) __builtin_ia32_minpd512_mask(a, b, doubles{}, -1, 4)
+#define MAX(a, b) __builtin_ia32_maxpd512_mask(a, b, doubles{}, -1, 4)
+#endif
+#elif defined(__AVX2__) && defined(__FMA__)
 typedef words flags;
-#define COMPARE(a, op, code, b) (words) _mm256_cmp_pd(a, b, code)
-#define BLEND(m, a, b) _mm256_blendv_pd(b, a, (__m256d)(m))
-#define SIGNS(m) _mm256_movemask_pd((__m256d)(m))
+#define COMPARE(a, op, code, b) (words)((a)op(b))
+#define BLEND(m, a, b) __builtin_ia32_blendvpd256(b, a, (doubles)(m))
+#define SIGNS(m) __builtin_ia32_movmskpd256((doubles)(m))
+#define MIN __builtin_ia32_minpd256
+#define MAX __builtin_ia32_maxpd256
+#ifdef __clang__
 #define FMA _mm256_fmadd_pd
 #define SQRT _mm256_sqrt_pd
-#define MIN _mm256_min_pd
-#define MAX _mm256_max_pd
+#else
+#define FMA __builtin_ia32_vfmaddpd256
+#define SQRT __builtin_ia32_sqrtpd256
+#endif
 #else
 typedef words flags;
 #define COMPARE(a, op, code, b) (words)((a)op(b))
@@ -89,11 +104,12 @@ LANEWISE(real, operator- PAIR, a.v[r] - b.v[r])
 LANEWISE(real, operator* PAIR, a.v[r] * b.v[r])
 LANEWISE(real, operator/ PAIR, a.v[r] / b.v[r])
 LANEWISE(real, operator-(const real& a), -a.v[r])
-LANEWISE(mask, operator< PAIR, COMPARE(a.v[r], <, _CMP_LT_OQ, b.v[r]))
-LANEWISE(mask, operator<= PAIR, COMPARE(a.v[r], <=, _CMP_LE_OQ, b.v[r]))
-LANEWISE(mask, operator> PAIR, COMPARE(a.v[r], >, _CMP_GT_OQ, b.v[r]))
-LANEWISE(mask, operator>= PAIR, COMPARE(a.v[r], >=, _CMP_GE_OQ, b.v[r]))
-LANEWISE(mask, operator== PAIR, COMPARE(a.v[r], ==, _CMP_EQ_OQ, b.v[r]))
+// The numbers are AVX-512's codes for ordered, quiet comparisons.
+LANEWISE(mask, operator< PAIR, COMPARE(a.v[r], <, 17, b.v[r]))
+LANEWISE(mask, operator<= PAIR, COMPARE(a.v[r], <=, 18, b.v[r]))
+LANEWISE(mask, operator> PAIR, COMPARE(a.v[r], >, 30, b.v[r]))
+LANEWISE(mask, operator>= PAIR, COMPARE(a.v[r], >=, 29, b.v[r]))
+LANEWISE(mask, operator== PAIR, COMPARE(a.v[r], ==, 0, b.v[r]))
 LANEWISE(mask, operator&(const mask& a, const mask& b), a.v[r] & b.v[r])
 LANEWISE(mask, operator|(const mask& a, const mask& b), a.v[r] | b.v[r])
 LANEWISE(mask, operator!(const mask& a), ~a.v[r])

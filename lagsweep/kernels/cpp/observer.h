@@ -29,7 +29,7 @@ INLINE real crossing_point(const Cell& cell, const Step& step, const real& from,
 
 // Cuts the path at each return to the section, and writes out for the piece that ends there:
 // the time, then each component's minimum, maximum and integral.
-INLINE void observe(Cell& cell, const Step& step, const mask& accepted, const Launch& launch,
+static SHARED void observe(Cell& cell, const Step& step, const mask& accepted, const Launch& launch,
                     const long long* row) {
   real from = cell.y[0], to = step.y[0];
   FOR_COMPONENTS(i, OBSERVED) {
@@ -81,7 +81,7 @@ INLINE void observe(Cell& cell, const Step& step, const mask& accepted, const La
 }
 
 // Writes each component's successive maxima. `cell.area` counts them.
-INLINE void collect_peaks(Cell& cell, const Step& step, const mask& accepted, const Launch& launch,
+static SHARED void collect_peaks(Cell& cell, const Step& step, const mask& accepted, const Launch& launch,
                           const long long* row) {
   real fewest = infinity();
   FOR_COMPONENTS(i, OBSERVED) {
@@ -103,7 +103,7 @@ INLINE void collect_peaks(Cell& cell, const Step& step, const mask& accepted, co
 }
 
 // Writes the path at the requested times. `cell.level` holds the next of them.
-INLINE void sample(Cell& cell, const Step& step, const mask& accepted, const Launch& launch,
+static SHARED void sample(Cell& cell, const Step& step, const mask& accepted, const Launch& launch,
                    const long long* row) {
   FOR_LANES(l, accepted & (cell.level <= step.end)) {
     long long n = (long long)lane(cell.n_written, l);

@@ -114,7 +114,7 @@ struct Past {
   }
 
   // The tangent at the cell's present, for when no interpolant can be trusted.
-  METHOD void guess_straight(Cell& cell, const mask& where) {
+  SHARED void guess_straight(Cell& cell, const mask& where) {
     cell.guess_end = select(where, cell.t + cell.h, cell.guess_end);
     cell.guess_inv_h = select(where, 1.0 / cell.h, cell.guess_inv_h);
     FOR_COMPONENTS(s, STORED) {

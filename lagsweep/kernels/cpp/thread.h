@@ -3,6 +3,7 @@
 #define INLINE static __device__ __forceinline__
 #define METHOD __device__ __forceinline__
 #define ROUTINE __device__ __noinline__
+#define SHARED METHOD
 #define TABLE __device__ constexpr
 #define UNROLL _Pragma("unroll")
 #define ROLLED _Pragma("unroll 1")

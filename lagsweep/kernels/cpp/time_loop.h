@@ -9,7 +9,7 @@ struct Lanes {
   real pause_at;  // the step count at which this launch lets the cell go
   long long row[LANES];
 
-  METHOD void load(const Launch& launch, int l, long long next) {
+  SHARED void load(const Launch& launch, int l, long long next) {
     row[l] = next;
     const double* source = launch.state + launch.cells[next];
     real* fields = reinterpret_cast<real*>(&cell);
@@ -57,11 +57,17 @@ struct Lanes {
     return (squared * squared) * (squared * squared);
   }
 
+  // For the rarer uses, one copy of the equations: a CPU compiler is slow to build each.
+  SHARED void derivative(const real& t, const real* y, real* f) {
+    real x[COMPONENTS];
+    method.derivative(cell, past, t, y, x, f);
+  }
+
   // Swaps in the step's own interpolant, and measures how far the guess misled the step.
-  METHOD real correct_guess(const mask& overlapping) {
-    real f[COMPONENTS], x[COMPONENTS], change[COMPONENTS];
+  SHARED real correct_guess(const mask& overlapping) {
+    real f[COMPONENTS], change[COMPONENTS];
     past.guess_from(cell, step, overlapping);
-    method.derivative(cell, past, step.end, step.y, x, f);
+    derivative(step.end, step.y, f);
     FOR_COMPONENTS(i, COMPONENTS) {
       change[i] = GUESS_WEIGHT * step.h * (f[i] - step.f[i]);
       step.f[i] = select(overlapping, f[i], step.f[i]);
@@ -78,10 +84,10 @@ struct Lanes {
     step.inv_h = 1.0 / step.h;
   }
 
-  METHOD void restart(const mask& fresh) {
-    real f[COMPONENTS], x[COMPONENTS];
+  SHARED void restart(const mask& fresh) {
+    real f[COMPONENTS];
     past.guess_straight(cell, fresh);
-    method.derivative(cell, past, cell.t, cell.y, x, f);
+    derivative(cell.t, cell.y, f);
     FOR_COMPONENTS(i, COMPONENTS) cell.f[i] = select(fresh, f[i], cell.f[i]);
     past.guess_straight(cell, fresh);
     cell.fresh = select(fresh, 0.0, cell.fresh);

@@ -40,7 +40,9 @@ class CycleEvidence:
         )
         # Either the figures held over a long stretch, or their drift projects to as little.
         projected = window.mismatch * (window.end / window.period)
-        held = (change < SETTLED) | ((change < 1e-2) & (projected < SETTLED))
+        # The mismatch leaves out rare states, which may be on their way back.
+        accounted = (lost | ~window.rare).all(axis=0)
+        held = (change < SETTLED) | (accounted & (projected < SETTLED))
         periodic = real & held & (window.mismatch < SAME_RETURN)
         contracting = real & (change < 0.02) & (change < 0.5 * self.change[cells])
 
@@ -52,8 +54,9 @@ class CycleEvidence:
         steady = real & (window.n_returns >= 5) & ((shifts / width).max(axis=0) < 0.2)
         self.steady_rounds[cells] = rounds = np.where(steady, self.steady_rounds[cells] + 1, 0)
         irregular = (rounds >= 3) & (window.n_returns == MOST_RETURNS) & (window.mismatch > 1e-3)
+        irregular &= accounted
 
         self.top[:, cells], self.bottom[:, cells] = window.top, window.bottom
         self.floor[:, cells], self.ceiling[:, cells] = window.floor, window.ceiling
         self.period[cells], self.change[cells] = window.period, change
-        return Movement(change, periodic, contracting, rounds >= 3, irregular)
+        return Movement(change, periodic, contracting, (rounds >= 3) & accounted, irregular)

@@ -9,7 +9,7 @@ import numpy as np
 from lagsweep.kernels.batch import Batch
 from lagsweep.kernels.control import Kind
 from lagsweep.kernels.coordinates import LOG_OF_ZERO
-from lagsweep.kernels.judge.window import Window, negligible
+from lagsweep.kernels.judge.window import Window
 
 _UNDERFLOW = 1e-250
 _SEED = 1e-100  # of the state's peak
@@ -23,19 +23,16 @@ class LossEvidence:
         self.time = np.full(batch.n_cells, np.nan)
         self.seeded, self.just_seeded = np.zeros((2, *shape), bool)
 
-    def _peak(self, cells: np.ndarray) -> np.ndarray:
-        return np.repeat(self.batch.cell.peak[:, cells], self.batch.coordinates.points, axis=0)
-
     def absent(self, window: Window) -> np.ndarray:
         """States that started on an edge and have never left it."""
         batch, cells, n = self.batch, window.cells, len(window.top)
         logarithm_of_zero = np.abs(batch.cell.y[:n, cells]) > -LOG_OF_ZERO / 2
         # What feeds a state may first have to pass through every other, each with its delay.
         waited = window.end > len(batch.cell.peak) * batch.longest_lag[cells]
-        return logarithm_of_zero | ((self._peak(cells) == 0) & waited)
+        return logarithm_of_zero | ((self.batch.peak(cells) == 0) & waited)
 
     def lost(self, window: Window) -> np.ndarray:
-        cells, rare = window.cells, negligible(self.batch, window)
+        cells, rare = window.cells, window.rare
         coordinates = self.batch.coordinates
         upper = coordinates.nearest_edge(window.mean) == coordinates.high[: len(rare)]
         upper &= coordinates.kind[: len(rare), None] != Kind.LOG
@@ -51,20 +48,18 @@ class LossEvidence:
 
     def recovered(self, window: Window) -> np.ndarray:
         """Cells in which a state came back from a trough too deep for a double to follow."""
-        return (self.seeded[:, window.cells] & ~negligible(self.batch, window)).any(axis=0)
+        return (self.seeded[:, window.cells] & ~window.rare).any(axis=0)
 
     def _underflowed(self, cells: np.ndarray) -> np.ndarray:
-        coordinates, layout = self.batch.coordinates, self.batch.program.layout
-        n = layout.observed
+        batch, coordinates, n = self.batch, self.batch.coordinates, len(self.seeded)
         plain = (coordinates.kind[:n, None] == Kind.BOUNDED) & (coordinates.low[:n] == 0)
-        y = self.batch.cell.y[:n, cells].reshape(layout.states, layout.points, len(cells))
-        tiny = np.repeat(y.max(axis=1) < _UNDERFLOW, layout.points, axis=0)
-        return plain & tiny & (self._peak(cells) > _UNDERFLOW / _SEED)
+        tiny = batch.by_component(batch.by_state(batch.cell.y[:n, cells]).max(axis=1) < _UNDERFLOW)
+        return plain & tiny & (self.batch.peak(cells) > _UNDERFLOW / _SEED)
 
     def reseed(self, cells: np.ndarray) -> None:
         """Lifts populations that have underflowed, so that they can show whether they invade."""
         cell, n = self.batch.cell, len(self.seeded)
         self.just_seeded[:, cells] = lifted = self._underflowed(cells)
         self.seeded[:, cells] |= lifted
-        cell.y[:n, cells] = np.where(lifted, _SEED * self._peak(cells), cell.y[:n, cells])
+        cell.y[:n, cells] = np.where(lifted, _SEED * self.batch.peak(cells), cell.y[:n, cells])
         cell.fresh[cells[lifted.any(axis=0)]] = 1

@@ -6,90 +6,71 @@ Every choice is made per cell from that cell's own past, so no result depends on
 import numpy as np
 
 from lagsweep.kernels.batch import Batch
-from lagsweep.kernels.judge.cycles import CycleEvidence, Movement
-from lagsweep.kernels.judge.equilibria import interior_equilibrium
+from lagsweep.kernels.judge.centres import Centres
+from lagsweep.kernels.judge.cycles import SETTLED, CycleEvidence, Movement
 from lagsweep.kernels.judge.losses import LossEvidence
 from lagsweep.kernels.judge.rest import RestEvidence
+from lagsweep.kernels.judge.schedule import TIGHTEST, Schedule
 from lagsweep.kernels.judge.shortcut import Shortcut
 from lagsweep.kernels.judge.stability import Spectrum, spectrum
 from lagsweep.kernels.judge.verdicts import Verdicts
-from lagsweep.kernels.judge.window import MOST_RETURNS, SAME_RETURN, Window, negligible, observe
+from lagsweep.kernels.judge.window import SAME_RETURN, Window
 from lagsweep.schemas.cube import Reason
 
-_FIRST_STEPS = 64
-_FEWEST_RETURNS = 5
-_TIGHTEST = 1e-13
-# Errors add up over the periods that a cycle takes to forget them, so past this many steps the
-# tolerance tightens in proportion.
-_STEPS_AT_FULL_TOLERANCE = 4000
+_LONG_RUN = 20_000  # steps
+# Irregular motion beside a stable equilibrium may be a transient, so it must last longer.
+_LONG_RUN_BESIDE_REST = 300_000
 
 
 class Judge:
     def __init__(self, batch: Batch, values: dict[str, np.ndarray]) -> None:
-        self.batch, self.solver, n_cells = batch, batch.engine.solver, batch.n_cells
+        self.batch, self.schedule = batch, Schedule(batch)
         self.verdicts = Verdicts(batch, values)
         self.rest, self.losses = RestEvidence(batch), LossEvidence(batch)
         self.cycles, self.shortcut = CycleEvidence(batch), Shortcut(batch)
-        self.centre = np.full((batch.program.layout.states, n_cells), np.nan)
-        self.centre_roots = Spectrum.unknown(n_cells)
-        self.lost = np.zeros((batch.program.layout.observed, n_cells), bool)
-        self.tolerance = np.full(n_cells, self.solver.rtol)
-        self.returns = np.full(n_cells, _FEWEST_RETURNS)
-        self.unwatched = np.full(n_cells, float(_FIRST_STEPS))  # steps before the next window
-        self.t_max = self.solver.t_max or np.inf
-        batch.cell.level[:] = np.nan
+        self.centres = Centres(batch, self.spectrum_at)
+        self.lost = np.zeros((batch.program.layout.observed, batch.n_cells), bool)
 
     def run(self) -> None:
         cells = np.arange(self.batch.n_cells)
         while cells.size:
-            window = self.watch(cells)
-            cells = self.decide(window)
+            cells = self.decide(self.schedule.watch(cells))
 
-    def watch(self, cells: np.ndarray) -> Window:
-        """Leaves room for a window before t_max and max_steps, so that the last one counts."""
-        batch, cell = self.batch, self.batch.cell
-        steps_left, now = self.solver.max_steps - cell.steps[cells], cell.t[cells]
-        unwatched = np.minimum(self.unwatched[cells], steps_left // 2)
-        batch.run(cells, unwatched, t_stop=now + (self.t_max - now) / 2)
-        watched = np.maximum(0.75 * _FIRST_STEPS, 0.6 * cell.steps[cells])
-        return observe(batch, cells, watched, self.returns[cells], np.full(len(cells), self.t_max))
+    def spectrum_at(self, cells: np.ndarray, x: np.ndarray) -> Spectrum:
+        return spectrum(self.batch.engine, x, self.batch.parameters[:, cells])
 
     def decide(self, window: Window) -> np.ndarray:
         """Writes the verdicts that the window allows, and returns the cells that go on."""
-        cell = self.batch.cell
-        cells, absent = window.cells, self.losses.absent(window)
-        resting = self.settle(window, absent)
-        failed = ~resting & ~self.batch.alive(cells)
-        self.verdicts.failed(cells[failed])
+        resting = self.settle(window)
+        failed = ~resting & ~self.batch.alive(window.cells)
+        self.verdicts.failed(window.cells[failed])
         if not (window := window[~resting & ~failed]).cells.size:
             return window.cells
 
-        cells = window.cells
+        cells, schedule = window.cells, self.schedule
         self.lost[:, cells] = lost = self.losses.lost(window)
-        movement = self.cycles.weigh(window, lost, self.tolerance[cells])
-        spent = (cell.t[cells] >= self.t_max) | (cell.steps[cells] >= self.solver.max_steps)
-        marginal = self.rest.near[cells] & self.rest.spectrum[cells].neutral
-        reason = np.select(
-            [self.losses.recovered(window), self.rest.stuck[cells], spent & marginal, spent],
-            [
-                Reason.UNDERFLOW,
-                Reason.UNSTABLE_REST,
-                Reason.ON_BOUNDARY,
-                np.where(cell.t[cells] >= self.t_max, Reason.T_MAX, Reason.MAX_STEPS),
-            ],
-        )
-        moving = self.keeps_moving(window, movement, spent, reason == Reason.UNDERFLOW)
+        movement = self.cycles.weigh(window, lost, schedule.tolerance[cells])
+        spent, marginal = schedule.spent(cells), self.rest.spectrum[cells].neutral
+        reasons = {
+            Reason.UNDERFLOW: self.losses.recovered(window),
+            Reason.UNSTABLE_REST: self.rest.stuck[cells],
+            Reason.ON_BOUNDARY: spent & marginal & self.rest.near[cells],
+            Reason.T_MAX: schedule.out_of_time(cells),
+            Reason.MAX_STEPS: spent,
+        }
+        moving = self.keeps_moving(window, movement, spent, reasons[Reason.UNDERFLOW])
+        reason = np.select(list(reasons.values()), list(reasons))
         if (given_up := ~moving & (reason > 0)).any():
             self.give_up(window[given_up], reason[given_up])
-        going = ~moving & ~given_up
-        if going.any():
+        if (going := ~moving & ~given_up).any():
             self.plan(window[going], movement.change[going])
         return cells[going]
 
-    def settle(self, window: Window, absent: np.ndarray) -> np.ndarray:
+    def settle(self, window: Window) -> np.ndarray:
         """Writes the cells that are at rest, and returns which they are."""
-        whole = (window.end - window.start >= self.batch.longest_lag[window.cells]) | ~self.batch.alive(window.cells)
-        resting = self.rest.settled(window, absent) & whole
+        whole = window.end - window.start >= self.batch.longest_lag[window.cells]
+        resting = self.rest.settled(window, self.losses.absent(window))
+        resting &= whole | ~self.batch.alive(window.cells)
         cells = window.cells[resting]
         self.verdicts.at_rest(cells, self.rest.equilibrium[:, cells])
         self.verdicts.equilibrium(cells, self.rest.equilibrium[:, cells], self.rest.spectrum[cells])
@@ -99,108 +80,49 @@ class Judge:
         self, window: Window, movement: Movement, spent: np.ndarray, barred: np.ndarray
     ) -> np.ndarray:
         """Writes the cells that never settle, and returns which they are."""
-        cells, lost = window.cells, self.lost[:, window.cells]
-        hastened = self.shortcut.moves[cells] > 0
-        converged = self.shortcut.converged(window) & (movement.change < 1e-2)
-        converged |= movement.periodic & ~(self.shortcut.attraction(window) * window.end < 5 * window.period)
-        # A state that is rare but not yet seen to be lost may still go either way.
-        irregular = movement.irregular & (lost | ~negligible(self.batch, window)).all(axis=0)
-        last_word = spent & (movement.contracting | movement.stationary) & ~self.rest.near[cells]
-        last_word |= spent & movement.contracting
-        rows = np.flatnonzero((converged | irregular | last_word) & ~barred)
+        cells, steps = window.cells, self.batch.cell.steps[window.cells]
+        near_rest = self.rest.near[cells]
+        # Where moves have measured a cycle's attraction, that tells how far the path has to go.
+        attraction = np.minimum(self.shortcut.attraction(window), 1)
+        to_go = np.where(movement.change < 1e-2, window.mismatch / attraction, np.nan)
+        blurred = (to_go < 1e-2) & (self.schedule.tolerance[cells] <= TIGHTEST)
+        held = movement.periodic & ~(attraction * window.end < 5 * window.period)
+        last_word = spent & (movement.contracting | (movement.stationary & ~near_rest))
+        hopeful = (to_go < SETTLED) | blurred | held | movement.irregular | last_word
         moving = np.zeros(len(cells), bool)
-        if not rows.size:
+        if not (hopeful := hopeful & ~barred).any():
             return moving
 
-        roots = self.surrounded(window[rows])
-        # A swing that merely has not had time to decay or grow looks like a cycle too.
-        lifetimes = np.abs(roots.deciding.real) * window.end[rows]
-        long_run = self.batch.cell.steps[cells[rows]] > 5 * _STEPS_AT_FULL_TOLERANCE
-        unknown = np.isnan(lifetimes) | roots.neutral | roots.continuum
-        patient = np.where(unknown, long_run | np.isnan(lifetimes), lifetimes > 2)
-        accepted = converged[rows] & (patient | hastened[rows] | long_run & ~self.rest.near[cells[rows]])
-        # Irregular motion beside a stable equilibrium may be a transient, so it gets longer.
-        trial = np.where(roots.stable, min(3e5, self.solver.max_steps / 2), 2e4)
-        accepted |= irregular[rows] & patient & (self.batch.cell.steps[cells[rows]] > trial)
-        accepted |= last_word[rows] & (roots.unstable | movement.contracting[rows] & patient)
-        moving[rows[accepted]] = True
+        roots = Spectrum.unknown(len(cells))
+        roots[hopeful] = self.centres.find(window[hopeful], self.lost[:, cells[hopeful]])
+        # A swing that has not yet had time to decay or grow looks like a cycle too.
+        lifetimes, long_run = np.abs(roots.deciding.real) * window.end, steps > _LONG_RUN
+        patient = np.where(roots.neutral | roots.continuum, long_run, ~(lifetimes <= 2))
+        converged = (to_go < SETTLED) | (held & (patient | (long_run & ~near_rest)))
+        trial = np.where(roots.stable, _LONG_RUN_BESIDE_REST, _LONG_RUN)
+        moving = converged | blurred | (movement.irregular & patient & (steps > trial))
+        moving |= last_word & (roots.unstable | (movement.contracting & patient))
+        moving &= hopeful
 
-        done, periodic = cells[moving], (converged | (window.mismatch < 10 * SAME_RETURN))[moving]
-        self.verdicts.equilibrium(done, self.centre[:, done], self.centre_roots[done])
-        self.verdicts.moving(window[moving], lost[:, moving], periodic, converged[moving])
+        done, periodic = cells[moving], converged | (window.mismatch < 10 * SAME_RETURN)
+        self.verdicts.equilibrium(done, self.centres.equilibrium[:, done], roots[moving])
+        self.verdicts.moving(window[moving], self.lost[:, done], periodic[moving], converged[moving])
         return moving
-
-    def surrounded(self, window: Window) -> Spectrum:
-        """Finds the equilibrium inside each cell's range, unless it is known, and its roots."""
-        batch, cells, states = self.batch, window.cells, len(self.centre)
-        lost = self.lost[:, cells].reshape(states, -1, len(cells)).all(axis=1)
-        floor, ceiling, mean = (
-            values.reshape(states, -1, len(cells)) for values in (window.floor, window.ceiling, window.mean)
-        )
-        floor, ceiling, mean = floor.min(axis=1), ceiling.max(axis=1), mean[:, 0]
-        edge = batch.program.state_coordinates.nearest_edge(mean)
-        margin = 0.1 * (ceiling - floor) + 1e-4 * np.abs(mean)
-
-        def inside(x: np.ndarray) -> np.ndarray:
-            within = (x >= floor - margin) & (x <= ceiling + margin)
-            return np.where(lost, x == edge, within).all(axis=0)
-
-        x = self.centre[:, cells]
-        unknown = ~inside(x)
-        guesses = [mean] + [floor + share * (ceiling - floor) for share in (0.5, 0.1, 0.01, 0.9)]
-        for guess in guesses:
-            if (rows := np.flatnonzero(~inside(x))).size:
-                x[:, rows] = interior_equilibrium(
-                    batch.program,
-                    np.where(lost, edge, guess)[:, rows],
-                    batch.parameters[:, cells[rows]],
-                    (ceiling - floor + np.abs(mean))[:, rows],
-                )
-        self.centre[:, cells] = x = np.where(inside(x), x, np.nan)
-        self.centre_roots[cells[unknown]] = self.spectrum(cells[unknown], x[:, unknown])
-        return self.centre_roots[cells]
-
-    def spectrum(self, cells: np.ndarray, x: np.ndarray) -> Spectrum:
-        return spectrum(self.batch.engine, x, self.batch.parameters[:, cells])
 
     def give_up(self, window: Window, reason: np.ndarray) -> None:
         cells, near = window.cells, window.cells[self.rest.near[window.cells]]
+        roots = self.centres.find(window, self.lost[:, cells])
         self.verdicts.undecided(window, reason)
-        roots = self.surrounded(window)
-        self.verdicts.equilibrium(cells, self.centre[:, cells], roots)
+        self.verdicts.equilibrium(cells, self.centres.equilibrium[:, cells], roots)
         self.verdicts.equilibrium(near, self.rest.equilibrium[:, near], self.rest.spectrum[near])
 
     def plan(self, window: Window, change: np.ndarray) -> None:
-        """Chooses the next round's section, tolerance and length."""
-        batch, cell, cells = self.batch, self.batch.cell, window.cells
-        columns, steps = np.arange(len(cells)), cell.steps[cells]
-        rare = negligible(batch, window)
-        swing = np.where(rare, 0, window.swing)
-
-        moved = self.shortcut.advance(window, rare, self.tolerance[cells])
+        cells, schedule = window.cells, self.schedule
+        moved = self.shortcut.advance(window, schedule.tolerance[cells])
         self.rest.forget(cells[moved])
         self.losses.reseed(cells)
-
-        # The section stays on its component while that moves well, so that rounds compare.
-        section = window.section
-        keep = (window.n_returns > 0) & (swing[section, columns] > 0.1 * np.minimum(swing.max(axis=0), 1))
-        best = np.minimum(swing, 1).argmax(axis=0)
-        cell.section[cells] = section = np.where(keep, section, best)
-        centre = np.where(self.rest.near[cells], self.rest.equilibrium[:, cells], window.mean)
-        centre = batch.coordinates.from_plain(centre)
-        inner = np.abs(centre - window.middle) < window.reach
-        cell.level[cells] = np.where(inner, centre, window.middle)[section, columns]
-
-        unmatched = (window.n_returns == self.returns[cells]) & (steps > 2000)
-        unmatched &= np.isnan(window.widening) & (window.mismatch > SAME_RETURN)
-        self.returns[cells[unmatched]] = np.minimum(2 * self.returns[cells[unmatched]] - 1, MOST_RETURNS)
-
-        size = np.minimum(swing.max(axis=0), 1)
-        tighter = np.clip(30 * size, 1e-4, 1) * np.minimum(1, 10 * _STEPS_AT_FULL_TOLERANCE / steps)
-        converging = (window.pattern > 0) & (change < 0.01)
-        tighter = np.minimum(tighter, np.where(converging, size * _STEPS_AT_FULL_TOLERANCE / steps, 1))
-        tighter = np.fmin(tighter, 10 * size * self.shortcut.attraction(window) * np.maximum(1, change / 1e-3))
-        tighter[(window.pattern == 0) & (window.n_returns >= _FEWEST_RETURNS) & (size == 1)] = 1
-        self.tolerance[cells] = np.maximum(self.solver.rtol * tighter, _TIGHTEST)
-        batch.set_tolerance(cells, self.tolerance[cells])
-        self.unwatched[cells] = np.where(moved, np.minimum(0.1 * steps, 500), 0.45 * steps)
+        swing = np.where(window.rare, 0, window.swing)
+        equilibrium = self.batch.by_component(self.rest.equilibrium[:, cells])
+        schedule.choose_section(window, swing, np.where(self.rest.near[cells], equilibrium, window.mean))
+        schedule.choose_length(window, moved)
+        schedule.choose_tolerance(window, swing, change, self.shortcut.attraction(window))

@@ -9,7 +9,6 @@ the last, so it saves time without changing where the path ends up.
 import numpy as np
 
 from lagsweep.kernels.batch import Batch
-from lagsweep.kernels.judge.cycles import SETTLED
 from lagsweep.kernels.judge.window import Window
 
 _WORTHWHILE = 12  # periods saved; faster cycles converge by themselves
@@ -30,11 +29,8 @@ class Shortcut:
         attraction = -2 * self.slope[cells] * self.square[cells] * window.period
         return np.where((self.moves[cells] > 0) & (attraction > 0), attraction, np.nan)
 
-    def converged(self, window: Window) -> np.ndarray:
-        return window.mismatch < SETTLED * np.minimum(self.attraction(window), 1)
-
-    def advance(self, window: Window, rare: np.ndarray, tolerance: np.ndarray) -> np.ndarray:
-        """Moves the cells that it can, and returns which. `rare` states stay as they are."""
+    def advance(self, window: Window, tolerance: np.ndarray) -> np.ndarray:
+        """Moves the cells that it can, and returns which."""
         cells, rate = window.cells, window.widening
         square = window.section_swing**2
         base = square - self.square[cells]
@@ -55,7 +51,7 @@ class Shortcut:
         going = measured & worthwhile & np.isfinite(slope)
         going &= self.moves[cells] < _MOST_MOVES
         ends = np.stack([window.bottom, window.top])
-        target = np.where(rare, ends, ends + move / base * (ends - self.ends[..., cells]))
+        target = np.where(window.rare, ends, ends + move / base * (ends - self.ends[..., cells]))
         going &= (np.abs(target - ends) <= 0.5 * np.maximum(ends[1] - ends[0], 1e-3)).all(axis=(0, 1))
 
         self.square[cells], self.rate[cells] = square, np.where(measured, rate, np.nan)

@@ -28,11 +28,6 @@ class Verdicts:
             np.isin(system.states, names) for names in (system.model.prey, system.model.predators)
         )
 
-    def _by_state(self, values: np.ndarray) -> np.ndarray:
-        """(states, points, cells)."""
-        layout = self.batch.program.layout
-        return values.reshape(layout.states, layout.points, values.shape[-1])
-
     def _label(self, cells: np.ndarray, zero: np.ndarray, otherwise: Regime) -> None:
         populations = self.prey | self.predators
         regime = np.full(len(cells), otherwise)
@@ -43,10 +38,10 @@ class Verdicts:
         self.values["regime"][cells] = regime
 
     def _figures(self, cells: np.ndarray, low: np.ndarray, high: np.ndarray, mean: np.ndarray) -> None:
-        low, high = self._by_state(low).min(axis=1).T, self._by_state(high).max(axis=1).T
+        low, high = self.batch.by_state(low).min(axis=1).T, self.batch.by_state(high).max(axis=1).T
         self.values["minimum"][cells], self.values["maximum"][cells] = low, high
         self.values["amplitude"][cells] = high - low
-        self.values["mean"][cells] = np.clip(sum(self._by_state(mean).swapaxes(0, 1)).T / self.batch.program.layout.points, low, high)
+        self.values["mean"][cells] = np.clip(self.batch.spatial_mean(mean).T, low, high)
         self.values["t_end"][cells] = self.batch.cell.t[cells]
 
     def equilibrium(self, cells: np.ndarray, x: np.ndarray, roots: Spectrum) -> None:
@@ -55,13 +50,13 @@ class Verdicts:
         self.values["frequency"][cells] = roots.root.imag
 
     def at_rest(self, cells: np.ndarray, x: np.ndarray) -> None:
-        self._label(cells, (self._by_state(x) == 0).all(axis=1), Regime.STEADY)
+        self._label(cells, (self.batch.by_state(x) == 0).all(axis=1), Regime.STEADY)
         self._figures(cells, x, x, x)
         self.values["converged"][cells] = True
 
     def moving(self, window: Window, lost: np.ndarray, periodic: np.ndarray, converged: np.ndarray) -> None:
         cells, edge = window.cells, self.batch.coordinates.nearest_edge(window.mean)
-        self._label(cells, self._by_state(lost & (edge == 0)).all(axis=1), Regime.OSCILLATORY)
+        self._label(cells, self.batch.by_state(lost & (edge == 0)).all(axis=1), Regime.OSCILLATORY)
         low = np.where(periodic, window.low, window.floor)
         high = np.where(periodic, window.high, window.ceiling)
         self._figures(cells, *(np.where(lost, edge, values) for values in (low, high, window.mean)))
@@ -83,7 +78,7 @@ class Verdicts:
             reason[status == code] = meaning
         # A finite-time blow-up ends as a collapse of the step, long before any overflow.
         size = np.abs(batch.plain(batch.cell.y[: len(batch.start), cells], cells))
-        peak = np.repeat(batch.cell.peak[:, cells], batch.coordinates.points, axis=0)
+        peak = batch.peak(cells)
         soaring = ((size >= 0.99 * peak) & (size > 1e4 * np.abs(batch.start[:, cells]))).any(axis=0)
         reason[soaring & np.isin(status, (Status.NOT_FINITE, Status.COLLAPSED))] = Reason.BLOW_UP
         self.values["regime"][cells], self.values["reason"][cells] = Regime.FAILED, reason

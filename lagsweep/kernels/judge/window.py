@@ -12,6 +12,7 @@ MOST_RETURNS = 4 * LONGEST_PATTERN + 1
 # Returns that agree this well, relative to the swing, count as the same point of a cycle.
 SAME_RETURN = 1e-4
 SIMILAR_RETURN = 2e-2
+RARE = 1e-6  # of the state's peak
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Window:
     floor: np.ndarray  # over the whole window, in the model's units
     ceiling: np.ndarray
     unit: np.ndarray  # the change of level that counts as order one
+    rare: np.ndarray  # so near an edge that it no longer acts on the others
     section: np.ndarray  # the component whose crossings cut the path
     n_returns: np.ndarray
     pattern: np.ndarray  # returns per period; zero if they do not repeat
@@ -126,7 +128,9 @@ def _summary(
     coordinates = batch.coordinates
     ends = batch.plain(low, cells), batch.plain(high, cells)
     floor, ceiling = np.minimum(*ends), np.maximum(*ends)
-    peak = np.repeat(batch.cell.peak[:, cells], coordinates.points, axis=0)
+    peak, n = batch.peak(cells), len(low)
+    edge, span = coordinates.nearest_edge(mean), (coordinates.high - coordinates.low)[:n]
+    from_edge = np.maximum(np.abs(ceiling - edge), np.abs(floor - edge))
     size = np.maximum(np.maximum(-floor, ceiling), Control.FREE_FLOOR * peak + Control.TINY)
     unknown = np.full(len(cells), np.nan)
     return Window(
@@ -142,7 +146,8 @@ def _summary(
         reach=(high - low) / 2,
         floor=floor,
         ceiling=ceiling,
-        unit=np.where(coordinates.has_edge[: len(low)], 1.0, size),
+        unit=np.where(coordinates.has_edge[:n], 1.0, size),
+        rare=coordinates.has_edge[:n] & (from_edge <= RARE * np.where(span < np.inf, span, peak)),
         section=batch.cell.section[cells].astype(int),
         n_returns=n_returns,
         pattern=np.zeros(len(cells), int),
@@ -150,16 +155,6 @@ def _summary(
         mismatch=np.full(len(cells), np.inf),
         widening=unknown.copy(),
     )
-
-
-def negligible(batch: Batch, window: Window) -> np.ndarray:
-    """States that stayed so near an edge that they no longer act on the others."""
-    coordinates, n = batch.coordinates, len(window.top)
-    edge = coordinates.nearest_edge(window.mean)
-    distance = np.maximum(np.abs(window.ceiling - edge), np.abs(window.floor - edge))
-    span = (coordinates.high - coordinates.low)[:n]
-    peak = np.repeat(batch.cell.peak[:, window.cells], coordinates.points, axis=0)
-    return coordinates.has_edge[:n] & (distance <= 1e-6 * np.where(span < np.inf, span, peak))
 
 
 def _find_period(
@@ -173,7 +168,7 @@ def _find_period(
     n, levels, part = len(window.top), batch.coordinates.levels, window[rows]
     durations = np.diff(pieces[0], axis=0)
     lows, highs, areas = pieces[1:, 1:].reshape(3, n, *durations.shape)
-    bottoms, tops, ignored = levels(lows), levels(highs), negligible(batch, part)
+    bottoms, tops, ignored = levels(lows), levels(highs), part.rare
 
     def mismatch(shift: int) -> np.ndarray:
         recent = slice(-max(3, 2 * shift), None)

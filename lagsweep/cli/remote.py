@@ -1,0 +1,116 @@
+"""Commands that run a service, or talk to one."""
+
+import os
+import signal
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lagsweep.cli.options import BackendOption, SchedulerOption, SpecArgument, WorkersOption
+from lagsweep.schemas.errors import ServiceError, SpecError
+
+_DEFAULT_URL = "http://127.0.0.1:8000"
+UrlOption = Annotated[
+    str, typer.Option(envvar="LAGSWEEP_URL", help="The service. Its token is LAGSWEEP_TOKEN.")
+]
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="Any but loopback needs LAGSWEEP_TOKEN.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
+    data: Annotated[Path, typer.Option(help="Folder of the job store.")] = Path("lagsweep-data"),
+    cubes: Annotated[
+        str | None, typer.Option(help="Folder or s3:// URL for cubes; by default DATA/cubes.")
+    ] = None,
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
+    backend: BackendOption = "auto",
+    limit: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Change a limit; repeatable.")
+    ] = None,
+) -> None:
+    """Run the REST service and its web page."""
+    from lagsweep.service.settings import Settings, configured_limits
+    from lagsweep.sweeps.store import location
+
+    if data.parts and data.parts[0].endswith(":"):
+        raise SpecError("the job store needs a local folder. Give the URL as --cubes.", "--data")
+    token, limits = os.environ.get("LAGSWEEP_TOKEN") or None, configured_limits(limit or [])
+    where = location(cubes or data / "cubes")
+    settings = Settings(data, where, host, port, scheduler, workers, backend, token, limits)
+    try:
+        from lagsweep.service.server import serve as run_service
+    except ModuleNotFoundError as error:
+        raise ServiceError(f"{error}. Install the extra `lagsweep[service]`.") from None
+    run_service(settings)
+
+
+def worker(
+    scheduler: Annotated[str, typer.Argument(help="Address of the Dask scheduler.")],
+    workers: WorkersOption = None,
+    backend: Annotated[str, typer.Option(help="With cuda, one worker per device.")] = "auto",
+) -> None:
+    """Run Dask workers that rejoin after a crash of their own or of the scheduler."""
+    from lagsweep.sweeps.cluster import WorkerPool, worker_environments
+
+    stopping = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stopping.set())
+    with WorkerPool(scheduler, "", worker_environments(backend, workers)):
+        stopping.wait()
+
+
+def submit(
+    spec: SpecArgument,
+    url: UrlOption = _DEFAULT_URL,
+    wait: Annotated[bool, typer.Option("--wait", help="Until the job stops.")] = False,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="Wait, and download the cube here.")
+    ] = None,
+) -> None:
+    """Send a spec to a service, and print the job's id."""
+    from lagsweep.client import Client
+
+    if out and out.exists():
+        raise SpecError(f"{out} exists already. Choose another path.", "--out")
+    job = Client(url).submit(spec)
+    print(job.id, flush=True)
+    if (wait or out) and job.wait().status() == "cancelled":
+        raise ServiceError(f"job {job.id} was cancelled. Finish it with `jobs {job.id} --resume`.")
+    if out:
+        job.download(out)
+
+
+def jobs(
+    job_id: Annotated[str | None, typer.Argument(metavar="[ID]", help="Show only this job.")] = None,
+    url: UrlOption = _DEFAULT_URL,
+    cancel: Annotated[bool, typer.Option("--cancel", help="Stop it, keeping its cells.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish it.")] = False,
+    delete: Annotated[bool, typer.Option("--delete", help="Remove it and its cube.")] = False,
+    out: Annotated[Path | None, typer.Option("--out", "-o", help="Download its cube.")] = None,
+) -> None:
+    """List a service's jobs, or act on one."""
+    from lagsweep.client import Client
+
+    if job_id is None and (cancel or resume or delete or out):
+        raise SpecError("this option acts on one job. Give its id.", "ID")
+    client = Client(url)
+    if job_id is not None:
+        job = client.job(job_id)
+        if cancel:
+            job.cancel()
+        if resume:
+            job.resume()
+        if out:
+            job.download(out)
+        if delete:
+            job.delete()
+            return
+    for info in [job.info()] if job_id else client.jobs():
+        line = (
+            f"{info.id}  {info.status:<9}  {info.cells_done:,}/{info.cells_total:,}  "
+            f"{info.created:%Y-%m-%d %H:%M}  {info.model}  {info.message}"
+        )
+        # Other people's text must not reach the terminal as control codes.
+        print("".join(filter(str.isprintable, line)).rstrip())

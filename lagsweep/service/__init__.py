@@ -1,0 +1,1 @@
+"""The REST service: routes, job store and web page."""

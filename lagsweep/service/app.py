@@ -1,0 +1,63 @@
+"""The FastAPI application: routes, guards, errors and the OpenAPI document."""
+
+import sqlite3
+from functools import cache
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.openapi.utils import get_openapi
+from fastapi.responses import JSONResponse
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+
+from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.jobs import Refusal
+from lagsweep.schemas.spec import Spec
+from lagsweep.schemas.version import VERSION
+from lagsweep.service.context import Service
+from lagsweep.service.guards import Guard, refuse
+from lagsweep.service.routes import cubes, overview, sweeps
+
+_LIMIT_CODES = {"body_bytes": 413, "queued_jobs": 429}
+
+
+def create_app(service: Service) -> FastAPI:
+    app = FastAPIOffline(title="lagsweep", version=VERSION, redoc_url=None, redirect_slashes=False)
+    app.state.service = service
+    app.add_middleware(Guard, token=service.settings.token, metrics=service.metrics)
+    for resource in (sweeps, cubes, overview):
+        app.include_router(resource.router)
+
+    @app.exception_handler(SpecError)
+    async def bad_spec(request: Request, error: SpecError) -> JSONResponse:
+        refusal = Refusal.of(error)
+        code = _LIMIT_CODES.get(refusal.limit or "", 422)
+        return refuse(code, refusal, {"Retry-After": "10"} if code == 429 else None)
+
+    @app.exception_handler(RequestValidationError)
+    async def bad_argument(request: Request, error: RequestValidationError) -> JSONResponse:
+        first = error.errors()[0]
+        return refuse(422, Refusal.of(SpecError(f"{first['msg']}.", str(first["loc"][-1]))))
+
+    @app.exception_handler(HTTPException)
+    async def refused(request: Request, error: HTTPException) -> JSONResponse:
+        return refuse(error.status_code, error.detail, dict(error.headers or {}))
+
+    @app.exception_handler(sqlite3.OperationalError)
+    async def unwritable(request: Request, error: sqlite3.OperationalError) -> JSONResponse:
+        return refuse(507, f"the job store cannot be written ({error}). Free space on the service.")
+
+    app.openapi = cache(lambda: _openapi(app))  # type: ignore[method-assign]
+    return app
+
+
+def _openapi(app: FastAPI) -> dict[str, Any]:
+    """The spec is read from the raw body, so its schema is added by hand."""
+    summary = "Parameter sweeps of delay differential equations."
+    document = get_openapi(title=app.title, version=app.version, summary=summary, routes=app.routes)
+    spec = Spec.model_json_schema(ref_template="#/components/schemas/{model}")
+    components = document["components"]
+    components["schemas"] |= spec.pop("$defs") | {"Spec": spec}
+    components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    return document | {"security": [{"token": []}, {}]}

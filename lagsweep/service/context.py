@@ -1,0 +1,56 @@
+"""What routes depend on."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from fastapi import Depends, HTTPException, Request
+
+from lagsweep.schemas.jobs import ACTIVE, JobInfo, Refusal
+from lagsweep.service.job_store import JobStore
+from lagsweep.service.metrics import Metrics
+from lagsweep.service.runner import Runner
+from lagsweep.service.settings import Settings
+
+
+@dataclass(frozen=True)
+class Service:
+    settings: Settings
+    store: JobStore
+    runner: Runner
+    metrics: Metrics
+
+    def shown(self, job: JobInfo | None) -> JobInfo:
+        """The job, with the reason if it has to wait."""
+        if job is None:
+            raise HTTPException(404, "there is no such job. List them at /v1/sweeps.")
+        if job.status in ACTIVE and (obstacle := self.runner.obstacle):
+            return job.model_copy(update={"message": obstacle})
+        return job
+
+
+async def _service(request: Request) -> Service:
+    return request.app.state.service
+
+
+TheService = Annotated[Service, Depends(_service)]
+
+
+async def _job(id: str, service: TheService) -> JobInfo:
+    return service.shown(service.store.get(id))
+
+
+TheJob = Annotated[JobInfo, Depends(_job)]
+
+_MEANINGS = {
+    401: "The token is missing or wrong.",
+    403: "The request came from another site.",
+    404: "There is no such job or key.",
+    409: "The idempotency key was used for another spec.",
+    413: "The body is past the limit `body_bytes`.",
+    422: "Bad input, or a spec past a limit.",
+    429: "The queue is past the limit `queued_jobs`.",
+}
+
+
+def refusals(*codes: int) -> dict[int | str, dict[str, Any]]:
+    return {code: {"model": Refusal, "description": _MEANINGS[code]} for code in codes}

@@ -1,0 +1,163 @@
+"""Jobs in SQLite. A job is on disk before its submission is answered."""
+
+import logging
+import secrets
+import sqlite3
+import threading
+from collections import Counter
+from collections.abc import Collection
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from lagsweep.schemas.errors import ServiceError
+from lagsweep.schemas.jobs import ACTIVE, JobInfo, JobPage, JobStatus
+from lagsweep.schemas.limits import Limits
+
+FORMAT_VERSION = 1
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE jobs (
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
+    id TEXT NOT NULL UNIQUE,
+    idempotency_key TEXT UNIQUE,
+    status TEXT NOT NULL,
+    info TEXT NOT NULL,
+    spec TEXT NOT NULL
+);
+CREATE INDEX jobs_by_status ON jobs (status);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+log = logging.getLogger("lagsweep.service")
+
+
+class KeyReused(Exception):
+    """An idempotency key came again with another spec."""
+
+
+class JobStore:
+    """Safe across threads. Reads use their own connection, so they never wait for a write."""
+
+    def __init__(self, path: Path) -> None:
+        self._writing, self._reading = threading.RLock(), threading.Lock()
+        # Changes that a full disk refused: served from here, and saved when there is room.
+        self._unsaved: dict[str, JobInfo] = {}
+        try:
+            self._writer = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
+            (version,) = self._writer.execute("PRAGMA user_version").fetchone()
+            if version > FORMAT_VERSION:
+                raise ServiceError(f"{path} has format {version}, too new. Upgrade lagsweep.")
+            self._writer.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+            if version == 0:
+                self._writer.executescript(_SCHEMA)
+            self._reader = sqlite3.connect(path, check_same_thread=False)
+            self.counts()
+        except sqlite3.Error as error:
+            raise ServiceError(f"cannot open the job store {path}: {error}.") from None
+
+    def close(self) -> None:
+        self.flush()
+        self._reader.close()
+        self._writer.close()
+
+    def _select(self, query: str, *arguments: Any) -> list[Any]:
+        with self._reading:
+            return self._reader.execute(query, arguments).fetchall()
+
+    def _info(self, text: str) -> JobInfo:
+        job = JobInfo.model_validate_json(text)
+        return self._unsaved.get(job.id, job)
+
+    def get(self, job_id: str) -> JobInfo | None:
+        rows = self._select("SELECT info FROM jobs WHERE id = ?", job_id)
+        return self._info(rows[0][0]) if rows else None
+
+    def spec(self, job_id: str) -> str | None:
+        rows = self._select("SELECT spec FROM jobs WHERE id = ?", job_id)
+        return rows[0][0] if rows else None
+
+    def page(self, limit: int, cursor: int | None, status: JobStatus | None) -> JobPage:
+        rows = self._select(
+            "SELECT number, info FROM jobs WHERE (?1 IS NULL OR number < ?1)"
+            " AND (?2 IS NULL OR status = ?2) ORDER BY number DESC LIMIT ?3",
+            *(cursor, status, limit + 1),
+        )
+        counts = self.counts()
+        return JobPage(
+            items=[self._info(info) for _, info in rows[:limit]],
+            total=counts[status] if status else counts.total(),
+            next_cursor=rows[limit - 1][0] if len(rows) > limit else None,
+        )
+
+    def counts(self) -> Counter[str]:
+        return Counter(dict(self._select("SELECT status, count(*) FROM jobs GROUP BY status")))
+
+    def active(self) -> list[str]:
+        """Oldest first."""
+        rows = self._select("SELECT id FROM jobs WHERE status IN (?, ?) ORDER BY number", *ACTIVE)
+        unsaved = dict(self._unsaved)
+        saved = [job_id for (job_id,) in rows if job_id not in unsaved]
+        return saved + [job.id for job in unsaved.values() if job.status in ACTIVE]
+
+    def _make_room(self, limits: Limits) -> None:
+        limits.enforce("queued_jobs", len(self.active()) + 1, "", "Wait for a job to finish.")
+
+    def add(self, spec: str, model: str, cells: int, key: str | None, limits: Limits) -> JobInfo:
+        with self._writing:
+            if rows := self._select("SELECT info, spec FROM jobs WHERE idempotency_key = ?", key):
+                if rows[0][1] != spec:
+                    raise KeyReused
+                return self._info(rows[0][0])
+            self._make_room(limits)
+            now = datetime.now(UTC)
+            job = JobInfo(
+                id=secrets.token_hex(8),
+                status="queued",
+                model=model,
+                cells_total=cells,
+                created=now,
+                updated=now,
+            )
+            self._writer.execute(
+                "INSERT INTO jobs (id, idempotency_key, status, info, spec) VALUES (?, ?, ?, ?, ?)",
+                (job.id, key, job.status, job.model_dump_json(), spec),
+            )
+            return job
+
+    def change(self, job_id: str, when: Collection[JobStatus], **changes: Any) -> JobInfo | None:
+        """Applies only while the status is one of `when`. Returns the job as it then stands."""
+        with self._writing:
+            job = self.get(job_id)
+            if job is None or job.status not in when or job == job.model_copy(update=changes):
+                return job
+            job = job.model_copy(update=changes | {"updated": datetime.now(UTC)})
+            self._unsaved[job_id] = job
+            if not self.flush():
+                log.warning("job %s: the job store cannot be written; will try again", job_id)
+            return job
+
+    def requeue(self, job_id: str, limits: Limits) -> JobInfo | None:
+        stopped: tuple[JobStatus, ...] = ("failed", "cancelled")
+        with self._writing:
+            if (job := self.get(job_id)) and job.status in stopped:
+                self._make_room(limits)
+            return self.change(job_id, stopped, status="queued", message="")
+
+    def flush(self) -> bool:
+        with self._writing:
+            for job in list(self._unsaved.values()):
+                try:
+                    self._writer.execute(
+                        "UPDATE jobs SET status = ?, info = ? WHERE id = ?",
+                        (job.status, job.model_dump_json(), job.id),
+                    )
+                except sqlite3.OperationalError:
+                    return False
+                del self._unsaved[job.id]
+            return True
+
+    def delete(self, job_id: str) -> None:
+        with self._writing:
+            self._writer.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
+            self._unsaved.pop(job_id, None)

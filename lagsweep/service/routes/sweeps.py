@@ -1,0 +1,149 @@
+"""Submitting, following and stopping jobs."""
+
+import asyncio
+import json
+import logging
+from collections.abc import AsyncIterator
+from typing import Annotated
+
+from fastapi import APIRouter, Header, HTTPException, Query, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import Response, StreamingResponse
+
+from lagsweep.schemas.documents import decode, parse_document
+from lagsweep.schemas.jobs import ACTIVE, JobInfo, JobPage, JobStatus
+from lagsweep.schemas.limits import Limits
+from lagsweep.schemas.loading import load
+from lagsweep.service.context import Service, TheJob, TheService, refusals
+from lagsweep.service.job_store import KeyReused
+
+router = APIRouter(prefix="/v1/sweeps", tags=["sweeps"], responses=refusals(401, 403, 404, 422))
+log = logging.getLogger("lagsweep.service")
+
+_EXAMPLES = {
+    "catalog": {
+        "summary": "A catalog model over fear level and delay",
+        "value": {
+            "model": "digestion-holling2",
+            "grid": {"k": {"start": 0, "stop": 4, "num": 32}, "tau": [1, 10, 100]},
+        },
+    },
+    "inline": {
+        "summary": "Your own equations",
+        "value": {
+            "model": {"equations": {"x": "r*x*(1 - x(t - 1))"}, "history": {"x": 0.5}, "prey": ["x"]},
+            "grid": {"r": [1, 1.5, 2]},
+        },
+    },
+}
+_BODY = {"schema": {"$ref": "#/components/schemas/Spec"}, "examples": _EXAMPLES}
+_POLL_SECONDS, _POLLS_PER_KEEP_ALIVE = 0.2, 50
+
+
+async def _read_body(request: Request, limits: Limits) -> bytes:
+    remedy, body = "Give long axes as ranges.", bytearray()
+    limits.enforce("body_bytes", int(request.headers.get("content-length", 0)), "spec", remedy)
+    async for piece in request.stream():
+        body += piece
+        limits.enforce("body_bytes", len(body), "spec", remedy)
+    return bytes(body)
+
+
+def _accept(service: Service, body: bytes, content_type: str, key: str | None) -> JobInfo:
+    suffix = next((f".{name}" for name in ("json", "toml") if name in content_type), ".yaml")
+    limits = service.settings.limits
+    problem = load(parse_document(decode(body), suffix, "spec"), limits, files=False)
+    name = problem.system.model.name[:100] or "inline"
+    try:
+        job = service.store.add(json.dumps(problem.as_dict()), name, problem.n_cells, key, limits)
+    except KeyReused:
+        raise HTTPException(409, "this Idempotency-Key came with another spec. Use a new key.") from None
+    log.info("job %s: accepted", job.id)
+    service.runner.notify()
+    return job
+
+
+@router.post(
+    "",
+    status_code=202,
+    responses=refusals(409, 413, 429),
+    openapi_extra={"requestBody": {"required": True, "content": {"application/json": _BODY}}},
+)
+async def submit(
+    request: Request,
+    response: Response,
+    service: TheService,
+    idempotency_key: Annotated[str | None, Header(max_length=255)] = None,
+) -> JobInfo:
+    """Queue a sweep. The body is a spec as JSON, or as YAML or TOML with that content type."""
+    body = await _read_body(request, service.settings.limits)
+    content_type = request.headers.get("content-type", "")
+    job = await run_in_threadpool(_accept, service, body, content_type, idempotency_key or None)
+    response.headers["Location"] = f"/v1/sweeps/{job.id}"
+    return service.shown(job)
+
+
+@router.get("")
+async def list_jobs(
+    service: TheService,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    cursor: Annotated[int | None, Query(ge=0, le=2**53)] = None,
+    status: JobStatus | None = None,
+) -> JobPage:
+    """List jobs, newest first."""
+    page = service.store.page(limit, cursor, status)
+    return page.model_copy(update={"items": list(map(service.shown, page.items))})
+
+
+@router.get("/{id}")
+async def get_job(job: TheJob) -> JobInfo:
+    """A job's status and progress."""
+    return job
+
+
+@router.get(
+    "/{id}/events",
+    response_class=StreamingResponse,
+    responses={200: {"content": {"text/event-stream": {}}}},
+)
+async def events(job: TheJob, service: TheService) -> StreamingResponse:
+    """The job as a server-sent event at each change, until it stops."""
+
+    async def stream() -> AsyncIterator[str]:
+        sent, idle = None, 0
+        while stored := service.store.get(job.id):
+            if (current := service.shown(stored)) != sent:
+                sent = current
+                yield f"data: {current.model_dump_json()}\n\n"
+            elif not (idle := idle + 1) % _POLLS_PER_KEEP_ALIVE:
+                yield ": waiting\n\n"
+            if current.status not in ACTIVE:
+                return
+            await asyncio.sleep(_POLL_SECONDS)
+
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(stream(), media_type="text/event-stream", headers=headers)
+
+
+@router.post("/{id}/cancel")
+def cancel(job: TheJob, service: TheService) -> JobInfo:
+    """Stop a job and keep what it has computed. A job that has stopped is left as it is."""
+    changed = service.store.change(job.id, ACTIVE, status="cancelled")
+    log.info("job %s: asked to cancel", job.id)
+    service.runner.notify()
+    return service.shown(changed)
+
+
+@router.post("/{id}/resume", responses=refusals(429))
+def resume(job: TheJob, service: TheService) -> JobInfo:
+    """Finish a cancelled or failed job. Any other is left as it is."""
+    changed = service.store.requeue(job.id, service.settings.limits)
+    log.info("job %s: asked to resume", job.id)
+    service.runner.notify()
+    return service.shown(changed)
+
+
+@router.delete("/{id}", status_code=204)
+def delete(job: TheJob, service: TheService) -> None:
+    """Stop a job, and remove it and its cube."""
+    service.runner.delete(job.id)

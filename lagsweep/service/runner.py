@@ -1,0 +1,162 @@
+"""The thread that makes the cluster do what the job store says.
+
+The store holds what is wanted and the cubes hold what is done, so after any crash the runner
+simply starts again from those two.
+"""
+
+import json
+import logging
+import threading
+from collections import deque
+from contextlib import suppress
+
+from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.errors import LagsweepError
+from lagsweep.schemas.jobs import ACTIVE
+from lagsweep.schemas.loading import load
+from lagsweep.service.job_store import JobStore
+from lagsweep.service.metrics import Metrics
+from lagsweep.service.settings import Settings
+from lagsweep.sweeps.cluster import connected
+from lagsweep.sweeps.dispatch import Dispatcher
+from lagsweep.sweeps.store import filesystem
+from lagsweep.sweeps.sweep import Sweep
+
+NO_SCHEDULER = "waiting: the Dask scheduler does not answer"
+NO_WORKERS = "waiting: no workers are connected to the Dask scheduler"
+# A cancelled shard may be in the middle of writing a chunk when its cube is deleted.
+_LAST_WRITE_SECONDS = 5
+log = logging.getLogger("lagsweep.service")
+
+
+class Runner:
+    def __init__(self, settings: Settings, store: JobStore, scheduler: str, metrics: Metrics) -> None:
+        self.settings, self.store, self.scheduler, self.metrics = settings, store, scheduler, metrics
+        self._dispatcher: Dispatcher | None = None
+        self._sweeps: dict[str, Sweep] = {}
+        self._reported: dict[str, tuple[int, int, bool, Exception | None]] = {}
+        self._arrivals: deque[str] = deque()
+        self._changed, self._stopping = threading.Event(), threading.Event()
+        self._admitting = threading.Lock()
+        self._thread = threading.Thread(target=self._run, name="runner", daemon=True)
+
+    @property
+    def workers(self) -> int:
+        return len(dispatcher.workers) if (dispatcher := self._dispatcher) else 0
+
+    @property
+    def obstacle(self) -> str:
+        """Why no job can run now; empty if they can."""
+        return NO_SCHEDULER if self._dispatcher is None else "" if self.workers else NO_WORKERS
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Running jobs stay so in the store, and go on at the next start."""
+        self._stopping.set()
+        self.notify()
+        self._thread.join(timeout=10)
+
+    def notify(self) -> None:
+        """Tells the runner that the store has changed."""
+        self._changed.set()
+        if dispatcher := self._dispatcher:
+            dispatcher.wake()
+
+    def delete(self, job_id: str) -> None:
+        """The cube goes first, so that a crash in between leaves no cube without a job."""
+        self.store.change(job_id, ACTIVE, status="cancelled")
+        self.notify()
+        with self._admitting:
+            self._remove_cube(job_id)
+            self.store.delete(job_id)
+        timer = threading.Timer(_LAST_WRITE_SECONDS, self._remove_cube, [job_id])
+        timer.daemon = True
+        timer.start()
+        log.info("job %s: deleted", job_id)
+
+    def _remove_cube(self, job_id: str) -> None:
+        files, path = filesystem(self.settings.cube_location(job_id))
+        with suppress(OSError):
+            files.rm(path, recursive=True)
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                with connected(self.scheduler, timeout=2) as client:
+                    self._serve(Dispatcher(client))
+            except (LagsweepError, OSError) as error:
+                log.warning("%s", error)
+            except Exception:
+                log.exception("the runner failed, and starts again")
+            self._stopping.wait(0.5)
+
+    def _serve(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher = dispatcher
+        self._changed.set()
+        try:
+            while not self._stopping.is_set():
+                if self._changed.is_set():
+                    self._changed.clear()
+                    self._reconcile(dispatcher)
+                if self._arrivals:
+                    self._admit(dispatcher, self._arrivals.popleft())
+                dispatcher.pump(timeout=0 if self._arrivals else 0.25)
+                for job_id in list(self._sweeps):
+                    self._report(dispatcher, job_id)
+                self.store.flush()
+        finally:
+            self._dispatcher = None
+            for job_id in list(self._sweeps):
+                self._drop(dispatcher, job_id)
+
+    def _reconcile(self, dispatcher: Dispatcher) -> None:
+        wanted = self.store.active()
+        for job_id in self._sweeps.keys() - wanted:
+            self._drop(dispatcher, job_id)
+        self._arrivals = deque(job_id for job_id in wanted if job_id not in self._sweeps)
+
+    def _drop(self, dispatcher: Dispatcher, job_id: str) -> None:
+        dispatcher.remove(self._sweeps.pop(job_id))
+        self._reported.pop(job_id, None)
+
+    def _admit(self, dispatcher: Dispatcher, job_id: str) -> None:
+        with self._admitting:
+            if (spec := self.store.spec(job_id)) is None:
+                return
+            try:
+                problem = load(json.loads(spec), files=False)
+                sweep = Sweep(problem, self.settings.cube_location(job_id), self.settings.backend)
+            except Exception as error:  # one job's trouble must not stop the others
+                self._fail(job_id, error)
+                return
+        self._sweeps[job_id] = sweep
+        dispatcher.add(sweep)
+        log.info("job %s: started on %s cells", job_id, problem.n_cells)
+
+    def _fail(self, job_id: str, error: Exception) -> None:
+        log.error("job %s: failed: %s", job_id, error)
+        self.store.change(job_id, ACTIVE, status="failed", message=str(error))
+
+    def _report(self, dispatcher: Dispatcher, job_id: str) -> None:
+        sweep = self._sweeps[job_id]
+        started = sweep.cells_done > 0 or dispatcher.is_running(sweep)
+        standing = (sweep.total.computed, sweep.cells_done, started, sweep.error)
+        if standing == (before := self._reported.get(job_id, (0, 0, False, None))):
+            return
+        self._reported[job_id] = standing
+        self.metrics.cells.inc(sweep.total.computed - before[0])
+        changes: dict[str, object] = {"status": "done" if sweep.done else "running"}
+        # After a restart the finished shards are counted again, which must not look like a loss.
+        if (job := self.store.get(job_id)) and sweep.cells_done >= job.cells_done:
+            counts = enumerate(sweep.total.counts.tolist())
+            regimes = {Regime(code).name.lower(): count for code, count in counts}
+            changes |= {"cells_done": sweep.cells_done, "regimes": regimes}
+        self.store.change(job_id, ACTIVE, **changes)
+        if sweep.error:
+            self._fail(job_id, sweep.error)
+        elif sweep.done:
+            log.info("job %s: done, with %s cells computed in this run", job_id, sweep.total.computed)
+        if sweep.error or sweep.done:
+            self._drop(dispatcher, job_id)

@@ -1,0 +1,65 @@
+"""Starts and stops a service's parts, in order."""
+
+import fcntl
+import gc
+import logging
+import socket
+import sys
+from contextlib import ExitStack, closing
+
+import uvicorn
+
+from lagsweep.kernels.selection import backend_name
+from lagsweep.schemas.errors import ServiceError
+from lagsweep.service.app import create_app
+from lagsweep.service.context import Service
+from lagsweep.service.job_store import JobStore
+from lagsweep.service.metrics import Metrics
+from lagsweep.service.runner import Runner
+from lagsweep.service.settings import Settings
+from lagsweep.sweeps.cluster import embedded_cluster, worker_environments
+from lagsweep.sweeps.store import filesystem
+
+log = logging.getLogger("lagsweep.service")
+
+
+def serve(settings: Settings) -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    log.setLevel(logging.INFO)
+    backend_name(settings.backend)
+    filesystem(settings.cubes)
+    settings.data.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        try:
+            fcntl.flock(stack.enter_context((settings.data / "lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ServiceError(f"another service uses {settings.data}. Choose another --data.") from None
+        listener = stack.enter_context(_listen(settings))
+        store = stack.enter_context(closing(JobStore(settings.data / "jobs.sqlite")))
+        scheduler = settings.scheduler or stack.enter_context(
+            embedded_cluster(worker_environments(settings.backend, settings.workers))
+        )
+        metrics = Metrics()
+        runner = Runner(settings, store, scheduler, metrics)
+        app = create_app(Service(settings, store, runner, metrics))
+        # Requests share the interpreter with the runner and the embedded scheduler: keep their
+        # turns short, and the collector away from everything imported.
+        sys.setswitchinterval(0.0005)
+        gc.freeze()
+        runner.start()
+        stack.callback(runner.stop)
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        log.info("serving on http://%s:%s", host, listener.getsockname()[1])
+        config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2, timeout_keep_alive=30)
+        uvicorn.Server(config).run(sockets=[listener])
+
+
+def _listen(settings: Settings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        listener = socket.create_server((settings.host, settings.port), family=family, backlog=1024)
+    except OSError as error:
+        where = f"{settings.host}:{settings.port}"
+        raise ServiceError(f"cannot listen on {where} ({error}). Choose another --port.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

@@ -1,0 +1,72 @@
+"""How a service is set up."""
+
+import ipaddress
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+from lagsweep.schemas.errors import SpecError, quoted, suggest
+from lagsweep.schemas.fields import to_number
+from lagsweep.schemas.limits import Limits
+
+SERVICE_LIMITS = Limits(
+    body_bytes=2**20,
+    cells=2 * 10**9,
+    axis_values=10**6,
+    cube_bytes=5 * 10**11,
+    states=32,
+    delays=16,
+    points=1024,
+    expression_nodes=10_000,
+    steps=10**8,
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    data: Path
+    cubes: str  # a folder or an fsspec URL
+    host: str = "127.0.0.1"
+    port: int = 8000
+    scheduler: str | None = None
+    workers: int | None = None
+    backend: str = "auto"
+    token: str | None = None
+    limits: Limits = SERVICE_LIMITS
+
+    def __post_init__(self) -> None:
+        if not self.token and not is_loopback(self.host):
+            raise SpecError(
+                f"{quoted(self.host)} can be reached from other machines. "
+                "Set LAGSWEEP_TOKEN to a secret first, or serve on 127.0.0.1.",
+                "--host",
+            )
+
+    def cube_location(self, job_id: str) -> str:
+        return f"{self.cubes}/{job_id}.zarr"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def configured_limits(assignments: Iterable[str]) -> Limits:
+    """From LAGSWEEP_LIMIT_NAME in the environment, and then from `name=value` pairs."""
+    prefix, names = "LAGSWEEP_LIMIT_", [field.name for field in fields(Limits)]
+    pairs = [f"{k.removeprefix(prefix)}={v}" for k, v in os.environ.items() if k.startswith(prefix)]
+    changes = {}
+    for pair in [*pairs, *assignments]:
+        name, _, value = pair.lower().partition("=")
+        if name not in names:
+            raise SpecError(f"unknown limit {quoted(name)}. {suggest(name, names)}", "--limit")
+        try:
+            changes[name] = int(to_number(value))
+        except ValueError as error:
+            raise SpecError(str(error), f"--limit {name}") from None
+        if changes[name] < 1:
+            raise SpecError("a limit must be one or more. Raise it.", f"--limit {name}")
+    return replace(SERVICE_LIMITS, **changes)
