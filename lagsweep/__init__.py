@@ -10,7 +10,7 @@ from lagsweep.schemas.errors import BackendError, LagsweepError, ServiceError, S
 from lagsweep.schemas.version import VERSION as __version__
 
 if _TYPE_CHECKING:
-    from lagsweep.api import open, run, simulate
+    from lagsweep.api import boundaries, open, run, simulate
     from lagsweep.client import Client, Job
     from lagsweep.schemas.spec import Spec
 
@@ -24,6 +24,7 @@ __all__ = [
     "SpecError",
     "SweepError",
     "__version__",
+    "boundaries",
     "open",
     "run",
     "simulate",

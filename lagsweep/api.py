@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -13,6 +14,7 @@ from lagsweep.kernels.selection import choose_backend
 from lagsweep.running import run_sweep
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.loading import SpecLike, load
+from lagsweep.sweeps.boundaries.tracing import checked_lines, trace
 from lagsweep.sweeps.simulation import checked_times, simulate_grid
 from lagsweep.sweeps.store import check_format, coordinates, location
 from lagsweep.terminal import library_console, print_outcome
@@ -39,6 +41,8 @@ def run(
     sweep = run_sweep(load(spec), out, backend, scheduler, workers, console)
     if not console.quiet:
         print_outcome(console, sweep)
+    if sweep.warning:
+        warnings.warn(sweep.warning, RuntimeWarning, stacklevel=2)
     if sweep.where:
         return open(sweep.where)
     return xr.open_zarr(sweep.cube.group.store, chunks=None).load()
@@ -53,6 +57,15 @@ def open(path: str | os.PathLike[str], storage_options: dict[str, Any] | None = 
         raise SpecError("there is no lagsweep cube here. Check the path.", where) from None
     check_format(cube.attrs, where)
     return cube
+
+
+def boundaries(spec: SpecLike, along: str | None = None, backend: str = "auto") -> pd.DataFrame:
+    """Every crossing along one axis, for each combination of the other axes.
+
+    A row has each axis's value, with the refined one under `along`, and `kind`, `frequency`,
+    `first_lyapunov`, `criticality`, and the regimes `before` (below) and `after` (above) it.
+    """
+    return trace(checked_lines(load(spec), along), choose_backend(backend))
 
 
 def simulate(spec: SpecLike, times: ArrayLike, backend: str = "auto") -> xr.Dataset:

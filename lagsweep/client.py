@@ -185,7 +185,9 @@ class Job:
             def fetch() -> httpx.Response:
                 with self._client._http.stream("GET", f"{self._path}/download") as response:
                     with archive.open("wb") as file:
-                        file.writelines(response.iter_bytes() if response.is_success else [response.read()])
+                        file.writelines(
+                            response.iter_bytes() if response.is_success else [response.read()]
+                        )
                     return response
 
             self._client._persist(fetch)

@@ -36,5 +36,7 @@ def cell_table(cube: xr.Dataset) -> pd.DataFrame:
 def write_netcdf(data: xr.Dataset, path: str | os.PathLike[str]) -> None:
     data = data.drop_encoding()
     if "state" in data.coords:
-        data = data.assign_coords(state=data["state"].copy(data=np.array(data["state"].values.tolist())))
+        data = data.assign_coords(
+            state=data["state"].copy(data=np.array(data["state"].values.tolist()))
+        )
     data.to_netcdf(path, engine="h5netcdf")

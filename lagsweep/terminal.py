@@ -51,7 +51,9 @@ def progress_bar(console: Console, total: int) -> Iterator[Callable[..., None]]:
             text = f"{done:,}/{total:,} cells"
             if computed:
                 rate = computed / (now - started)
-                text += f", {rate:,.0f} cells/s, {timedelta(seconds=round((total - done) / rate))} left"
+                text += (
+                    f", {rate:,.0f} cells/s, {timedelta(seconds=round((total - done) / rate))} left"
+                )
             text += f" ({note})" if note else ""
             progress.update(task, completed=done, description=text)
             if not live and (now - logged > _LOG_SECONDS or done == total or note):
@@ -62,7 +64,9 @@ def progress_bar(console: Console, total: int) -> Iterator[Callable[..., None]]:
 
 
 def _swatch(console: Console, regime: Regime) -> Text:
-    coloured = console.color_system is not None and not console.no_color and "utf" in console.encoding
+    coloured = (
+        console.color_system is not None and not console.no_color and "utf" in console.encoding
+    )
     return Text("█", REGIME_COLOURS[regime]) if coloured else Text(_GLYPHS[regime])
 
 
@@ -84,7 +88,10 @@ def _print_map(console: Console, sweep: "Sweep") -> None:
     if not axes:
         return
     counts = [_COLUMNS if len(axes) > 2 else 2 * _COLUMNS, _ROWS, _PANELS, *[1] * len(axes)]
-    counts = [n if i < 2 else min(n, len(v)) for i, (n, (_, v)) in enumerate(zip(counts, axes, strict=False))]
+    counts = [
+        n if i < 2 else min(n, len(v))
+        for i, (n, (_, v)) in enumerate(zip(counts, axes, strict=False))
+    ]
     picks = [_spread(len(values), n) for n, (_, values) in zip(counts, axes, strict=True)]
     regimes = sweep.cube.arrays["regime"].oindex[tuple(picks)].reshape([*counts, 1, 1][:3])
     if len(axes) > 2:

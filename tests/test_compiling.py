@@ -33,7 +33,9 @@ def random_expression(rng, depth):
     if depth == 0:
         return rng.choice(["a", "b", "a", "b", "c", "0.5", "2", "1.7"])
     left, right = (random_expression(rng, rng.randrange(depth)) for _ in range(2))
-    forms = "({}+{}) ({}-{}) ({}*{}) ({}/(1+{}^2)) min({},{}) max({},{}) (1+abs({}))^tanh({}) (-{})^3"
+    forms = (
+        "({}+{}) ({}-{}) ({}*{}) ({}/(1+{}^2)) min({},{}) max({},{}) (1+abs({}))^tanh({}) (-{})^3"
+    )
     forms += " exp(-{}^2) log(2+{}^2) sqrt(abs({})) sin({}) cos({}) tanh({}) tan(sin({}))"
     return rng.choice(forms.split()).format(left, right)
 
@@ -47,7 +49,9 @@ def rates_on(backend, expressions, grid):
     system, (a, b) = load(spec).system, np.meshgrid(*grid.values(), indexing="ij")
     values = {"a0": a, "b0": b, "c": 0.3}
     trees = list(system.equations.values())[2:]
-    return found, np.array([evaluate(tree, values, history=system.history) + 0 * a for tree in trees])
+    return found, np.array(
+        [evaluate(tree, values, history=system.history) + 0 * a for tree in trees]
+    )
 
 
 @pytest.mark.parametrize("backend", ["native", "numpy"])
@@ -60,13 +64,20 @@ def test_random_expressions_evaluate_alike(backend):
 
 def test_vector_functions_over_their_whole_range():
     values = np.geomspace(1e-12, 400, 300)
-    expressions = ["exp(a)", "log(abs(a)^9*1.5)", "tanh(a)", "a^b"]
-    found, expected = rates_on("native", expressions, {"a0": np.r_[values, -values], "b0": [-2, 0, 3]})
+    expressions = ["exp(a)", "log(abs(a)^9*1.5)", "tanh(a)", "a^b0"]
+    found, expected = rates_on(
+        "native", expressions, {"a0": np.r_[values, -values], "b0": [-2, 0, 3]}
+    )
     np.testing.assert_allclose(found, expected, rtol=1e-12)
 
 
 def test_no_users_name_reaches_the_compiler():
-    model = inline({"zebra": "-quagga*okapi(t - 1)"}, {"zebra": 1}, parameters={"quagga": 1}, definitions={"okapi": "zebra"})
+    model = inline(
+        {"zebra": "-quagga*okapi(t - 1)"},
+        {"zebra": 1},
+        parameters={"quagga": 1},
+        definitions={"okapi": "zebra"},
+    )
     source = native_source(program_for(load({"model": model}).system, {}), 2)
     assert not any(name in source for name in ("zebra", "quagga", "okapi"))
 
@@ -117,7 +128,9 @@ def test_the_kernel_is_vectorised(flags, packed, scalar, tmp_path, monkeypatch):
 
 def load_answer(cache):
     command = [sys.executable, "-c", LOAD]
-    return subprocess.run(command, env=environment(LAGSWEEP_CACHE=str(cache)), capture_output=True, text=True).stdout
+    return subprocess.run(
+        command, env=environment(LAGSWEEP_CACHE=str(cache)), capture_output=True, text=True
+    ).stdout
 
 
 def test_compiling_at_once_and_a_damaged_cache(tmp_path):

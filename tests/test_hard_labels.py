@@ -39,7 +39,10 @@ def test_either_side_of_a_transcritical_boundary(gap):
 
 def test_too_near_a_boundary_to_follow_is_undecided_and_not_wrong():
     grid, solver = {"k": [15 - 1e-9, 15 + 1e-9]}, {"max_steps": 50_000}
-    assert labels(sweep("digestion-linear", grid=grid, solver=solver)) == ["undecided", "predator_free"]
+    assert labels(sweep("digestion-linear", grid=grid, solver=solver)) == [
+        "undecided",
+        "predator_free",
+    ]
 
 
 def test_exactly_on_a_boundary():
@@ -69,7 +72,10 @@ def test_a_population_that_starts_absent_stays_so():
 @pytest.mark.parametrize("births", ["c*u*v", "c*u(t - 0.5)*v(t - 0.5)"])
 def test_prey_cycles_alone_while_the_predator_dies(births):
     model = FOOD_CHAIN | {"equations": FOOD_CHAIN["equations"] | {"v": f"{births} - m*v"}}
-    cube, alone = sweep(model, grid={"m": [1.2, 2, 30]}), sweep("hutchinson", {"r": 1, "tau": 2, "K": 1})
+    cube, alone = (
+        sweep(model, grid={"m": [1.2, 2, 30]}),
+        sweep("hutchinson", {"r": 1, "tau": 2, "K": 1}),
+    )
     assert labels(cube) == ["predator_free"] * 3
     np.testing.assert_allclose(cube.period, alone.period, rtol=1e-4)
     assert (cube.maximum.sel(state="v") == 0).all()
@@ -188,7 +194,11 @@ def test_nothing_is_concluded_before_the_delay_has_acted():
 
 @pytest.mark.parametrize("time, prey, predator", [(1e6, 1, 1), (1e-6, 1e6, 1), (1, 1e-6, 1e6)])
 def test_units_change_no_label(time, prey, predator):
-    grid = {"k": span(0, 4, 9), "tau": np.array([0, 1, 30, 120]), "r0": np.array([0.005, 0.03, 0.1])}
+    grid = {
+        "k": span(0, 4, 9),
+        "tau": np.array([0, 1, 30, 120]),
+        "r0": np.array([0.005, 0.03, 0.1]),
+    }
     plain = sweep("digestion-holling2", grid=grid)
     rates = {"d": 0.01, "m": 0.05, "a": 0.01 / prey, "p": 0.5 / predator}
     parameters = {name: value / time for name, value in rates.items()}

@@ -78,14 +78,18 @@ def test_the_error_follows_the_tolerance(rtol, backend):
     lags = [0, 1e-12, 1e-4, 0.01, 0.1, 0.3]
     model = inline({"x": "-exp(-tau)*x(t - tau)"}, {"x": "exp(-t)"})
     times = np.linspace(0, 8, 33)
-    paths = lagsweep.simulate({"model": model, "grid": {"tau": lags}, "solver": {"rtol": rtol}}, times, backend)
+    paths = lagsweep.simulate(
+        {"model": model, "grid": {"tau": lags}, "solver": {"rtol": rtol}}, times, backend
+    )
     assert np.abs(paths.x * np.exp(times) - 1).max() < 20 * rtol
 
 
 @both_backends
 def test_a_tiny_delay_costs_little_more_than_none(backend):
     steps = [
-        lagsweep.simulate({"model": "maturation", "parameters": {"tau": tau}}, [1000], backend).steps
+        lagsweep.simulate(
+            {"model": "maturation", "parameters": {"tau": tau}}, [1000], backend
+        ).steps
         for tau in (0, 1e-9)
     ]
     assert steps[1] < 1.2 * steps[0]
@@ -99,7 +103,9 @@ def test_an_ordinary_equation_matches_scipy():
 
     times = np.linspace(0, 1000, 50)
     expected = solve_ivp(rates, (0, 1000), [0.3, 0.05], "DOP853", times, rtol=1e-12, atol=1e-14).y
-    np.testing.assert_allclose(lagsweep.simulate("fear-holling2", times).to_dataarray(), expected, rtol=2e-5)
+    np.testing.assert_allclose(
+        lagsweep.simulate("fear-holling2", times).to_dataarray(), expected, rtol=2e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -112,14 +118,24 @@ def test_an_ordinary_equation_matches_scipy():
     ],
 )
 def test_native_and_numpy_agree_on_paths(model, grid, t_end):
-    spec, times = {"model": model, "grid": grid, "solver": {"rtol": 1e-9}}, np.linspace(0, t_end, 40)
-    native, reference = (lagsweep.simulate(spec, times, name).to_dataarray() for name in ("native", "numpy"))
+    spec, times = (
+        {"model": model, "grid": grid, "solver": {"rtol": 1e-9}},
+        np.linspace(0, t_end, 40),
+    )
+    native, reference = (
+        lagsweep.simulate(spec, times, name).to_dataarray() for name in ("native", "numpy")
+    )
     np.testing.assert_allclose(native, reference, rtol=1e-6)
 
 
 def test_native_and_numpy_agree_on_cubes():
-    spec = {"grid": {"k": span(0.2, 4, 6), "tau": [0, 50, 120], "r0": [0.005, 0.03]}, "measure": "peaks"}
-    native, reference = (sweep("digestion-holling2", backend=name, **spec) for name in ("native", "numpy"))
+    spec = {
+        "grid": {"k": span(0.2, 4, 6), "tau": [0, 50, 120], "r0": [0.005, 0.03]},
+        "measure": "peaks",
+    }
+    native, reference = (
+        sweep("digestion-holling2", backend=name, **spec) for name in ("native", "numpy")
+    )
     assert set(np.unique(native.regime)) == {0, 1, 2, 3}
     assert reference.attrs["backend"] == "numpy"
     for name in set(native.data_vars) - {"t_end"}:

@@ -6,10 +6,8 @@ A number is a state at rest; a pair is its trough and peak.
 import numpy as np
 import pytest
 
-
 from tests.support.cells import labels, sweep
 from tests.support.parameter_sets import SETS
-
 
 P9, P11, P1 = SETS["P9"], SETS["P11"], SETS["P1"]
 P9_START, P11_START = {"x2": 3.6, "alpha": 0.05}, {"x2": 13, "alpha": 0.12}

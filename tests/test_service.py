@@ -18,7 +18,10 @@ from tests.support.stores import finished_chunks
 TOKEN = "s3cret"
 AUTHORISED = {"Authorization": f"Bearer {TOKEN}"}
 SMALL = {"model": "digestion-holling2", "grid": {"k": [3, 1, 0.2], "tau": [2, 60]}}
-ENDLESS = {"model": "digestion-holling2", "grid": {"k": span(0, 1, 2000), "tau": span(10, 120, 2000)}}
+ENDLESS = {
+    "model": "digestion-holling2",
+    "grid": {"k": span(0, 1, 2000), "tau": span(10, 120, 2000)},
+}
 pytestmark = pytest.mark.xdist_group("service")
 
 
@@ -68,7 +71,9 @@ def test_cancel_keeps_cells_and_resume_finishes(client, server, wide_spec, undis
 def test_xarray_fetches_only_the_chunks_that_it_needs(client, web, server, wide_spec, undisturbed):
     def served():
         lines = web.get("/metrics").text.splitlines()
-        return sum(float(line.split()[-1]) for line in lines if "_count" in line and "/cube/" in line)
+        return sum(
+            float(line.split()[-1]) for line in lines if "_count" in line and "/cube/" in line
+        )
 
     url = f"{server.url}/v1/sweeps/{client.submit(wide_spec).wait().id}/cube"
     cube = xr.open_zarr(url, storage_options={"headers": AUTHORISED})
@@ -93,7 +98,9 @@ def test_a_small_job_overtakes_a_large_one_and_cancel_frees_the_workers(client, 
 
 def test_an_idempotency_key_makes_one_job(web):
     def post(spec):
-        return web.post("/v1/sweeps", json=spec, headers={"Idempotency-Key": "'; DROP TABLE jobs; --"})
+        return web.post(
+            "/v1/sweeps", json=spec, headers={"Idempotency-Key": "'; DROP TABLE jobs; --"}
+        )
 
     with ThreadPoolExecutor(6) as threads:
         answers = list(threads.map(post, [SMALL] * 6))
@@ -124,7 +131,15 @@ def test_bad_specs_read_the_same_as_locally(web, client):
         client.submit(SMALL | {"solver": {"max_steps": 10**9}})
 
 
-@pytest.mark.parametrize("spec", [{"model": "model.yaml"}, {"model": "../model"}, {"model": "file:///model"}, SMALL | {"out": "x"}])
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"model": "model.yaml"},
+        {"model": "../model"},
+        {"model": "file:///model"},
+        SMALL | {"out": "x"},
+    ],
+)
 def test_a_spec_can_name_no_file(web, server, spec):
     (server.log.parent / "model.yaml").write_text("equations: {x: -x}\nhistory: {x: 1}")
     answer = web.post("/v1/sweeps", json=spec)
@@ -133,14 +148,20 @@ def test_a_spec_can_name_no_file(web, server, spec):
 
 
 def chain(rate, count=1):
-    return {"model": inline({f"x{i}": rate for i in range(count)}, {f"x{i}": 1 for i in range(count)})}
+    return {
+        "model": inline({f"x{i}": rate for i in range(count)}, {f"x{i}": 1 for i in range(count)})
+    }
 
 
 @pytest.mark.parametrize(
     "limit, spec",
     [
         ("cells", SMALL | {"grid": {name: span(0, 1, 2000) for name in ("k", "tau", "r0")}}),
-        ("cube_bytes", SMALL | {"grid": {name: span(0, 1, 1000) for name in ("k", "tau", "r0")}, "measure": "peaks"}),
+        (
+            "cube_bytes",
+            SMALL
+            | {"grid": {name: span(0, 1, 1000) for name in ("k", "tau", "r0")}, "measure": "peaks"},
+        ),
         ("states", chain("1", 33)),
         ("delays", chain("+".join(f"x0(t - {i + 1})" for i in range(17)))),
         ("expression_length", chain("x0+" * 4000 + "1")),
@@ -150,7 +171,10 @@ def chain(rate, count=1):
 )
 def test_limits_are_named(web, limit, spec):
     answer = web.post("/v1/sweeps", json=spec)
-    assert (answer.status_code, answer.json()["limit"]) == (413 if limit == "body_bytes" else 422, limit)
+    assert (answer.status_code, answer.json()["limit"]) == (
+        413 if limit == "body_bytes" else 422,
+        limit,
+    )
 
 
 def test_a_body_of_unstated_length_is_cut_off(web):
@@ -163,13 +187,24 @@ def test_a_full_queue_answers_429(client, web):
     assert answers[-1].json()["limit"] == "queued_jobs"
 
 
-@pytest.mark.parametrize("key", ["../../jobs.sqlite", "..%2f..%2fjobs.sqlite", "/{data}/jobs.sqlite", "regime/%00", "link/zarr.json"])
+@pytest.mark.parametrize(
+    "key",
+    [
+        "../../jobs.sqlite",
+        "..%2f..%2fjobs.sqlite",
+        "/{data}/jobs.sqlite",
+        "regime/%00",
+        "link/zarr.json",
+    ],
+)
 def test_cube_routes_cannot_leave_their_store(client, server, key):
     job = client.submit(SMALL).wait()
     (server.data / "zarr.json").write_text("outside")
     (server.data / "cubes" / f"{job.id}.zarr" / "link").symlink_to(server.data)
     connection = http.client.HTTPConnection(server.url.removeprefix("http://"))
-    connection.request("GET", f"/v1/sweeps/{job.id}/cube/{key.format(data=server.data)}", headers=AUTHORISED)
+    connection.request(
+        "GET", f"/v1/sweeps/{job.id}/cube/{key.format(data=server.data)}", headers=AUTHORISED
+    )
     assert connection.getresponse().status == 404
     connection.close()
 
@@ -178,8 +213,17 @@ def test_data_routes_need_the_token(client, web, server):
     job = client.submit(SMALL).id
     for path, methods in web.get("/openapi.json").json()["paths"].items():
         for method in methods:
-            for headers in ({}, {"Authorization": "Bearer s3cre"}, {"Authorization": "Bearer é".encode()}):
-                answer = httpx.request(method, server.url + path.format(id=job, key="zarr.json"), headers=headers, verify=False)
+            for headers in (
+                {},
+                {"Authorization": "Bearer s3cre"},
+                {"Authorization": "Bearer é".encode()},
+            ):
+                answer = httpx.request(
+                    method,
+                    server.url + path.format(id=job, key="zarr.json"),
+                    headers=headers,
+                    verify=False,
+                )
                 assert answer.status_code == (200 if path == "/healthz" else 401)
     with pytest.raises(lagsweep.ServiceError, match="needs its token"):
         lagsweep.Client(server.url, "wrong").jobs()
@@ -197,13 +241,17 @@ def test_health_metrics_models_and_docs(web):
 
 def test_every_port_is_on_loopback(server):
     processes = [server.process, *server.workers()]
-    listening = [c for p in processes for c in p.net_connections() if c.status == psutil.CONN_LISTEN]
+    listening = [
+        c for p in processes for c in p.net_connections() if c.status == psutil.CONN_LISTEN
+    ]
     assert len(listening) >= 4
     assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
 
 
 def test_submit_and_jobs_commands(server, tmp_path):
-    (tmp_path / "model.yaml").write_text('name: "mine\\e[31m"\n' + cli("models", "hutchinson").stdout)
+    (tmp_path / "model.yaml").write_text(
+        'name: "mine\\e[31m"\n' + cli("models", "hutchinson").stdout
+    )
     remote = {"LAGSWEEP_URL": server.url, "LAGSWEEP_TOKEN": TOKEN}
     submitted = cli("submit", "model.yaml", "-o", "cube.zarr", cwd=tmp_path, **remote)
     assert int(lagsweep.open(tmp_path / "cube.zarr").regime) == 3
@@ -217,9 +265,17 @@ def test_a_second_service_cannot_share_the_data_folder(server):
 
 
 def test_schemathesis_finds_no_server_error(client, server, tmp_path):
-    command = ["schemathesis", "run", f"{server.url}/openapi.json", "-H", f"Authorization: Bearer {TOKEN}"]
+    command = [
+        "schemathesis",
+        "run",
+        f"{server.url}/openapi.json",
+        "-H",
+        f"Authorization: Bearer {TOKEN}",
+    ]
     command += ["--checks", "not_a_server_error", "--max-examples", "15", "--seed", "1"]
     command += ["--phases", "examples,fuzzing", "--suppress-health-check", "all"]
-    result = subprocess.run(command, cwd=tmp_path, env=environment(), capture_output=True, text=True)
+    result = subprocess.run(
+        command, cwd=tmp_path, env=environment(), capture_output=True, text=True
+    )
     assert result.returncode == 0, result.stdout
     assert "Traceback" not in server.log.read_text()

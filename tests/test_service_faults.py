@@ -38,7 +38,11 @@ def cluster(tmp_path_factory):
     with ExitStack() as stack:
         processes = {
             name: stack.enter_context(
-                Process(shlex.split(services[name]["command"]), folder / f"{name}.log", **services[name].get("environment", {}))
+                Process(
+                    shlex.split(services[name]["command"]),
+                    folder / f"{name}.log",
+                    **services[name].get("environment", {}),
+                )
             )
             for name in ("scheduler", "service", "worker")
         }
@@ -123,11 +127,12 @@ def arm(module):
 
 def test_a_shard_that_always_kills_its_worker_fails_its_job_alone(tmp_path, wide_spec, undisturbed):
     (tmp_path / "sitecustomize.py").write_text(DEADLY)
-    variables = {"PYTHONPATH": str(tmp_path), "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
-    with Server(tmp_path, "--workers", 1, **variables) as server:
+    with Server(tmp_path, "--workers", 1, PYTHONPATH=str(tmp_path)) as server:
         client = lagsweep.Client(server.url)
         bystander = client.submit(wide_spec)
-        deadly = client.submit(SMALL | {"parameters": {"c1": 1.25}, "grid": {"k": span(3, 4, 4000)}})
+        deadly = client.submit(
+            SMALL | {"parameters": {"c1": 1.25}, "grid": {"k": span(3, 4, 4000)}}
+        )
         with pytest.raises(lagsweep.SweepError, match="killed its worker every time"):
             deadly.wait(200)
         assert int((deadly.result().regime >= 0).sum()) == deadly.info().cells_done == 2000
@@ -144,7 +149,9 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", folder], check=True)
 
 
-def test_a_full_disk_fails_the_job_and_not_the_service(small_disk, tmp_path, wide_spec, undisturbed):
+def test_a_full_disk_fails_the_job_and_not_the_service(
+    small_disk, tmp_path, wide_spec, undisturbed
+):
     with Server(tmp_path, "--workers", 1) as server:
         client = lagsweep.Client(server.url)
         earlier, job = client.submit(SMALL).wait(120), client.submit(wide_spec)
@@ -170,7 +177,9 @@ def test_cubes_on_s3_and_the_guards_without_a_token(tmp_path):
     }
     with ExitStack() as stack:
         stack.callback(s3.stop)
-        server = stack.enter_context(Server(tmp_path, "--workers", 1, "--cubes", "s3://cubes/lab", **variables))
+        server = stack.enter_context(
+            Server(tmp_path, "--workers", 1, "--cubes", "s3://cubes/lab", **variables)
+        )
         job = lagsweep.Client(server.url).submit(SMALL).wait(120)
         assert job.result().identical(lagsweep.run(SMALL))
         assert lagsweep.open(job.download(tmp_path / "copy.zarr")).identical(job.result())

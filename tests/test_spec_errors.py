@@ -52,7 +52,10 @@ def flagship(**spec):
         (rate("u", bounds={"u": [0, 0.5]}), r"history.u: `u` starts at 1.*\[0, 0.5\]"),
         ({"model": inline({"u": 1, "u'": 2}, {"u": 1})}, "duplicate name"),
         ({"model": inline({"u": 1, "v": 2}, {"u": 1})}, "history: the state `v` has no history"),
-        ({"model": inline({"u": "period"}, {"u": 1}), "grid": {"period": [1]}}, "grid.period: .*clash"),
+        (
+            {"model": inline({"u": "period"}, {"u": 1}), "grid": {"period": [1]}},
+            "grid.period: .*clash",
+        ),
         ({"model": inline({"u": "r₀"}, {"u": 1}, parameters={"r0": 1, "r_0": 2})}, "could mean"),
         ({"model": "digestion-holing2"}, "model: .*Did you mean `digestion-holling2`"),
         ({"grid": {}}, "model: this is required"),
@@ -68,7 +71,10 @@ def flagship(**spec):
         (flagship(grid={"k": []}), "grid.k: .*at least 1"),
         (flagship(grid={"k": span(0, 1, 5, "log")}), "grid.k: a log scale"),
         (flagship(grid={"k": span(0, 1, 2.5)}), "grid.k.num: .*whole number"),
-        (flagship(grid={"tau": span(-1, 1, 5)}), "equations.v, column 13: the delay is -1 at tau = -1"),
+        (
+            flagship(grid={"tau": span(-1, 1, 5)}),
+            "equations.v, column 11: the delay is -1 at tau = -1",
+        ),
         (flagship(history={"u": -1}), "history.u: .*cannot be negative"),
         (flagship(history={"u": "1 + t"}), "history.u: `u` starts at -0.5"),
         (flagship(history={"u": "u0"}, grid={"u0": [1, -2]}), "starts at -2 at u0 = -2"),
@@ -87,12 +93,20 @@ def test_messages(spec, message):
     [
         ("a.yaml", "", "it is empty"),
         ("a.yaml", "# nothing\n", "it is empty"),
-        ("a.yaml", "model: refuge\ngrid:\n  m: [1]\n  m: [2]", "grid.m: duplicate key `m` at line 4"),
+        (
+            "a.yaml",
+            "model: refuge\ngrid:\n  m: [1]\n  m: [2]",
+            "grid.m: duplicate key `m` at line 4",
+        ),
         ("a.yaml", "model: refuge\nModel: hutchinson", "duplicate key"),
         ("a.json", '{"model": "refuge", "model": "hutchinson"}', "duplicate key"),
         ("a.toml", 'model = "refuge"\nmodel = "hutchinson"', "duplicate key"),
         ("a.yaml", "model: refuge\nparameters: {m: 0,5}", "parameters.m: a decimal comma"),
-        ("a.yaml", "model: refuge\ngrid: {m: [0,5, 1,25]}", "grid.m: `0,5` looks like a decimal comma"),
+        (
+            "a.yaml",
+            "model: refuge\ngrid: {m: [0,5, 1,25]}",
+            "grid.m: `0,5` looks like a decimal comma",
+        ),
         ("a.yaml", "model: refuge\nparameters: {m: .nan}", "not a finite number"),
         ("a.json", '{"model": "refuge", "parameters": {"m": Infinity}}', "not a finite number"),
         ("a.yaml", "model: refuge\nparameters:\n  m:\n", "parameters.m: no value"),
@@ -109,7 +123,10 @@ def test_messages_for_files(tmp_path, name, text, message):
 def test_the_command_line_exits_with_two(tmp_path):
     (tmp_path / "a.yaml").write_text("model: refuge\ngrid: {tua: [1]}")
     result = cli("check", tmp_path / "a.yaml")
-    assert (result.returncode, result.stderr) == (2, "error: grid.tua: unknown parameter `tua`. Did you mean `tau`?\n")
+    assert (result.returncode, result.stderr) == (
+        2,
+        "error: grid.tua: unknown parameter `tua`. Did you mean `tau`?\n",
+    )
 
 
 def _with_definitions(count, step):
@@ -123,14 +140,18 @@ HOSTILE = {
     "tower.yaml": "equations: {u: 9^9^9^9}\nhistory: {u: 1}",
     "doubling.yaml": _with_definitions(200, "{0} + {0}"),
     "chain.yaml": _with_definitions(900, "sin({0})"),
-    "delays.yaml": _with_definitions(900, "{0}(t - 1)"),
-    "aliases.yaml": "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}1]\n" for i in range(12)),
+    "delays.yaml": _with_definitions(900, "{0}(t - 1) + {0}(t - 2)"),
+    "aliases.yaml": "a0: &a0 [1]\n"
+    + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}1]\n" for i in range(12)),
     "nested.yaml": "model: " + "[" * 100_000,
     "nested.json": '{"model": ' + "[" * 100_000,
     "nested.toml": "model = " + "[" * 100_000,
     "axis.yaml": "model: refuge\ngrid: {m: {start: 0, stop: 1, num: 1e10}}",
-    "grid.yaml": "model: refuge\ngrid:\n" + "".join(f"  {n}: {{start: 0, stop: 1, num: 1e7}}\n" for n in "mraK"),
-    "functions.ode": "f0(x)=x\n" + "".join(f"f{i + 1}(x)=f{i}(f{i}(x))\n" for i in range(30)) + "u'=f30(u)",
+    "grid.yaml": "model: refuge\ngrid:\n"
+    + "".join(f"  {n}: {{start: 0, stop: 1, num: 1e7}}\n" for n in "mraK"),
+    "functions.ode": "f0(x)=x\n"
+    + "".join(f"f{i + 1}(x)=f{i}(f{i}(x))\n" for i in range(30))
+    + "u'=f30(u)",
 }
 REFUSE_ALL = """
 import pathlib, sys
@@ -157,7 +178,16 @@ def test_hostile_sizes_are_refused_under_a_memory_cap(tmp_path):
     assert sorted(result.stdout.split()) == sorted(HOSTILE), result.stderr
 
 
-PIECES = [*"uab t+-*/^(),.²−e019_τ", "tau", "exp(", "max(", "integral(", "u(t - ", "1e308", "(a - a)"]
+PIECES = [
+    *"uab t+-*/^(),.²−e019_τ",
+    "tau",
+    "exp(",
+    "max(",
+    "integral(",
+    "u(t - ",
+    "1e308",
+    "(a - a)",
+]
 
 
 @settings(max_examples=600)
@@ -171,9 +201,15 @@ def test_any_text_gives_a_model_or_a_spec_error(text):
         assert "f[0] = " in native_source(program_for(problem.system, problem.fixed), 2)
 
 
-KEYS = st.sampled_from("model grid parameters history initial solver measure space equations bounds prey u k start num".split())  # noqa: SIM905
+KEYS = st.sampled_from(
+    ["model", "grid", "parameters", "history", "initial", "solver", "measure", "space", "equations", "bounds", "prey", "u", "k", "start", "num"]
+)
 LEAVES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4) | KEYS
-DATA = st.recursive(LEAVES, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=3), max_leaves=8)
+DATA = st.recursive(
+    LEAVES,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=3),
+    max_leaves=8,
+)
 
 
 @settings(max_examples=300)

@@ -42,7 +42,9 @@ FILES = {
     "crlf.yml": CLEAN.replace("\n", "\r\n").encode(),
     "exponent.yaml": CLEAN.replace("1.0e-6", "1e-6").encode(),
     "quoted.yaml": CLEAN.replace("0.05", '"0.05"').replace("num: 3", "num: '3'").encode(),
-    "case.YAML": CLEAN.replace("model: dig", "Model: DIG").replace("scale: log", "SCALE: Log").encode(),
+    "case.YAML": CLEAN.replace("model: dig", "Model: DIG")
+    .replace("scale: log", "SCALE: Log")
+    .encode(),
     "greek.yaml": CLEAN.replace("tau", "τ").replace("r0", "r₀").encode(),
     "underscore.yaml": CLEAN.replace("r0", "r_0").encode(),
     "empty sections.yaml": (CLEAN + "history:\nmeasure:\n").encode(),
@@ -85,26 +87,59 @@ def test_equations_pasted_from_a_paper(key, rate):
 
 @pytest.mark.parametrize(
     "text, value",
-    [("-2^2", -4), ("2^3^2", 512), ("2^-1", 0.5), ("8/4/2", 1), ("1 - -1", 2), ("max(1,3)*pi", 3 * np.pi), ("2⁻²", 0.25)],
+    [
+        ("-2^2", -4),
+        ("2^3^2", 512),
+        ("2^-1", 0.5),
+        ("8/4/2", 1),
+        ("1 - -1", 2),
+        ("max(1,3)*pi", 3 * np.pi),
+        ("2⁻²", 0.25),
+    ],
 )
 def test_precedence(text, value):
     assert load({"model": inline({"x": text}, {"x": 0})}).system.equations["x"].value == value
 
 
 def test_any_identifier_is_a_name():
-    names = ["beta", "gamma", "lambda", "S", "I", "E", "N", "int", "τ", "exp", "pi", "real", "c", "y"]
+    names = [
+        "beta",
+        "gamma",
+        "lambda",
+        "S",
+        "I",
+        "E",
+        "N",
+        "int",
+        "τ",
+        "exp",
+        "pi",
+        "real",
+        "c",
+        "y",
+    ]
     model = inline({"double": "+".join(names) + " - double"}, {"double": 0})
-    paths = lagsweep.simulate({"model": model, "parameters": dict.fromkeys(names, 1)}, [50], "numpy")
+    paths = lagsweep.simulate(
+        {"model": model, "parameters": dict.fromkeys(names, 1)}, [50], "numpy"
+    )
     assert float(paths["double"][0]) == pytest.approx(len(names))
 
 
 def test_symbols_stay_case_sensitive():
-    problem = load({"model": inline({"x": "k - K*x"}, {"x": 0}, parameters={"k": 1, "K": 2}), "parameters": {"K": 5}})
+    problem = load(
+        {
+            "model": inline({"x": "k - K*x"}, {"x": 0}, parameters={"k": 1, "K": 2}),
+            "parameters": {"K": 5},
+        }
+    )
     assert problem.fixed == {"k": 1, "K": 5}
 
 
 def test_a_descending_axis_keeps_its_order():
-    up, down = (lagsweep.run({"model": "hutchinson", "grid": {"r": span(*ends, 4)}}) for ends in ((4, 7), (7, 4)))
+    up, down = (
+        lagsweep.run({"model": "hutchinson", "grid": {"r": span(*ends, 4)}})
+        for ends in ((4, 7), (7, 4))
+    )
     assert down.isel(r=slice(None, None, -1)).equals(up)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lagsweep.cli import local, remote
+from lagsweep.cli import analysis, local, remote
 from lagsweep.schemas.errors import LagsweepError, SpecError
 from lagsweep.schemas.version import VERSION
 
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 for command in (
     *(local.run, local.check, local.simulate, local.models, local.info, local.schema),
+    *(analysis.boundaries, analysis.plot, analysis.export, analysis.reproduce),
     *(remote.serve, remote.worker, remote.submit, remote.jobs),
 ):
     app.command()(command)

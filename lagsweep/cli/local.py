@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from lagsweep.cli.options import (
+    FIGURES,
     BackendOption,
     SchedulerOption,
     SpecArgument,
@@ -22,7 +23,9 @@ def run(
     spec: SpecArgument,
     out: Annotated[
         str | None,
-        typer.Option("--out", "-o", help="Folder or URL of the cube; by default SPEC's name, .zarr."),
+        typer.Option(
+            "--out", "-o", help="Folder or URL of the cube; by default SPEC's name, .zarr."
+        ),
     ] = None,
     backend: BackendOption = "auto",
     scheduler: SchedulerOption = None,
@@ -34,13 +37,15 @@ def run(
     from lagsweep.schemas.loading import load
     from lagsweep.terminal import plain_console, print_outcome
 
-    check_output(plot, (".png", ".svg", ".pdf"), "--plot")
+    check_output(plot, FIGURES, "--plot")
     problem, console, out = load(spec), plain_console(), out or f"{Path(spec).stem}.zarr"
     try:
         sweep = run_sweep(problem, out, backend, scheduler, workers, console)
     except KeyboardInterrupt:
         raise SweepError("interrupted. Run the same command to resume.") from None
     print_outcome(console, sweep)
+    if sweep.warning:
+        print(f"warning: {sweep.warning}", file=sys.stderr)
     if kept := problem.n_cells - sweep.total.computed:
         console.print(f"Resumed: {kept:,} cells were done already.")
     console.print(f"Cube: {out}")
@@ -71,9 +76,12 @@ def check(spec: SpecArgument) -> None:
 def simulate(
     spec: SpecArgument,
     t_end: Annotated[float, typer.Option(help="The last time.")] = 1000.0,
-    samples: Annotated[int, typer.Option(min=2, max=10**7, help="Times from 0 to the last.")] = 1001,
+    samples: Annotated[
+        int, typer.Option(min=2, max=10**7, help="Times from 0 to the last.")
+    ] = 1001,
     out: Annotated[
-        Path | None, typer.Option("--out", "-o", help="A .csv or .nc file; by default CSV is printed.")
+        Path | None,
+        typer.Option("--out", "-o", help="A .csv or .nc file; by default CSV is printed."),
     ] = None,
     backend: BackendOption = "auto",
 ) -> None:

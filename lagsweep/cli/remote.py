@@ -83,7 +83,9 @@ def submit(
 
 
 def jobs(
-    job_id: Annotated[str | None, typer.Argument(metavar="[ID]", help="Show only this job.")] = None,
+    job_id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="Show only this job.")
+    ] = None,
     url: UrlOption = _DEFAULT_URL,
     cancel: Annotated[bool, typer.Option("--cancel", help="Stop it, keeping its cells.")] = False,
     resume: Annotated[bool, typer.Option("--resume", help="Finish it.")] = False,

@@ -8,6 +8,7 @@ import numpy as np
 
 from lagsweep.kernels.backends.base import Backend, Launch
 from lagsweep.kernels.control import Mode, Status
+from lagsweep.kernels.default_history import complete_parameters
 from lagsweep.kernels.layout import Fields
 from lagsweep.kernels.program import Program
 from lagsweep.kernels.rings import FIRST_SIZE, Rings
@@ -63,7 +64,9 @@ class Batch:
 
     def __init__(self, engine: Engine, parameters: np.ndarray) -> None:
         self.engine, self.program = engine, engine.program
-        self.parameters = parameters = np.ascontiguousarray(parameters)
+        self.parameters = parameters = np.ascontiguousarray(
+            complete_parameters(self.program, parameters)
+        )
         layout, self.n_cells = self.program.layout, parameters.shape[1]
         # Rows a power of two apart would all land in the same cache set.
         self.state = np.zeros((layout.n_fields, self.n_cells // 16 * 16 + 24))[:, : self.n_cells]
@@ -113,8 +116,12 @@ class Batch:
         # A state that starts almost at zero may have any relative rate, which says little.
         fastest = np.nan_to_num(loops, posinf=0).max(axis=0)
         relative = np.nan_to_num(np.abs(rates / x), posinf=0).max(axis=0)
-        fastest = np.maximum(fastest, np.where(fastest > 0, np.minimum(relative, 1e3 * fastest), relative))
-        return np.where(fastest > 0, 1 / fastest, np.where(self.longest_lag > 0, self.longest_lag, 1.0))
+        fastest = np.maximum(
+            fastest, np.where(fastest > 0, np.minimum(relative, 1e3 * fastest), relative)
+        )
+        return np.where(
+            fastest > 0, 1 / fastest, np.where(self.longest_lag > 0, self.longest_lag, 1.0)
+        )
 
     def set_tolerance(self, cells: np.ndarray | slice, tolerance: np.ndarray | float) -> None:
         self.cell.error_weight[cells] = 1 / (self.program.layout.points * tolerance * tolerance)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lagsweep.kernels.batch import Batch, Engine
 from lagsweep.kernels.judge.lyapunov import measure_lyapunov
+from lagsweep.kernels.judge.patterns import SpatialJudge
 from lagsweep.kernels.judge.peaks import measure_peaks
 from lagsweep.kernels.judge.rounds import Judge
 from lagsweep.schemas.cube import blank_cells
@@ -21,7 +22,7 @@ def label_cells(
     def label(part: slice) -> None:
         batch = Batch(engine, parameters[:, part])
         found = blank_cells(batch.n_cells, system, measure)
-        judge = Judge(batch, found)
+        judge = (SpatialJudge if system.spatial else Judge)(batch, found)
         judge.run()
         if "lyapunov" in measure:
             measure_lyapunov(judge, found)

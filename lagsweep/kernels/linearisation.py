@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from lagsweep.kernels.codegen.printing import numpy_function
-from lagsweep.kernels.codegen.symbolic import ZERO, Equations
+from lagsweep.kernels.codegen.symbolic import ZERO, Equations, symbol
 
 
 class Linearisation:
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
         self.n_states, self.order = equations.n_states, len(equations.rates)
+        self._forms: dict[int, Callable[..., np.ndarray]] = {}
 
     @cached_property
     def lags(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -28,6 +29,40 @@ class Linearisation:
         """Derivatives by the present and by each delay: (1 + delays, order, order, cells)."""
         shape = (1 + len(self.equations.lags), self.order, self.order, x.shape[1])
         return self._matrices(x, p).reshape(shape)
+
+    def multilinear(self, degree: int) -> Callable[..., np.ndarray]:
+        """The rates' derivative along `degree` directions, each over the present and every read."""
+        if degree not in self._forms:
+            equations, forms = self.equations, self.equations.rates
+            variables, names = equations.x + equations.past, [f"d{k}" for k in range(degree)]
+            for name in names:
+                forms = [
+                    sum((form.diff(v) * symbol(name, i) for i, v in enumerate(variables)), ZERO)
+                    for form in forms
+                ]
+            forms = [form.xreplace(equations.at_rest) for form in forms]
+            self._forms[degree] = numpy_function(", ".join([*names, "x", "p"]), forms)
+        return self._forms[degree]
+
+    @cached_property
+    def length(self) -> Callable[[np.ndarray], np.ndarray]:
+        return numpy_function("p", [self.equations.length])
+
+    def transport(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """The fluxes' derivatives by the gradients at a uniform state: (states, states, cells).
+
+        NaN where there is a flux even so: against closed ends, that state is no solution.
+        """
+        n, values = self.n_states, self._transport(x, p)
+        return np.where(values[:n].any(axis=0), np.nan, values[n:]).reshape(n, n, x.shape[1])
+
+    @cached_property
+    def _transport(self) -> Callable[..., np.ndarray]:
+        flat = {symbol("slope", state): ZERO for state in range(self.n_states)}
+        entries = [flux.diff(s).xreplace(flat) for flux in self.equations.fluxes for s in flat]
+        return numpy_function(
+            "x, p", [flux.xreplace(flat) for flux in self.equations.fluxes] + entries
+        )
 
     @cached_property
     def _residual(self) -> Callable[..., np.ndarray]:

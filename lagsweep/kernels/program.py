@@ -11,10 +11,12 @@ from lagsweep.kernels.codegen.functions import LARGEST_WHOLE_POWER
 from lagsweep.kernels.codegen.printing import Hoister, numpy_function
 from lagsweep.kernels.codegen.symbolic import ZERO, Equations
 from lagsweep.kernels.codegen.transform import add_tangents, choose_coordinates, reuse_logarithms
+from lagsweep.kernels.codegen.transport import transport_functions
 from lagsweep.kernels.coordinates import Coordinates
+from lagsweep.kernels.default_history import with_default_history
 from lagsweep.kernels.layout import Layout
 from lagsweep.kernels.linearisation import Linearisation
-from lagsweep.kernels.tableaus import Tsitouras
+from lagsweep.kernels.tableaus import Rodas, Tsitouras
 from lagsweep.schemas.system import System
 
 _MOST_BREAKPOINTS = 130
@@ -22,14 +24,15 @@ _MOST_BREAKPOINTS = 130
 
 class Program:
     def __init__(self, system: System, baked: Mapping[str, float], tangent: bool) -> None:
-        self.system, self.baked = system, baked
+        self.system = system = with_default_history(system)
+        self.baked = baked
         self.equations = equations = Equations(system, baked)
         self.linearisation = Linearisation(equations)
         self.chosen, reads = choose_coordinates(equations), equations.reads
         order = len(self.chosen)
         if tangent:
             self.chosen, reads = add_tangents(equations, self.chosen)
-        self.tableau = Tsitouras
+        self.tableau = Rodas if system.spatial else Tsitouras
         self.coordinates = Coordinates(self.chosen, system.points)
         self.state_coordinates = Coordinates(self.chosen[: equations.n_states], 1)
         self.stored_states = sorted({state for _, state in reads})
@@ -41,6 +44,10 @@ class Program:
             hoist(equations.history(state)) if state < order else ZERO
             for state in self.stored_states
         ]
+        functions = transport_functions(equations) if system.spatial else {}
+        self.transport = {
+            n: f._replace(outputs=list(map(hoist, f.outputs))) for n, f in functions.items()
+        }
         self.constants = list(hoist.constants)
         self.layout = Layout(
             states=equations.n_states,
@@ -83,6 +90,12 @@ class Program:
     @cached_property
     def numpy_rates(self) -> Callable[..., np.ndarray]:
         return numpy_function("y, x, past, c", self.rates)
+
+    @cached_property
+    def numpy_transport(self) -> dict[str, Callable[..., np.ndarray]]:
+        return {
+            n: numpy_function(", ".join(f.arguments), f.outputs) for n, f in self.transport.items()
+        }
 
     @cached_property
     def numpy_histories(self) -> Callable[..., np.ndarray]:

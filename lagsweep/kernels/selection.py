@@ -37,7 +37,9 @@ def _construct(name: str) -> Backend | str:
 def availability() -> dict[str, tuple[bool, str]]:
     """For each backend, whether it works here, and what it is or why not."""
     found = {name: _construct(name) for name in BACKENDS}
-    return {n: (False, b) if isinstance(b, str) else (True, b.description) for n, b in found.items()}
+    return {
+        n: (False, b) if isinstance(b, str) else (True, b.description) for n, b in found.items()
+    }
 
 
 def backend_name(name: str) -> str:

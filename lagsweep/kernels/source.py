@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lagsweep.kernels.codegen.printing import cpp_body
+from lagsweep.kernels.codegen.transport import Function
 from lagsweep.kernels.control import Control, Kind, Mode, Status, gains
 from lagsweep.kernels.program import Program
 
@@ -26,6 +27,7 @@ def cuda_source(program: Program, block: int) -> str:
 
 
 def _source(program: Program, real: str, entry: str) -> str:
+    method = "implicit" if program.system.spatial else "explicit"
     return "".join([
         f"#define POINTS {program.layout.points}\n",
         real,
@@ -33,7 +35,7 @@ def _source(program: Program, real: str, entry: str) -> str:
         _constants(program),
         program.layout.struct(),
         _functions(program),
-        _files("cell", "past", "explicit", "observer", "time_loop", "roots", entry),
+        _files("cell", "past", method, "observer", "time_loop", "roots", entry),
     ])  # fmt: skip
 
 
@@ -85,9 +87,12 @@ def _functions(program: Program) -> str:
         f"  if (stored == {index}) {{\n{cpp_body([expr], 'return {value};')}  }}\n"
         for index, expr in enumerate(program.histories)
     )
+    functions = {"equations": Function(("y", "x", "past", "c"), program.rates)} | program.transport
     return (
         "INLINE real history(int stored, const real& t, int index, const real* c) {\n"
         f"  real point = double(index);\n{histories}  return 0.0;\n}}\n"
-        "INLINE void equations(const real* y, const real* x, const real* past, const real* c,\n"
-        f"                      real* f) {{\n{cpp_body(program.rates, 'f[{index}] = {value};')}}}\n"
+    ) + "".join(
+        f"INLINE void {name}({''.join(f'const real* {a}, ' for a in arguments)}real* f) {{\n"
+        f"{cpp_body(outputs, 'f[{index}] = {value};')}}}\n"
+        for name, (arguments, outputs) in functions.items()
     )

@@ -18,7 +18,7 @@ class JobInfo(BaseModel):
     cells_done: int = 0
     cells_total: int
     regimes: dict[str, int] = Field({}, description="Cells in each regime so far.")
-    message: str = Field("", description="Why the job waits, or why it failed.")
+    message: str = Field("", description="Why the job waits or failed, or a warning.")
     created: datetime
     updated: datetime
 
@@ -32,7 +32,9 @@ class JobPage(BaseModel):
 class Refusal(BaseModel):
     """The body of every error response."""
 
-    detail: str = Field(examples=["equations.v, column 13: unknown name `tua`. Did you mean `tau`?"])
+    detail: str = Field(
+        examples=["equations.v, column 13: unknown name `tua`. Did you mean `tau`?"]
+    )
     field: str = ""
     column: int | None = None
     problem: str = Field("", description="`detail` without the field and column.")
@@ -42,7 +44,9 @@ class Refusal(BaseModel):
     def of(cls, error: SpecError) -> "Refusal":
         limit = error.limit if isinstance(error, LimitError) else None
         where = {"field": error.field, "column": error.column}
-        return cls.model_validate(where | {"detail": str(error), "problem": error.problem, "limit": limit})
+        return cls.model_validate(
+            where | {"detail": str(error), "problem": error.problem, "limit": limit}
+        )
 
 
 class Health(BaseModel):

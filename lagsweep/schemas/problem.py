@@ -121,7 +121,9 @@ def _declared(model: Model) -> Model:
         sections[section] = {}
         for key, value in getattr(model, section).items():
             field = f"{section}.{key[:60]}"
-            name = valid_name(state_of(key.strip()) if section == "equations" else key.strip(), field)
+            name = valid_name(
+                state_of(key.strip()) if section == "equations" else key.strip(), field
+            )
             if name in owners:
                 problem = f"duplicate name: `{name}` is already in `{owners[name]}`. Rename one."
                 raise SpecError(problem, field)

@@ -17,7 +17,9 @@ _OPEN_PATHS = ("/", "/healthz", "/docs", "/openapi.json")
 _OPEN_FOLDERS = ("/static/", "/static-offline-docs/")
 
 
-def refuse(code: int, refusal: Refusal | str, headers: dict[str, str] | None = None) -> JSONResponse:
+def refuse(
+    code: int, refusal: Refusal | str, headers: dict[str, str] | None = None
+) -> JSONResponse:
     body = refusal if isinstance(refusal, Refusal) else Refusal(detail=refusal)
     return JSONResponse(body.model_dump(), code, headers)
 
@@ -35,10 +37,14 @@ class Guard:
             if message["type"] == "http.response.start":
                 MutableHeaders(scope=message)["X-Content-Type-Options"] = "nosniff"
                 route = getattr(scope.get("route"), "path", "other")
-                self.metrics.requests.labels(route, message["status"]).observe(time.perf_counter() - started)
+                self.metrics.requests.labels(route, message["status"]).observe(
+                    time.perf_counter() - started
+                )
             await send(message)
 
-        await (self.objection(scope["path"], Headers(scope=scope)) or self.app)(scope, receive, timed)
+        await (self.objection(scope["path"], Headers(scope=scope)) or self.app)(
+            scope, receive, timed
+        )
 
     def objection(self, path: str, headers: Headers) -> JSONResponse | None:
         is_open = path in _OPEN_PATHS or path.startswith(_OPEN_FOLDERS)
@@ -60,5 +66,7 @@ class Guard:
         foreign = headers.get("origin", f"http://{host}") != f"http://{host}"
         foreign |= not is_open and headers.get("sec-fetch-site") in ("cross-site", "same-site")
         if foreign:
-            return refuse(403, "requests with another site's Origin need a token. Set LAGSWEEP_TOKEN.")
+            return refuse(
+                403, "requests with another site's Origin need a token. Set LAGSWEEP_TOKEN."
+            )
         return None

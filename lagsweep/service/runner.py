@@ -30,8 +30,15 @@ log = logging.getLogger("lagsweep.service")
 
 
 class Runner:
-    def __init__(self, settings: Settings, store: JobStore, scheduler: str, metrics: Metrics) -> None:
-        self.settings, self.store, self.scheduler, self.metrics = settings, store, scheduler, metrics
+    def __init__(
+        self, settings: Settings, store: JobStore, scheduler: str, metrics: Metrics
+    ) -> None:
+        self.settings, self.store, self.scheduler, self.metrics = (
+            settings,
+            store,
+            scheduler,
+            metrics,
+        )
         self._dispatcher: Dispatcher | None = None
         self._sweeps: dict[str, Sweep] = {}
         self._reported: dict[str, tuple[int, int, bool, Exception | None]] = {}
@@ -147,7 +154,10 @@ class Runner:
             return
         self._reported[job_id] = standing
         self.metrics.cells.inc(sweep.total.computed - before[0])
-        changes: dict[str, object] = {"status": "done" if sweep.done else "running"}
+        changes: dict[str, object] = {
+            "status": "done" if sweep.done else "running",
+            "message": sweep.warning,
+        }
         # After a restart the finished shards are counted again, which must not look like a loss.
         if (job := self.store.get(job_id)) and sweep.cells_done >= job.cells_done:
             counts = enumerate(sweep.total.counts.tolist())
@@ -157,6 +167,8 @@ class Runner:
         if sweep.error:
             self._fail(job_id, sweep.error)
         elif sweep.done:
-            log.info("job %s: done, with %s cells computed in this run", job_id, sweep.total.computed)
+            log.info(
+                "job %s: done, with %s cells computed in this run", job_id, sweep.total.computed
+            )
         if sweep.error or sweep.done:
             self._drop(dispatcher, job_id)

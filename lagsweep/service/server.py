@@ -31,9 +31,14 @@ def serve(settings: Settings) -> None:
     settings.data.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         try:
-            fcntl.flock(stack.enter_context((settings.data / "lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(
+                stack.enter_context((settings.data / "lock").open("w")),
+                fcntl.LOCK_EX | fcntl.LOCK_NB,
+            )
         except BlockingIOError:
-            raise ServiceError(f"another service uses {settings.data}. Choose another --data.") from None
+            raise ServiceError(
+                f"another service uses {settings.data}. Choose another --data."
+            ) from None
         listener = stack.enter_context(_listen(settings))
         store = stack.enter_context(closing(JobStore(settings.data / "jobs.sqlite")))
         scheduler = settings.scheduler or stack.enter_context(
@@ -50,7 +55,9 @@ def serve(settings: Settings) -> None:
         stack.callback(runner.stop)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         log.info("serving on http://%s:%s", host, listener.getsockname()[1])
-        config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2, timeout_keep_alive=30)
+        config = uvicorn.Config(
+            app, log_level="warning", timeout_graceful_shutdown=2, timeout_keep_alive=30
+        )
         uvicorn.Server(config).run(sockets=[listener])
 
 

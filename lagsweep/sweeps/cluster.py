@@ -29,7 +29,9 @@ def cpu_count() -> int:
 
 def worker_environments(backend: str, workers: int | None) -> list[dict[str, str]]:
     """One per worker: by default one per GPU if the backend is `cuda`, else one per core."""
-    if workers is not None and (isinstance(workers, bool) or not hasattr(workers, "__index__") or not 1 <= workers <= 4096):
+    if workers is not None and (
+        isinstance(workers, bool) or not hasattr(workers, "__index__") or not 1 <= workers <= 4096
+    ):
         problem = f"{quoted(workers)} is not a number of workers. Give 1 or more, or leave it out."
         raise SpecError(problem, "workers")
     if (chosen := choose_backend(backend)).name != "cuda":

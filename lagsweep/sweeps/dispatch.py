@@ -19,6 +19,9 @@ from lagsweep.sweeps.sweep import Sweep
 CORES = "lagsweep-cores"
 _NEWCOMER_SECONDS = 2.0
 _ROSTER_SECONDS = 0.5
+# A worker's death is held against every shard on it. After this many a shard runs with the cluster
+# to itself, and after as many again there is no doubt that it is the cause.
+_DEATHS_TO_SUSPECT = 2
 
 
 def shard_task(shard: Shard) -> Report:
@@ -56,7 +59,7 @@ class Dispatcher:
         self._flights: dict[Future, _Flight] = {}
         self._landed: queue.SimpleQueue[Future | None] = queue.SimpleQueue()
         self._roster_time = 0.0
-        # Dask blames every task on a worker that dies. A blamed shard is tried again alone.
+        self._deaths: Counter[Shard] = Counter()
         self._suspects: list[tuple[Sweep, Shard]] = []
         self._on_trial: Future | None = None
 
@@ -102,6 +105,25 @@ class Dispatcher:
             for address, info in roster.items()
         }
         self._roster_time = time.monotonic()
+        for future, flight in list(self._flights.items()):
+            if flight.worker not in self.workers:
+                future.release()
+                self._blame(self._flights.pop(future))
+
+    def _blame(self, flight: _Flight) -> None:
+        sweep, shard = flight.sweep, flight.shard
+        self._deaths[shard] += 1
+        if self._deaths[shard] < _DEATHS_TO_SUSPECT:
+            sweep.returned.append(shard)
+        elif self._deaths[shard] < 2 * _DEATHS_TO_SUSPECT:
+            self._suspects.append((sweep, shard))
+        else:
+            del self._deaths[shard]
+            sweep.error = SweepError(
+                f"the shard of chunks {shard.chunks.start} to {shard.chunks.stop - 1} killed its "
+                "worker every time that it ran, most often for want of memory. See the workers' "
+                "logs, then resume: finished shards are kept."
+            )
 
     def _fill(self) -> None:
         if not self.workers or self._on_trial in self._flights:
@@ -124,9 +146,7 @@ class Dispatcher:
 
     def _submit(self, sweep: Sweep, shard: Shard, worker: str) -> Future:
         try:
-            future = self.client.submit(
-                shard_task, shard, pure=False, workers=[worker], allow_other_workers=True
-            )
+            future = self.client.submit(shard_task, shard, pure=False, workers=[worker])
         except Exception as error:  # a closed client raises a bare Exception
             sweep.returned.append(shard)
             raise ConnectionError(f"the Dask scheduler took no work: {error}") from error
@@ -150,14 +170,9 @@ class Dispatcher:
             future.release()
         if isinstance(error, CancelledError):
             sweep.returned.append(shard)
-        elif isinstance(error, KilledWorker) and future is not self._on_trial:
-            self._suspects.append((sweep, shard))
         elif isinstance(error, KilledWorker):
-            sweep.error = SweepError(
-                f"the shard of chunks {shard.chunks.start} to {shard.chunks.stop - 1} killed its "
-                "worker every time that it ran, most often for want of memory. See the workers' "
-                "logs, then resume: finished shards are kept."
-            )
+            self._roster_time = 0
+            self._blame(flight)
         elif error is not None:
             sweep.error = sweep.explain(error)
         else:

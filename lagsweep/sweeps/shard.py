@@ -30,6 +30,7 @@ class Shard:
 class Report:
     counts: np.ndarray = field(default_factory=lambda: np.zeros(Regime.FAILED + 1, int))
     computed: int = 0  # cells that were not done already
+    unresolved: int = 0  # of those, patterns too fine for the mesh
     backend: str = ""
     labelling_seconds: float = 0.0
     writing_seconds: float = 0.0
@@ -64,6 +65,8 @@ def run_shard(shard: Shard, checkpoint: Callable[[], None]) -> Report:
     values = label_cells(engine, problem.cells(flat), problem.spec.measure)
     report.count(values["regime"])
     report.computed, report.backend, report.effort = len(flat), engine.backend.name, engine.effort
+    if "resolved" in values:
+        report.unresolved = int((values["patterned"] & ~values["resolved"]).sum())
     report.labelling_seconds = perf_counter() - started
 
     start = 0

@@ -32,7 +32,9 @@ def checked_times(times: Any) -> np.ndarray:
     return values
 
 
-def simulate_grid(problem: Problem, times: np.ndarray, backend: Backend) -> tuple[np.ndarray, Effort]:
+def simulate_grid(
+    problem: Problem, times: np.ndarray, backend: Backend
+) -> tuple[np.ndarray, Effort]:
     """(states, *grid, times, points)."""
     system, n_cells = problem.system, problem.n_cells
     width = len(system.states) * system.points

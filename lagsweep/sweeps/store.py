@@ -28,7 +28,6 @@ from lagsweep.schemas.version import VERSION
 from lagsweep.sweeps.chunks import Chunks, plan_chunks
 
 
-
 def location(out: str | os.PathLike[str]) -> str:
     """An fsspec URL as it is, or else an absolute path, since workers have their own folders."""
     text = os.fspath(out)

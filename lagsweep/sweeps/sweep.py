@@ -50,6 +50,15 @@ class Sweep:
     def has_work(self) -> bool:
         return self.error is None and (bool(self.returned) or self._next < len(self.cube.chunks))
 
+    @property
+    def warning(self) -> str:
+        if not self.total.unresolved:
+            return ""
+        return (
+            f"{self.total.unresolved:,} cells have a pattern too fine for the mesh; `resolved` is "
+            "false for them. Raise `space.points`."
+        )
+
     def next_shard(self, cores: int) -> Shard:
         """Shards shrink near the end, so that the cores finish together."""
         if self.returned:
@@ -66,7 +75,14 @@ class Sweep:
         if report.backend:
             self.cube.note_backend(report.backend)
         self._finished += len(shard.chunks)
-        for name in ("counts", "computed", "labelling_seconds", "writing_seconds", "effort"):
+        for name in (
+            "counts",
+            "computed",
+            "unresolved",
+            "labelling_seconds",
+            "writing_seconds",
+            "effort",
+        ):
             setattr(self.total, name, getattr(self.total, name) + getattr(report, name))
         # Cost varies over a map, so the size follows the latest shard, and grows with care.
         cells_each, most = self.cube.chunks.cells_each, 4 * len(shard.chunks)

@@ -72,7 +72,9 @@ class HostCupy:
             else:
                 assert "long long" in declaration and isinstance(argument, np.int64)
                 values.append(ctypes.c_longlong(argument))
-        self.launches.append(SimpleNamespace(name=name, grid=grid, block=block, arguments=arguments))
+        self.launches.append(
+            SimpleNamespace(name=name, grid=grid, block=block, arguments=arguments)
+        )
         for index in range(grid[0]):
             for thread in range(block[0]):
                 library.enter(index, block[0], thread)

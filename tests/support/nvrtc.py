@@ -24,5 +24,7 @@ def build(model, architecture, tangent=False):
     log = io.StringIO()
     Program(source, "c++", options).compile("cubin", logs=log)
     report = log.getvalue().partition("Function properties for advance")[2]
-    spilt, registers = re.search(r"(\d+) bytes spill stores.*?Used (\d+) reg", report, re.DOTALL).groups()
+    spilt, registers = re.search(
+        r"(\d+) bytes spill stores.*?Used (\d+) reg", report, re.DOTALL
+    ).groups()
     return int(registers), int(spilt)

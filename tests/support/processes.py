@@ -21,7 +21,9 @@ def environment(**more):
 
 def cli(*arguments, cwd=None, **variables):
     command = ["lagsweep", *map(str, arguments)]
-    return subprocess.run(command, cwd=cwd, env=environment(**variables), capture_output=True, text=True)
+    return subprocess.run(
+        command, cwd=cwd, env=environment(**variables), capture_output=True, text=True
+    )
 
 
 def free_port():
@@ -47,7 +49,11 @@ class Process:
     def start(self):
         with self.log.open("a") as log:
             self.process = psutil.Popen(
-                self.command, env=environment(**self.variables), stdout=log, stderr=log, cwd=self.log.parent
+                self.command,
+                env=environment(**self.variables),
+                stdout=log,
+                stderr=log,
+                cwd=self.log.parent,
             )
 
     def workers(self):

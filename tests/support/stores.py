@@ -15,4 +15,6 @@ def finished_chunks(store):
 
 def contents(folder):
     files = (path for path in Path(folder).rglob("*") if path.is_file())
-    return {path.relative_to(folder): path.read_bytes() for path in files if path.suffix != ".partial"}
+    return {
+        path.relative_to(folder): path.read_bytes() for path in files if path.suffix != ".partial"
+    }

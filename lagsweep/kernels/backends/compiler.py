@@ -48,10 +48,21 @@ class Compiler:
         linking = ["-nostdlib", "-g0"] if self.is_zig and sys.platform == "linux" else []
         # Halves GCC's time on the kernel's long functions; clang ignores it.
         tuning = [] if self.is_zig else ["--param=sccvn-max-alias-queries-per-access=50"]
-        return [*_FLAGS.split(), *linking, *tuning, *shlex.split(os.environ.get("LAGSWEEP_CXXFLAGS", native))]
+        return [
+            *_FLAGS.split(),
+            *linking,
+            *tuning,
+            *shlex.split(os.environ.get("LAGSWEEP_CXXFLAGS", native)),
+        ]
 
     def load(self, source: str) -> ctypes.CDLL:
-        identity = (self.command, self.installed.stat().st_mtime_ns, self.flags, _processor(), source)
+        identity = (
+            self.command,
+            self.installed.stat().st_mtime_ns,
+            self.flags,
+            _processor(),
+            source,
+        )
         entry = cache_folder() / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:40]}.so"
         # An entry ends with its own digest: loading a truncated library would crash the process.
         with suppress(OSError):
@@ -116,7 +127,9 @@ def _candidates() -> list[Compiler]:
         name, *arguments = shlex.split(text)
         if name == "ziglang":
             if (package := importlib.util.find_spec("ziglang")) and package.origin:
-                found.append(Compiler((sys.executable, "-m", "ziglang", "c++"), Path(package.origin)))
+                found.append(
+                    Compiler((sys.executable, "-m", "ziglang", "c++"), Path(package.origin))
+                )
         elif path := shutil.which(name):
             found.append(Compiler((path, *arguments), Path(path)))
     return found

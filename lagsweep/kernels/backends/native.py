@@ -12,7 +12,6 @@ from lagsweep.kernels.program import Program
 from lagsweep.kernels.source import native_source
 
 _POINTER, _INTEGER = ctypes.c_void_p, ctypes.c_longlong
-_REGISTERS = 2
 
 
 class NativeBackend(Backend):
@@ -28,7 +27,9 @@ class NativeBackend(Backend):
         with self._compiling:
             if program in self._libraries:
                 return
-            library = self.compiler.load(native_source(program, _REGISTERS))
+            # Two registers hide latency, but a mesh for that many lanes would outgrow the cache.
+            registers = 1 if program.system.spatial else 2
+            library = self.compiler.load(native_source(program, registers))
             library.workspace_bytes.restype = library.advance.restype = _INTEGER
             library.advance.argtypes = [
                 _POINTER, _INTEGER, _POINTER, _INTEGER, _POINTER, _INTEGER, _INTEGER,

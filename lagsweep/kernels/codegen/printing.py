@@ -71,7 +71,11 @@ class _Block:
         if expr.is_Add:
             return self.sum(expr.args)
         top, bottom = _fraction(expr)
-        return self.let(f"{self.product(top)} / {self.product(bottom)}") if bottom else self.product(top)
+        return (
+            self.let(f"{self.product(top)} / {self.product(bottom)}")
+            if bottom
+            else self.product(top)
+        )
 
     def product(self, factors: Sequence[sympy.Expr]) -> str:
         if len(factors) > 1 and factors[0] == -1:
@@ -97,13 +101,17 @@ class _Block:
             elif bottom or len(top) == 1:
                 total = self.let(f"{total} + {self.name(term)}")
             else:
-                total = self.let(f"fused({self.product(top[:-1])}, {self.product(top[-1:])}, {total})")
+                total = self.let(
+                    f"fused({self.product(top[:-1])}, {self.product(top[-1:])}, {total})"
+                )
         return total
 
 
 def _fraction(expr: sympy.Expr) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
     """Factors above and below one bar, since a division costs as much as thirty products."""
-    below, above = sympy.sift(sympy.Mul.make_args(expr), lambda f: bool(f.is_Pow and f.exp < 0), True)
+    below, above = sympy.sift(
+        sympy.Mul.make_args(expr), lambda f: bool(f.is_Pow and f.exp < 0), True
+    )
     return above, [1 / factor for factor in below]
 
 

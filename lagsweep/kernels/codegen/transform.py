@@ -94,7 +94,9 @@ def add_tangents(
 ) -> tuple[list[Coordinate], list[tuple[int, int]]]:
     """The coordinates and reads with the variational equation appended."""
     order, n_reads = len(coordinates), len(equations.reads)
-    nudges = {x: coordinates[i].stretch(x) * symbol("x", order + i) for i, x in enumerate(equations.x)}
+    nudges = {
+        x: coordinates[i].stretch(x) * symbol("x", order + i) for i, x in enumerate(equations.x)
+    }
     for r, (past, (_, state)) in enumerate(zip(equations.past, equations.reads, strict=True)):
         nudges[past] = coordinates[state].stretch(past) * symbol("past", n_reads + r)
     tangents = [

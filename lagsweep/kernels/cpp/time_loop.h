@@ -27,7 +27,11 @@ struct Lanes {
 
   // The squared size of a change to the step's result, in units of the tolerance.
   METHOD real squared_norm(const real* change) const {
-    real sum = 0.0;
+    real sum = 0.0, tallest[STATES];
+    if (POINTS > 1) {
+      UNROLL for (int state = 0; state < STATES; state++) tallest[state] = 0.0;
+      FOR_COMPONENTS(i, OBSERVED) tallest[i / POINTS] = greater(tallest[i / POINTS], v_abs(step.y[i]));
+    }
     FOR_COMPONENTS(i, CONTROLLED) {
       int state = i / POINTS;
       real size = greater(v_abs(cell.y[i]), v_abs(step.y[i])), scaled = change[i];
@@ -39,7 +43,7 @@ struct Lanes {
       } else if (KIND[state] == BOUNDED) {
         real room = lesser(greater(cell.y[i], step.y[i]) - LOW[state],
                            HIGH[state] - lesser(cell.y[i], step.y[i]));
-        real floor = POINTS > 1 ? FREE_FLOOR * cell.peak[state] : FREE_FLOOR * size;
+        real floor = FREE_FLOOR * (POINTS > 1 ? tallest[state] : size);
         scaled = scaled / (greater(v_abs(room), floor) + TINY);
       }
       sum = fused(scaled, scaled, sum);
@@ -59,7 +63,7 @@ struct Lanes {
 
   // For the rarer uses, one copy of the equations: a CPU compiler is slow to build each.
   SHARED void derivative(const real& t, const real* y, real* f) {
-    real x[COMPONENTS];
+    real x[POINTS > 1 ? 1 : COMPONENTS];
     method.derivative(cell, past, t, y, x, f);
   }
 

@@ -1,20 +1,18 @@
 """The equilibrium that a moving path surrounds."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lagsweep.kernels.batch import Batch
 from lagsweep.kernels.judge.equilibria import interior_equilibrium
-from lagsweep.kernels.judge.stability import Spectrum
+from lagsweep.kernels.judge.stability import Spectrum, spectrum
 from lagsweep.kernels.judge.window import Window
 
 
 class Centres:
-    """`spectrum_at(cells, x)` gives the roots of equilibria x."""
+    """A pattern need not straddle its uniform equilibrium, which may then lie `anywhere`."""
 
-    def __init__(self, batch: Batch, spectrum_at: Callable[..., Spectrum]) -> None:
-        self.batch, self.spectrum_at = batch, spectrum_at
+    def __init__(self, batch: Batch, anywhere: bool = False) -> None:
+        self.batch, self.anywhere = batch, anywhere
         self.equilibrium = np.full((batch.program.layout.states, batch.n_cells), np.nan)
         self.spectrum = Spectrum.unknown(batch.n_cells)
 
@@ -24,7 +22,7 @@ class Centres:
         floor, ceiling = batch.by_state(window.floor).min(1), batch.by_state(window.ceiling).max(1)
         lost, mean = batch.by_state(lost).all(axis=1), batch.spatial_mean(window.mean)
         edge = batch.program.state_coordinates.nearest_edge(mean)
-        margin = 0.1 * (ceiling - floor) + 1e-4 * np.abs(mean)
+        margin = np.inf if self.anywhere else 0.1 * (ceiling - floor) + 1e-4 * np.abs(mean)
 
         def inside(x: np.ndarray) -> np.ndarray:
             within = (x >= floor - margin) & (x <= ceiling + margin)
@@ -32,7 +30,9 @@ class Centres:
 
         x = self.equilibrium[:, cells]
         unknown = ~inside(x)
-        for guess in [mean] + [floor + share * (ceiling - floor) for share in (0.5, 0.1, 0.01, 0.9)]:
+        for guess in [mean] + [
+            floor + share * (ceiling - floor) for share in (0.5, 0.1, 0.01, 0.9)
+        ]:
             if (rows := np.flatnonzero(~inside(x))).size:
                 x[:, rows] = interior_equilibrium(
                     batch.program,
@@ -41,5 +41,7 @@ class Centres:
                     (ceiling - floor + np.abs(mean))[:, rows],
                 )
         self.equilibrium[:, cells] = x = np.where(inside(x), x, np.nan)
-        self.spectrum[cells[unknown]] = self.spectrum_at(cells[unknown], x[:, unknown])
+        self.spectrum[cells[unknown]] = spectrum(
+            batch.engine, x[:, unknown], batch.parameters[:, cells[unknown]]
+        )
         return self.spectrum[cells]

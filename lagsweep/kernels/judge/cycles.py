@@ -49,7 +49,8 @@ class CycleEvidence:
         width = np.where(lost, np.inf, window.ceiling - window.floor)
         width = np.maximum(width, 0.03 * np.minimum(swing, 1) * np.abs(window.mean))
         shifts = np.maximum(
-            np.abs(window.ceiling - self.ceiling[:, cells]), np.abs(window.floor - self.floor[:, cells])
+            np.abs(window.ceiling - self.ceiling[:, cells]),
+            np.abs(window.floor - self.floor[:, cells]),
         )
         steady = real & (window.n_returns >= 5) & ((shifts / width).max(axis=0) < 0.2)
         self.steady_rounds[cells] = rounds = np.where(steady, self.steady_rounds[cells] + 1, 0)

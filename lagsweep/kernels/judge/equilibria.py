@@ -1,8 +1,11 @@
 """Newton's method for equilibria, across cells. Arrays are (states, cells)."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from lagsweep.kernels.program import Program
+if TYPE_CHECKING:
+    from lagsweep.kernels.program import Program
 
 _MOST_PASSES = 60
 _CONVERGED = 1e-11  # of the scale; the step after one this small is lost in rounding
@@ -17,7 +20,7 @@ def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
     regular = finite & (np.abs(np.linalg.det(a)) > 1e-12)
     if regular.all():
         return np.linalg.solve(a, b)[..., 0].T
-    solution = np.full(b.shape, np.nan)
+    solution = np.full(b.shape, np.nan, b.dtype)
     solution[regular] = np.linalg.solve(a[regular], b[regular])
     singular = finite & ~regular
     solution[singular] = np.linalg.pinv(a[singular], rtol=1e-13) @ b[singular]
@@ -25,7 +28,7 @@ def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def nearest_equilibrium(
-    program: Program, guess: np.ndarray, parameters: np.ndarray, scale: np.ndarray
+    program: "Program", guess: np.ndarray, parameters: np.ndarray, scale: np.ndarray
 ) -> np.ndarray:
     """Edges included, where a state comes out exactly on its edge. NaN if there is none."""
     residual, x = program.linearisation.residual, guess.copy()
@@ -53,7 +56,11 @@ def nearest_equilibrium(
 
 
 def interior_equilibrium(
-    program: Program, guess: np.ndarray, parameters: np.ndarray, scale: np.ndarray
+    program: "Program",
+    guess: np.ndarray,
+    parameters: np.ndarray,
+    scale: np.ndarray,
+    most_passes: int = _MOST_PASSES,
 ) -> np.ndarray:
     """One with every state off its edge, but for those that the guess puts exactly there.
 
@@ -64,7 +71,7 @@ def interior_equilibrium(
     two_edges = np.isfinite(coordinates.high - coordinates.low)
     fixed = edged & (guess == coordinates.nearest_edge(guess))
     open_, found = np.arange(x.shape[1]), np.zeros(x.shape[1], bool)
-    for _ in range(_MOST_PASSES):
+    for _ in range(most_passes):
         here, free = x[:, open_], ~fixed[:, open_]
         rates, slopes = program.linearisation.residual(here, parameters[:, open_])
         offset = here - coordinates.anchor

@@ -44,7 +44,8 @@ class LossEvidence:
         steady = (np.abs(slope / self.slope[:, cells] - 1) < 0.35) & (drop > 1)
         sank_again = self.just_seeded[:, cells] & self._underflowed(cells)
         self.depth[:, cells], self.slope[:, cells], self.time[cells] = depth, slope, time
-        return self.absent(window) | (rare & (steady | sank_again))
+        lost = self.absent(window) | (rare & (steady | sank_again))
+        return self.batch.by_component(self.batch.by_state(lost).all(axis=1))
 
     def recovered(self, window: Window) -> np.ndarray:
         """Cells in which a state came back from a trough too deep for a double to follow."""

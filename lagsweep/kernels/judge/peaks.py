@@ -18,4 +18,6 @@ def measure_peaks(batch: Batch, values: dict[str, np.ndarray]) -> None:
     batch.cell.step_limit[cells] = np.inf
     batch.run(cells, _MOST_STEPS, mode=Mode.PEAKS, output=output)
     values["peaks"][cells] = batch.plain(output.T, cells).transpose(2, 0, 1)
-    values["peaks"][:] = np.where((still & decided[:, None])[..., None], values["maximum"][..., None], values["peaks"])
+    values["peaks"][:] = np.where(
+        (still & decided[:, None])[..., None], values["maximum"][..., None], values["peaks"]
+    )

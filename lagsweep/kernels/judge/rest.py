@@ -21,6 +21,7 @@ VANISHED = 1e-30
 class RestEvidence:
     def __init__(self, batch: Batch) -> None:
         self.batch, n_cells = batch, batch.n_cells
+        self.coordinates = batch.program.state_coordinates
         shape = (batch.program.layout.states, n_cells)
         self.equilibrium = np.full(shape, np.nan)
         self.spectrum = Spectrum.unknown(n_cells)
@@ -38,8 +39,10 @@ class RestEvidence:
     def settled(self, window: Window, absent: np.ndarray) -> np.ndarray:
         """Which cells of the window are bound for `self.equilibrium`."""
         cells, peak = window.cells, self.batch.cell.peak[:, window.cells]
-        edge = self.batch.coordinates.nearest_edge(window.mean)
-        span = (self.batch.coordinates.high - self.batch.coordinates.low)[: len(peak)]
+        edge, span = (
+            self.coordinates.nearest_edge(window.mean),
+            self.coordinates.high - self.coordinates.low,
+        )
         peak = np.where(span < np.inf, span, peak)
         width = window.ceiling - window.floor
         quiet = (width <= 2.5 * NEAR * np.abs(window.mean - edge)) | (width <= 2 * NEAR * peak)
@@ -54,7 +57,7 @@ class RestEvidence:
         return verdict
 
     def _weigh(self, window: Window, peak: np.ndarray, absent: np.ndarray) -> np.ndarray:
-        batch, cells, coordinates = self.batch, window.cells, self.batch.coordinates
+        batch, cells, coordinates = self.batch, window.cells, self.coordinates
         parameters = batch.parameters[:, cells]
         room = np.abs(window.mean - coordinates.nearest_edge(window.mean))
         scale = np.maximum(room, np.where(peak > 0, 1e-4 * peak, 1))
@@ -69,7 +72,7 @@ class RestEvidence:
             x[:, singular] = 0
 
         room = np.abs(x - coordinates.nearest_edge(x))
-        by_peak = np.where(coordinates.has_edge[: len(x)], room == 0, room < 1e-6 * peak)
+        by_peak = np.where(coordinates.has_edge, room == 0, room < 1e-6 * peak)
         scale = np.where(by_peak, peak, room) + 1e-300
         distances = np.maximum(np.abs(window.ceiling - x), np.abs(window.floor - x)) / scale
         distance = distances.max(axis=0)
@@ -110,7 +113,7 @@ class RestEvidence:
     def _on_the_way(self, cells: np.ndarray) -> np.ndarray:
         """The present state, scaled up to where its products do not underflow."""
         cell = self.batch.cell
-        x = self.batch.plain(cell.y[: len(cell.peak), cells], cells)
+        x = self.batch.spatial_mean(self.batch.plain(cell.y[: len(self.batch.start), cells], cells))
         return x * (VANISHED / (np.abs(x) / cell.peak[:, cells]).max(axis=0))
 
     def _spiralling_in(self, window: Window, roots: Spectrum) -> np.ndarray:

@@ -12,7 +12,7 @@ from lagsweep.kernels.judge.losses import LossEvidence
 from lagsweep.kernels.judge.rest import RestEvidence
 from lagsweep.kernels.judge.schedule import TIGHTEST, Schedule
 from lagsweep.kernels.judge.shortcut import Shortcut
-from lagsweep.kernels.judge.stability import Spectrum, spectrum
+from lagsweep.kernels.judge.stability import Spectrum
 from lagsweep.kernels.judge.verdicts import Verdicts
 from lagsweep.kernels.judge.window import SAME_RETURN, Window
 from lagsweep.schemas.cube import Reason
@@ -28,16 +28,13 @@ class Judge:
         self.verdicts = Verdicts(batch, values)
         self.rest, self.losses = RestEvidence(batch), LossEvidence(batch)
         self.cycles, self.shortcut = CycleEvidence(batch), Shortcut(batch)
-        self.centres = Centres(batch, self.spectrum_at)
+        self.centres = Centres(batch)
         self.lost = np.zeros((batch.program.layout.observed, batch.n_cells), bool)
 
     def run(self) -> None:
         cells = np.arange(self.batch.n_cells)
         while cells.size:
             cells = self.decide(self.schedule.watch(cells))
-
-    def spectrum_at(self, cells: np.ndarray, x: np.ndarray) -> Spectrum:
-        return spectrum(self.batch.engine, x, self.batch.parameters[:, cells])
 
     def decide(self, window: Window) -> np.ndarray:
         """Writes the verdicts that the window allows, and returns the cells that go on."""
@@ -47,8 +44,11 @@ class Judge:
         if not (window := window[~resting & ~failed]).cells.size:
             return window.cells
 
-        cells, schedule = window.cells, self.schedule
-        self.lost[:, cells] = lost = self.losses.lost(window)
+        self.lost[:, window.cells], schedule = self.losses.lost(window), self.schedule
+        if not (window := window[~self.stands_still(window)]).cells.size:
+            return window.cells
+
+        cells, lost = window.cells, self.lost[:, window.cells]
         movement = self.cycles.weigh(window, lost, schedule.tolerance[cells])
         spent, marginal = schedule.spent(cells), self.rest.spectrum[cells].neutral
         reasons = {
@@ -69,12 +69,21 @@ class Judge:
     def settle(self, window: Window) -> np.ndarray:
         """Writes the cells that are at rest, and returns which they are."""
         whole = window.end - window.start >= self.batch.longest_lag[window.cells]
-        resting = self.rest.settled(window, self.losses.absent(window))
+        absent = self.batch.by_state(self.losses.absent(window)).all(axis=1)
+        resting = self.rest.settled(self.rest_window(window), absent)
         resting &= whole | ~self.batch.alive(window.cells)
         cells = window.cells[resting]
-        self.verdicts.at_rest(cells, self.rest.equilibrium[:, cells])
+        self.verdicts.at_rest(cells, self.batch.by_component(self.rest.equilibrium[:, cells]))
         self.verdicts.equilibrium(cells, self.rest.equilibrium[:, cells], self.rest.spectrum[cells])
         return resting
+
+    def rest_window(self, window: Window) -> Window:
+        """The window with one row per state."""
+        return window
+
+    def stands_still(self, window: Window) -> np.ndarray:
+        """Writes the cells at a rest that is no equilibrium of the rates alone; only space has one."""
+        return np.zeros(len(window.cells), bool)
 
     def keeps_moving(
         self, window: Window, movement: Movement, spent: np.ndarray, barred: np.ndarray
@@ -106,7 +115,9 @@ class Judge:
 
         done, periodic = cells[moving], converged | (window.mismatch < 10 * SAME_RETURN)
         self.verdicts.equilibrium(done, self.centres.equilibrium[:, done], roots[moving])
-        self.verdicts.moving(window[moving], self.lost[:, done], periodic[moving], converged[moving])
+        self.verdicts.moving(
+            window[moving], self.lost[:, done], periodic[moving], converged[moving]
+        )
         return moving
 
     def give_up(self, window: Window, reason: np.ndarray) -> None:
@@ -123,6 +134,8 @@ class Judge:
         self.losses.reseed(cells)
         swing = np.where(window.rare, 0, window.swing)
         equilibrium = self.batch.by_component(self.rest.equilibrium[:, cells])
-        schedule.choose_section(window, swing, np.where(self.rest.near[cells], equilibrium, window.mean))
+        schedule.choose_section(
+            window, swing, np.where(self.rest.near[cells], equilibrium, window.mean)
+        )
         schedule.choose_length(window, moved)
         schedule.choose_tolerance(window, swing, change, self.shortcut.attraction(window))

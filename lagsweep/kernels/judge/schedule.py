@@ -18,23 +18,28 @@ class Schedule:
 
     def __init__(self, batch: Batch) -> None:
         self.batch, self.solver, n_cells = batch, batch.engine.solver, batch.n_cells
-        self.t_max = self.solver.t_max or np.inf
+        self.t_max = np.full(n_cells, self.solver.t_max or np.inf)
         self.tolerance = np.full(n_cells, self.solver.rtol)
         self.returns = np.full(n_cells, _FEWEST_RETURNS)
         self.unwatched, self.watched = np.full((2, n_cells), float(_FIRST_STEPS))
         batch.cell.level[:] = np.nan
 
+    def stops(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The times by which the unwatched stretch and the window must end."""
+        now = self.batch.cell.t[cells]
+        return now + 0.7 * (self.t_max[cells] - now), self.t_max[cells]
+
     def watch(self, cells: np.ndarray) -> Window:
         """Leaves room for a window before t_max and max_steps, so that the last one counts."""
-        cell = self.batch.cell
-        steps_left, now = self.solver.max_steps - cell.steps[cells], cell.t[cells]
-        unwatched = np.minimum(self.unwatched[cells], np.floor(0.7 * steps_left))
-        self.batch.run(cells, unwatched, t_stop=now + 0.7 * (self.t_max - now))
-        t_stop = np.full(len(cells), self.t_max)
-        return observe(self.batch, cells, self.watched[cells], self.returns[cells], t_stop)
+        steps_left = self.solver.max_steps - self.batch.cell.steps[cells]
+        first, second = self.stops(cells)
+        self.batch.run(
+            cells, np.minimum(self.unwatched[cells], np.floor(0.7 * steps_left)), t_stop=first
+        )
+        return observe(self.batch, cells, self.watched[cells], self.returns[cells], second)
 
     def out_of_time(self, cells: np.ndarray) -> np.ndarray:
-        return self.batch.cell.t[cells] >= 0.98 * self.t_max
+        return self.batch.cell.t[cells] >= 0.98 * self.t_max[cells]
 
     def spent(self, cells: np.ndarray) -> np.ndarray:
         """The last fiftieth of either budget could not hold a window that says anything new."""
@@ -58,7 +63,9 @@ class Schedule:
         self.returns[longer] = np.minimum(2 * self.returns[longer] - 1, MOST_RETURNS)
         # A window ends when it has its returns, so one that is getting some is given room for all.
         short = (window.n_returns > 0) & ~full
-        self.watched[cells] = np.where(short, 6 * np.minimum(steps, self.watched[cells] * 4), 0.9 * steps)
+        self.watched[cells] = np.where(
+            short, 6 * np.minimum(steps, self.watched[cells] * 4), 0.9 * steps
+        )
         self.unwatched[cells] = np.where(moved, np.minimum(0.1 * steps, 500), 0.45 * steps)
 
     def choose_tolerance(

@@ -52,7 +52,9 @@ class Shortcut:
         going &= self.moves[cells] < _MOST_MOVES
         ends = np.stack([window.bottom, window.top])
         target = np.where(window.rare, ends, ends + move / base * (ends - self.ends[..., cells]))
-        going &= (np.abs(target - ends) <= 0.5 * np.maximum(ends[1] - ends[0], 1e-3)).all(axis=(0, 1))
+        going &= (np.abs(target - ends) <= 0.5 * np.maximum(ends[1] - ends[0], 1e-3)).all(
+            axis=(0, 1)
+        )
 
         self.square[cells], self.rate[cells] = square, np.where(measured, rate, np.nan)
         self.slope[cells], self.moved[cells] = slope, np.where(going, move, np.nan)

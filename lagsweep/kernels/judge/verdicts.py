@@ -37,7 +37,9 @@ class Verdicts:
             regime[zero[populations].all(axis=0)] = Regime.EXTINCTION
         self.values["regime"][cells] = regime
 
-    def _figures(self, cells: np.ndarray, low: np.ndarray, high: np.ndarray, mean: np.ndarray) -> None:
+    def _figures(
+        self, cells: np.ndarray, low: np.ndarray, high: np.ndarray, mean: np.ndarray
+    ) -> None:
         low, high = self.batch.by_state(low).min(axis=1).T, self.batch.by_state(high).max(axis=1).T
         self.values["minimum"][cells], self.values["maximum"][cells] = low, high
         self.values["amplitude"][cells] = high - low
@@ -54,7 +56,9 @@ class Verdicts:
         self._figures(cells, x, x, x)
         self.values["converged"][cells] = True
 
-    def moving(self, window: Window, lost: np.ndarray, periodic: np.ndarray, converged: np.ndarray) -> None:
+    def moving(
+        self, window: Window, lost: np.ndarray, periodic: np.ndarray, converged: np.ndarray
+    ) -> None:
         cells, edge = window.cells, self.batch.coordinates.nearest_edge(window.mean)
         self._label(cells, self.batch.by_state(lost & (edge == 0)).all(axis=1), Regime.OSCILLATORY)
         low = np.where(periodic, window.low, window.floor)

@@ -190,7 +190,10 @@ def _find_period(
         period += durations[index] * in_period[index]
         area += areas[:, index] * in_period[index]
     # The window may have run on after its last return, to outlast the delay.
-    beyond = np.maximum(levels(tail[1]) - levels(high), 0), np.minimum(levels(tail[0]) - levels(low), 0)
+    beyond = (
+        np.maximum(levels(tail[1]) - levels(high), 0),
+        np.minimum(levels(tail[0]) - levels(low), 0),
+    )
     repeats = (best < SIMILAR_RETURN) & (difference(*beyond, part, ignored) < 0.1)
 
     swings = np.log(tops - bottoms)[part.section, :, np.arange(len(rows))].T
@@ -199,7 +202,11 @@ def _find_period(
     steady = (pattern == 1) & (np.abs(gains - gain).max(axis=0) < 0.25 * np.abs(gain))
 
     last = _summary(batch, part.cells, part.start, part.end, low, high, area / period, pattern)
-    last.pattern, last.period, last.widening = pattern, period, np.where(steady, gain / period, np.nan)
+    last.pattern, last.period, last.widening = (
+        pattern,
+        period,
+        np.where(steady, gain / period, np.nan),
+    )
     window.mismatch[rows] = best
     for name in "low high mean bottom top middle reach pattern period widening".split():  # noqa: SIM905
         getattr(window, name)[..., rows[repeats]] = getattr(last, name)[..., repeats]

@@ -25,4 +25,6 @@ class Explicit:
         step.f, step.error = k[6], step.h * combine(Tsitouras.E, k)
         first, bulge = step.h * k[0], step.h * combine(Tsitouras.BULGE, k)
         rise, turn = step.y - cell.y - first, step.h * k[6] - first
-        step.path = np.stack([cell.y, first, 3 * rise + bulge - turn, turn - 2 * (rise + bulge), bulge])
+        step.path = np.stack(
+            [cell.y, first, 3 * rise + bulge - turn, turn - 2 * (rise + bulge), bulge]
+        )

@@ -54,11 +54,15 @@ class Past:
                     values[r] = program.coordinates.one_to_plain(state, value[stored], cell.sign)
                     if self.before_start[j].any():
                         mesh = np.arange(points, dtype=float)[:, None]
-                        given = program.numpy_histories(value, np.minimum(when, 0), mesh, cell.constant)
+                        given = program.numpy_histories(
+                            value, np.minimum(when, 0), mesh, cell.constant
+                        )
                         values[r] = np.where(self.before_start[j], given[stored], values[r])
         return values
 
-    def _set_guess(self, end: np.ndarray, h: np.ndarray, path: np.ndarray, where: np.ndarray) -> None:
+    def _set_guess(
+        self, end: np.ndarray, h: np.ndarray, path: np.ndarray, where: np.ndarray
+    ) -> None:
         np.copyto(self.cell.guess_end, end, where=where)
         np.copyto(self.cell.guess_inv_h, 1 / h, where=where)
         quartics = path[:, self.stored].swapaxes(0, 1).reshape(self.cell.guess.shape)
@@ -82,5 +86,8 @@ class Past:
         cell.ring_full[:] = accepted & (cell.head - cell.oldest.min(axis=0) >= cell.ring_size)
 
     def next_breakpoint(self) -> np.ndarray:
-        sums = sum(n[:, None] * lag for n, lag in zip(self.program.breakpoints.T, self.cell.lag, strict=True))
+        sums = sum(
+            n[:, None] * lag
+            for n, lag in zip(self.program.breakpoints.T, self.cell.lag, strict=True)
+        )
         return np.where(sums > self.cell.t * (1 + 1e-13), sums, np.inf).min(axis=0)

@@ -25,4 +25,6 @@ def slope(path: np.ndarray, theta: np.ndarray | float) -> np.ndarray:
 
 def combine(weights: np.ndarray, terms: list[np.ndarray]) -> np.ndarray:
     """Summed in order: BLAS would round differently for different numbers of cells."""
-    return sum((w * term for w, term in zip(weights[1:], terms[1:], strict=False)), weights[0] * terms[0])
+    return sum(
+        (w * term for w, term in zip(weights[1:], terms[1:], strict=False)), weights[0] * terms[0]
+    )

@@ -7,6 +7,7 @@ from lagsweep.kernels.control import Control, Kind, Status, gains
 from lagsweep.kernels.layout import Fields
 from lagsweep.kernels.program import Program
 from lagsweep.kernels.reference.explicit import Explicit
+from lagsweep.kernels.reference.implicit import Implicit
 from lagsweep.kernels.reference.observer import Observer
 from lagsweep.kernels.reference.past import Past
 from lagsweep.kernels.reference.step import Step
@@ -46,7 +47,7 @@ class _Turn:
         end = np.where(1.01 * cell.h >= gap, target, cell.t + np.minimum(cell.h, gap / 2))
         self.step = Step(end - cell.t, end)
         self.past = Past(program, cell, launch.rings, self.step)
-        self.method = Explicit(program, cell, self.past)
+        self.method = (Implicit if program.system.spatial else Explicit)(program, cell, self.past)
 
     def take_step(self, observer: Observer) -> None:
         cell, step, past = self.cell, self.step, self.past
@@ -106,7 +107,7 @@ class _Turn:
             elif kind == Kind.BOUNDED:
                 above = np.maximum(before, after) - coordinates.low[i]
                 room = np.minimum(above, coordinates.high[i] - np.minimum(before, after))
-                floor = Control.FREE_FLOOR * (cell.peak[state] if points > 1 else size)
+                floor = Control.FREE_FLOOR * (np.abs(after).max(axis=0) if points > 1 else size)
                 scale = np.maximum(np.abs(room), floor)
             else:
                 scale = np.ones(1)
@@ -130,7 +131,9 @@ class _Turn:
         size = size.reshape(self.layout.states, self.layout.points, -1).max(axis=1)
         np.maximum(cell.peak, size, out=cell.peak, where=accepted)
         y, bounded = step.y[:n], coordinates.kind[:n, None] == Kind.BOUNDED
-        slack = Control.BOUND_SLACK * np.repeat(cell.peak, self.layout.points, axis=0) + Control.TINY
+        slack = (
+            Control.BOUND_SLACK * np.repeat(cell.peak, self.layout.points, axis=0) + Control.TINY
+        )
         outside = bounded & ((y + slack < coordinates.low[:n]) | (y - slack > coordinates.high[:n]))
         y[bounded & (y < 0) & (y > -Control.TINY)] = 0
         for field, value in ((cell.t, step.end), (cell.y, step.y), (cell.f, step.f)):

@@ -54,12 +54,18 @@ TheCube = Annotated[str, Depends(_cube_location)]
 
 
 @router.head("/cube/{key:path}", include_in_schema=False)
-@router.get("/cube/{key:path}", response_class=Response, responses={200: {"content": {"application/octet-stream": {}}}})
+@router.get(
+    "/cube/{key:path}",
+    response_class=Response,
+    responses={200: {"content": {"application/octet-stream": {}}}},
+)
 def read_key(key: str, where: TheCube) -> Response:
     """One key of the Zarr store. Pass the URL up to `/cube` to `xarray.open_zarr`."""
     if (content := _read(where, key)) is None:
         raise HTTPException(404, "the cube has no such key.")
-    return Response(content, media_type="application/octet-stream", headers={"Cache-Control": "no-store"})
+    return Response(
+        content, media_type="application/octet-stream", headers={"Cache-Control": "no-store"}
+    )
 
 
 class _Pipe(io.RawIOBase):
@@ -80,7 +86,9 @@ def _zipped(where: str) -> Iterator[bytes]:
     files, root = filesystem(where)
 
     def keys(folder: str) -> list[str]:
-        return [path.removeprefix(f"{root}/") for path in files.find(f"{root}/{folder}".rstrip("/"))]
+        return [
+            path.removeprefix(f"{root}/") for path in files.find(f"{root}/{folder}".rstrip("/"))
+        ]
 
     pipe = _Pipe()
     with zipfile.ZipFile(pipe, "w") as archive:
@@ -92,7 +100,9 @@ def _zipped(where: str) -> Iterator[bytes]:
     yield pipe.drain()
 
 
-@router.get("/download", response_class=Response, responses={200: {"content": {"application/zip": {}}}})
+@router.get(
+    "/download", response_class=Response, responses={200: {"content": {"application/zip": {}}}}
+)
 def download(job: TheJob, where: TheCube) -> StreamingResponse:
     """The whole store, as far as it is filled, in a zip file."""
     headers = {"Content-Disposition": f'attachment; filename="{job.id}.zarr.zip"'}

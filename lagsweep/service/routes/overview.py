@@ -42,4 +42,6 @@ def metrics(service: TheService) -> PlainTextResponse:
     for status in get_args(JobStatus):
         service.metrics.jobs.labels(status).set(counts[status])
     service.metrics.workers.set(service.runner.workers)
-    return PlainTextResponse(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_LATEST)
+    return PlainTextResponse(
+        generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_LATEST
+    )

@@ -31,7 +31,11 @@ _EXAMPLES = {
     "inline": {
         "summary": "Your own equations",
         "value": {
-            "model": {"equations": {"x": "r*x*(1 - x(t - 1))"}, "history": {"x": 0.5}, "prey": ["x"]},
+            "model": {
+                "equations": {"x": "r*x*(1 - x(t - 1))"},
+                "history": {"x": 0.5},
+                "prey": ["x"],
+            },
             "grid": {"r": [1, 1.5, 2]},
         },
     },
@@ -57,7 +61,9 @@ def _accept(service: Service, body: bytes, content_type: str, key: str | None) -
     try:
         job = service.store.add(json.dumps(problem.as_dict()), name, problem.n_cells, key, limits)
     except KeyReused:
-        raise HTTPException(409, "this Idempotency-Key came with another spec. Use a new key.") from None
+        raise HTTPException(
+            409, "this Idempotency-Key came with another spec. Use a new key."
+        ) from None
     log.info("job %s: accepted", job.id)
     service.runner.notify()
     return job

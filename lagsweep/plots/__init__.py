@@ -1,0 +1,1 @@
+"""Figures of cubes. Each function returns its Matplotlib axes."""

@@ -1,0 +1,61 @@
+"""Which part of a cube a figure shows."""
+
+from collections.abc import Mapping
+
+import xarray as xr
+
+from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.fields import to_number
+from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.system import respell
+from lagsweep.sweeps.store import problem_of
+
+
+def problem(cube: xr.Dataset) -> Problem:
+    return problem_of(cube.attrs, "cube")
+
+
+def grid(cube: xr.Dataset) -> list[str]:
+    return list(map(str, cube["regime"].dims))
+
+
+def one_of(name: str, known: list[str], field: str, kind: str) -> str:
+    return next(iter(respell({name: None}, known, field, kind)))
+
+
+def state_name(cube: xr.Dataset, state: str | None) -> str:
+    states = list(map(str, cube["state"].values))
+    return one_of(state, states, "state", "state") if state else states[0]
+
+
+def needs(cube: xr.Dataset, variable: str, remedy: str) -> None:
+    if variable not in cube:
+        raise SpecError(f"this cube has no `{variable}`. {remedy}", "cube")
+
+
+def nearest(cube: xr.Dataset, at: Mapping[str, float]) -> xr.Dataset:
+    """Fixes axes at their values nearest to those given, and sorts the rest."""
+    for name, value in respell(at, grid(cube), "at", "axis").items():
+        try:
+            cube = cube.isel({name: int(abs(cube[name].values - to_number(value)).argmin())})
+        except ValueError as error:
+            raise SpecError(str(error), f"at.{name}") from None
+    return cube.isel({name: cube[name].values.argsort() for name in grid(cube)})
+
+
+def down_to(cube: xr.Dataset, kept: list[str]) -> xr.Dataset:
+    """Drops axes of one value, and asks for a choice on any other that is not kept."""
+    extra = [name for name in grid(cube) if name not in kept]
+    for name in extra:
+        if cube.sizes[name] > 1:
+            example = f"{name}={cube[name].values[0]:g}"
+            raise SpecError(
+                f"this figure needs one value of `{name}`. Choose one, as in {example}.", "at"
+            )
+    return cube.isel(dict.fromkeys(extra, 0))
+
+
+def fixed_values(cube: xr.Dataset) -> dict[str, float]:
+    """The axes that have been narrowed to one value."""
+    single = [str(name) for name in cube.coords if cube[name].ndim == 0]
+    return {name: float(cube[name]) for name in single if name not in ("state", "peak")}

@@ -1,0 +1,50 @@
+"""The look that all figures share."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from lagsweep.schemas.names import GREEK, fold
+
+# Okabe and Ito's palette, as for the regimes; cividis is its counterpart for quantities.
+LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+QUANTITY_COLOURS = "cividis"
+_SYMBOL = re.compile(rf"({'|'.join(sorted(GREEK, key=len, reverse=True))}|[A-Za-z])(\d*|[a-z])")
+
+
+def symbol(name: object) -> str:
+    """`tau` as τ and `r0` as r₀, in italics. Any other name is left as it is."""
+    if not (match := _SYMBOL.fullmatch(fold(str(name)))):
+        return str(name)
+    letter = GREEK.get(match[1], match[1])
+    return f"${letter}_{{{match[2]}}}$" if match[2] else f"${letter}$"
+
+
+def caption(values: dict[str, float]) -> str:
+    return ", ".join(f"{symbol(name)} = {value:.4g}" for name, value in values.items())
+
+
+def line_colour(index: int) -> str:
+    return LINE_COLOURS[index % len(LINE_COLOURS)]
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.6, 3.8)) -> Axes:
+    return ax or plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def is_logarithmic(values: np.ndarray) -> bool:
+    """Whether ascending values are more evenly spaced in their logarithms."""
+    if len(values) < 3 or values[0] <= 0 or values[-1] < 5 * values[0]:
+        return False
+    unevenness = [np.ptp(gaps) / gaps.mean() for gaps in (np.diff(np.log(values)), np.diff(values))]
+    return bool(unevenness[0] < unevenness[1])
+
+
+def save(axes: Any, path: Path) -> None:
+    figure = np.ravel(axes)[0].figure
+    figure.savefig(path, dpi=160)
+    plt.close(figure)

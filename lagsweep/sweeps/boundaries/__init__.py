@@ -1,0 +1,1 @@
+"""Finds where the regime changes along an axis, and why."""

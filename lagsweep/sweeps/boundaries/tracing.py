@@ -1,0 +1,178 @@
+"""The table of crossings: local ones from equilibria, the rest by bisecting simulations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lagsweep.kernels.backends.base import Backend
+from lagsweep.kernels.batch import Engine
+from lagsweep.kernels.judge.hopf import first_lyapunov
+from lagsweep.kernels.judge.stability import leading_root
+from lagsweep.kernels.labelling import label_cells
+from lagsweep.kernels.selection import start_engine
+from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.system import respell
+from lagsweep.sweeps.boundaries.branches import Branches, Table
+from lagsweep.sweeps.boundaries.lines import Lines
+from lagsweep.sweeps.boundaries.local import Crossings, local_crossings
+
+COLUMNS = ("kind", "frequency", "first_lyapunov", "criticality", "before", "after")
+_MOST_LINES, _MOST_CELLS = 20_000, 2_000_000
+_PROBE = 1e-3  # how far either side of a crossing its labels are taken, as a share of the axis
+_PRECISION = 1e-5  # of a crossing found by simulation, likewise
+_ROUNDS = 3  # of finding new branches through the labels beside crossings
+
+
+@dataclass
+class Labels(Table):
+    line: np.ndarray
+    value: np.ndarray
+    regime: np.ndarray
+    equilibrium: np.ndarray
+
+
+def checked_lines(problem: Problem, along: str | None) -> Lines:
+    if along is None and len(problem.axes) != 1:
+        raise SpecError(
+            f"name one of the grid's axes: {', '.join(problem.axes) or 'it has none'}.", "along"
+        )
+    (name,) = problem.axes if along is None else respell({along: 0}, problem.axes, "along", "axis")
+    if len(problem.axes[name]) < 2:
+        raise SpecError(
+            "an axis needs two values to search between. Give its ends.", f"grid.{name}"
+        )
+    for clash in set(problem.axes) & set(COLUMNS):
+        raise SpecError(f"`{clash}` would clash with a column. Rename it.", f"grid.{clash}")
+    lines = Lines(problem, name)
+    if len(lines) > _MOST_LINES or problem.n_cells > _MOST_CELLS:
+        limits = f"{_MOST_LINES:,} lines and {_MOST_CELLS:,} cells"
+        raise SpecError(f"boundaries takes at most {limits}. Use a coarser grid.", "grid")
+    return lines
+
+
+@np.errstate(all="ignore")
+def crossings_from_equilibria(lines: Lines, backend: Backend, x: np.ndarray) -> Crossings:
+    """The local crossings alone, from a cube's equilibria: (states, lines, ascending values)."""
+    engine = start_engine(lines.problem, backend)
+    branches = Branches(engine.program, lines)
+    pieces = branches.grow(*_grid_points(lines), x.reshape(len(x), -1))
+    return local_crossings(engine, branches, pieces).distinct(np.ptp(lines.values))
+
+
+@np.errstate(all="ignore")
+def trace(lines: Lines, backend: Backend) -> pd.DataFrame:
+    engine, span = start_engine(lines.problem, backend), np.ptp(lines.values)
+    branches = Branches(engine.program, lines)
+    labels = probes = _label(engine, lines, *_grid_points(lines))
+    crossings = None
+    for _ in range(_ROUNDS):
+        found = local_crossings(
+            engine, branches, branches.grow(probes.line, probes.value, probes.equilibrium)
+        )
+        if crossings is not None and len((crossings + found).distinct(span)) == len(crossings):
+            break
+        crossings = (found if crossings is None else crossings + found).distinct(span)
+        probes = _label(engine, lines, np.tile(crossings.line, 2), _either_side(lines, crossings))
+    assert crossings is not None
+    before, after = np.split(probes.regime, 2)
+    rows = _local_rows(engine, lines, crossings) | {"before": before, "after": after}
+    tables = [rows, _other_rows(engine, lines, labels + probes, crossings)]
+    merged = {name: np.concatenate([table[name] for table in tables]) for name in rows}
+    order = np.lexsort((merged["value"], merged["line"]))
+    merged = {name: values[order] for name, values in merged.items()}
+    for side in ("before", "after"):
+        merged[side] = np.array([Regime(code).name.lower() for code in merged[side]], object)
+    l1 = merged["first_lyapunov"]
+    merged["criticality"] = np.select([l1 < 0, l1 > 0], ["supercritical", "subcritical"], None)
+    columns = lines.columns(merged["line"], merged["value"])
+    return pd.DataFrame(columns | {name: merged[name] for name in COLUMNS})
+
+
+def _grid_points(lines: Lines) -> tuple[np.ndarray, np.ndarray]:
+    return np.repeat(np.arange(len(lines)), len(lines.values)), np.tile(lines.values, len(lines))
+
+
+def _label(engine: Engine, lines: Lines, line: np.ndarray, value: np.ndarray) -> Labels:
+    found = label_cells(engine, lines.parameters(line, value))
+    return Labels(line, value, found["regime"], found["equilibrium"].T)
+
+
+def _either_side(lines: Lines, crossings: Crossings) -> np.ndarray:
+    """Points below each crossing, then above: nearer to it than to any other or to an end."""
+    value, values = crossings.value, lines.values
+    gaps = np.where(np.diff(crossings.line) == 0, np.diff(value), np.inf)
+    spacing = np.diff(values)[np.clip(np.searchsorted(values, value) - 1, 0, len(values) - 2)]
+    reach = np.minimum(_PROBE * np.ptp(values), spacing / 4)
+    below = np.minimum(np.r_[np.inf, gaps][: len(value)], value - values[0])
+    above = np.minimum(np.r_[gaps, np.inf][: len(value)], values[-1] - value)
+    return np.r_[value - np.minimum(reach, below / 3), value + np.minimum(reach, above / 3)]
+
+
+def _local_rows(engine: Engine, lines: Lines, crossings: Crossings) -> dict[str, np.ndarray]:
+    l1, hopf = np.full(len(crossings), np.nan), np.flatnonzero(crossings.kind == "hopf")
+    parameters = lines.parameters(crossings.line, crossings.value)
+    # The formula is for an oscillation that is uniform in space.
+    uniform = leading_root(engine, crossings.x[:, hopf], parameters[:, hopf], patterns=False)
+    if (hopf := hopf[np.abs(uniform.real) < 1e-6 * uniform.imag]).size:
+        l1[hopf] = first_lyapunov(
+            engine.program, crossings.x[:, hopf], parameters[:, hopf], crossings.frequency[hopf]
+        )
+    frequency = np.where(crossings.kind == "hopf", crossings.frequency, np.nan)
+    return {"line": crossings.line, "value": crossings.value, "kind": crossings.kind} | {
+        "frequency": frequency,
+        "first_lyapunov": l1,
+    }
+
+
+def _other_rows(
+    engine: Engine, lines: Lines, labels: Labels, crossings: Crossings
+) -> dict[str, np.ndarray]:
+    """Closes in on each change of label that has no local crossing to explain it."""
+    span = np.ptp(lines.values)
+
+    def passed(points: Labels) -> np.ndarray:
+        """How many crossings come before each point, counting line after line."""
+        place = [2 * p.line + (p.value - lines.values[0]) / span for p in (crossings, points)]
+        return np.searchsorted(*place)
+
+    def changes() -> tuple[Labels, Labels]:
+        known = labels[labels.regime != Regime.UNDECIDED]
+        known = known[np.lexsort((known.value, known.line))]
+        differs = (np.diff(known.line) == 0) & (np.diff(known.regime) != 0)
+        # A label may lag behind a crossing that lies exactly on one of the two points.
+        on_one = np.zeros(len(known), bool)
+        for shift in (-1e-9 * span, 1e-9 * span):
+            on_one |= passed(
+                Labels(known.line, known.value + shift, known.regime, known.equilibrium)
+            ) != passed(known)
+        at = np.flatnonzero(differs & (np.diff(passed(known)) == 0) & ~on_one[1:] & ~on_one[:-1])
+        return known[at], known[at + 1]
+
+    # Lanes would idle with few intervals, so those are cut into more parts at a time.
+    low, high = changes()
+    parts = int(np.clip(32 // max(len(low), 1), 2, 8))
+    for _ in range(int(np.ceil(np.log(1 / _PRECISION) / np.log(parts)))):
+        wide = np.flatnonzero(
+            high.value - low.value > _PRECISION * np.minimum(span, np.abs(high.value) + 1e-3 * span)
+        )
+        if not wide.size or len(low) > 50 * len(lines):  # an intricate basin has no end of them
+            break
+        values = np.linspace(low.value[wide], high.value[wide], parts + 1)[1:-1].ravel()
+        found = _label(engine, lines, np.tile(low.line[wide], parts - 1), values)
+        if (found.regime == Regime.UNDECIDED).all():
+            break
+        labels += found
+        low, high = changes()
+    blank = np.full(len(low), np.nan)
+    return {
+        "line": low.line,
+        "value": (low.value + high.value) / 2,
+        "kind": np.full(len(low), "other", object),
+        "frequency": blank,
+        "first_lyapunov": blank,
+        "before": low.regime,
+        "after": high.regime,
+    }
