@@ -52,7 +52,7 @@ def test_published_cases(figure):
         (RATIO, {"k0": 2}, "alpha", (1, 3), {"turing": 2.66684857}),
         (RATIO, {}, "k0", (2, 8), {"turing": 5.7533427}),
         (RATIO, SETS["R3"], "alpha", (4, 7), {"turing": 5.58997521, "hopf": 6.14667714}),
-        (RATIO, SETS["R3"], "k0", (6, 10), {"turing": 7.48047634, "hopf": 8.21770254}),
+        (RATIO, SETS["R3"], "k0", (6, 9), {"turing": 7.48047634, "hopf": 8.21770254}),
         (BEDDINGTON, {}, "alpha", (0.01, 0.1), {"turing": 0.0282448689}),
     ],
 )

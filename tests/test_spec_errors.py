@@ -202,7 +202,23 @@ def test_any_text_gives_a_model_or_a_spec_error(text):
 
 
 KEYS = st.sampled_from(
-    ["model", "grid", "parameters", "history", "initial", "solver", "measure", "space", "equations", "bounds", "prey", "u", "k", "start", "num"]
+    [
+        "model",
+        "grid",
+        "parameters",
+        "history",
+        "initial",
+        "solver",
+        "measure",
+        "space",
+        "equations",
+        "bounds",
+        "prey",
+        "u",
+        "k",
+        "start",
+        "num",
+    ]
 )
 LEAVES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4) | KEYS
 DATA = st.recursive(

@@ -40,6 +40,11 @@ class Engine:
     checkpoint: Callable[[], None] = lambda: None  # called between launches; raises to stop
     effort: Effort = field(default_factory=Effort)
 
+    @property
+    def max_steps(self) -> int:
+        """By default, about as much work for a cell with a mesh as for a few without."""
+        return self.solver.max_steps or (200_000 if self.program.system.spatial else 2_000_000)
+
     def in_batches(self, n_cells: int, work: Callable[[slice], None], extra_bytes: int = 0) -> None:
         """Calls `work` on runs of cells that fit in memory, halving a run that turns out not to."""
         layout = self.program.layout
@@ -75,7 +80,7 @@ class Batch:
         self.coordinates = self.program.coordinates
         cell.constant[:] = self.program.numpy_constants(parameters)
         cell.lag[:] = self.program.linearisation.lags(parameters)
-        cell.fresh[:], cell.h_max[:], cell.step_limit[:] = 1, np.inf, engine.solver.max_steps
+        cell.fresh[:], cell.h_max[:], cell.step_limit[:] = 1, np.inf, engine.max_steps
         self.set_tolerance(slice(None), engine.solver.rtol)
         self._start()
 

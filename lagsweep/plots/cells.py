@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from lagsweep.plots import selecting
 from lagsweep.plots.style import QUANTITY_COLOURS, axes_or_new, caption, line_colour, symbol
 from lagsweep.schemas.errors import SpecError
-from lagsweep.sweeps.cells import dispersion, horizon, one_cell, positions, trajectory
+from lagsweep.sweeps.cells import growing_modes, horizon, one_cell, positions, trajectory
 
 _SAMPLES = 3000
 
@@ -89,12 +89,11 @@ def space_time(cell: Cell, state: str, ax: Axes | None) -> Axes:
 
 
 def dispersion_relation(cell: Cell, ax: Axes | None) -> Axes:
-    whole, equilibrium = np.arange(len(cell.positions()) // 2), cell.cube["equilibrium"].values
-    rates = dispersion(cell.problem, equilibrium, whole).real
-    last = int(max(4, 1.5 * whole[rates > 0].max(initial=0) + 1))
-    modes, ax = np.linspace(0, last, 300), cell.axes(ax, "mode $n$", "growth rate")
+    selecting.needs(cell.cube, "profile", "This figure is for spatial models.")
+    modes, rates = growing_modes(cell.problem, cell.cube["equilibrium"].values)
+    ax, whole = cell.axes(ax, "mode $n$", "growth rate"), modes % 1 == 0
     ax.axhline(0, color="0.6", lw=0.7)
-    ax.plot(modes, dispersion(cell.problem, equilibrium, modes).real, color=line_colour(0))
-    ax.plot(whole[: last + 1], rates[: last + 1], "o", color=line_colour(1), label="modes that fit")
+    ax.plot(modes, rates, color=line_colour(0))
+    ax.plot(modes[whole], rates[whole], "o", color=line_colour(1), label="modes that fit")
     ax.legend(frameon=False)
     return ax

@@ -83,7 +83,7 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
     limits.enforce("states", len(model.equations), "equations", "Use fewer states.")
     named = len(model.parameters) + len(model.definitions) + len(spec.parameters) + len(spec.grid)
     limits.enforce("parameters", named, "parameters", "Use fewer parameters and definitions.")
-    limits.enforce("steps", spec.solver.max_steps, "solver.max_steps", "Lower it.")
+    limits.enforce("steps", spec.solver.max_steps or 0, "solver.max_steps", "Lower it.")
     model = _merged(_declared(model), spec)
     known = [*model.parameters, *_undeclared_parameters(model, spec, limits)]
     overrides = respell(spec.parameters, known, "parameters", "parameter")

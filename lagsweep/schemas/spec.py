@@ -60,7 +60,7 @@ class Solver(Section):
 
     rtol: Number = Field(1e-7, ge=1e-13, le=0.1, description="Relative error allowed per step.")
     t_max: Number | None = Field(None, gt=0, description="Time at which a cell is given up.")
-    max_steps: Count = Field(2_000_000, ge=1, description="Steps at which a cell is given up.")
+    max_steps: Count | None = Field(None, ge=1, description="Steps at which a cell is given up.")
 
 
 class Spec(Section):

@@ -8,6 +8,7 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.openapi.utils import get_openapi
 from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
@@ -17,7 +18,7 @@ from lagsweep.schemas.spec import Spec
 from lagsweep.schemas.version import VERSION
 from lagsweep.service.context import Service
 from lagsweep.service.guards import Guard, refuse
-from lagsweep.service.routes import cubes, overview, sweeps
+from lagsweep.service.routes import cubes, overview, page, sweeps
 
 _LIMIT_CODES = {"body_bytes": 413, "queued_jobs": 429}
 
@@ -26,8 +27,9 @@ def create_app(service: Service) -> FastAPI:
     app = FastAPIOffline(title="lagsweep", version=VERSION, redoc_url=None, redirect_slashes=False)
     app.state.service = service
     app.add_middleware(Guard, token=service.settings.token, metrics=service.metrics)
-    for resource in (sweeps, cubes, overview):
+    for resource in (sweeps, cubes, overview, page):
         app.include_router(resource.router)
+    app.mount("/static", StaticFiles(directory=page.STATIC))
 
     @app.exception_handler(SpecError)
     async def bad_spec(request: Request, error: SpecError) -> JSONResponse:

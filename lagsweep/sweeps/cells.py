@@ -5,17 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagsweep.kernels.judge.stability import mode_roots
+from lagsweep.kernels.judge.roots import mode_roots
 from lagsweep.kernels.selection import choose_backend, start_engine
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.simulation import simulate_grid
 
 _TURNS_SHOWN = 12
+_STEPS_PER_MODE, _MOST_MODES = 32, 64
 
 
-def one_cell(problem: Problem, values: Mapping[str, float]) -> Problem:
+def one_cell(
+    problem: Problem, values: Mapping[str, float], max_steps: int | None = None
+) -> Problem:
     """Its axes stay axes, so that it shares the sweep's compiled kernel."""
-    return replace(problem, axes={name: np.array([values[name]], float) for name in problem.axes})
+    axes = {name: np.array([values[name]], float) for name in problem.axes}
+    solver = problem.solver.model_copy(update={"max_steps": max_steps} if max_steps else {})
+    return replace(problem, axes=axes, spec=problem.spec.model_copy(update={"solver": solver}))
 
 
 def positions(cell: Problem) -> np.ndarray:
@@ -37,9 +42,15 @@ def trajectory(cell: Problem, times: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def dispersion(cell: Problem, equilibrium: np.ndarray, modes: np.ndarray) -> np.ndarray:
-    """The rightmost root of each cosine mode, whole or not, about a uniform equilibrium."""
-    engine, copies = start_engine(cell, choose_backend("auto")), np.zeros(len(modes), int)
-    return mode_roots(
-        engine, equilibrium[:, None][:, copies], cell.cells(np.arange(1))[:, copies], modes
-    )
+def growing_modes(cell: Problem, equilibrium: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The growth rate against the mode, whole or not, to a little past the last that grows."""
+    engine, parameters = start_engine(cell, choose_backend("auto")), cell.cells(np.arange(1))
+
+    def rates(modes: np.ndarray) -> np.ndarray:
+        x, p = (np.repeat(a, len(modes), axis=1) for a in (equilibrium[:, None], parameters))
+        return mode_roots(engine, x, p, modes).real
+
+    whole = np.arange(min(cell.system.points, _MOST_MODES))
+    last = int(max(4, 1.5 * whole[rates(whole) > 0].max(initial=0) + 1))
+    modes = np.arange(last * _STEPS_PER_MODE + 1) / _STEPS_PER_MODE
+    return modes, rates(modes)

@@ -13,13 +13,12 @@ from lagsweep.kernels.paths import sample_paths
 from lagsweep.kernels.selection import start_engine
 from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.problem import Problem
-from lagsweep.schemas.spec import Solver
 from lagsweep.sweeps.cluster import cpu_count
 
 _MOST_BYTES = 8 * 2**30
 _CELLS_PER_TASK = 2048
 # The times say how far to go, so unless it is set the step limit only guards against a stall.
-_DEFAULT_STEPS = 50_000_000
+_DEFAULT_STEPS = 100_000_000
 
 
 def checked_times(times: Any) -> np.ndarray:
@@ -48,8 +47,10 @@ def simulate_grid(
             raise CancelledError
 
     engine = start_engine(problem, backend, checkpoint)
-    if engine.solver.max_steps == Solver().max_steps:
-        engine.solver = engine.solver.model_copy(update={"max_steps": _DEFAULT_STEPS})
+    if engine.solver.max_steps is None:
+        engine.solver = engine.solver.model_copy(
+            update={"max_steps": _DEFAULT_STEPS // system.points}
+        )
     order, paths = np.argsort(times, kind="stable"), np.empty((width, n_cells, len(times)))
     columns = slice(None) if (np.diff(times) >= 0).all() else order
     native = backend.name == "native"

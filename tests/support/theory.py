@@ -89,3 +89,59 @@ THEORIES = {
     "maturation": maturation,
     "refuge": refuge,
 }
+
+
+# Models from outside the catalog, to show that nothing in the method is fitted to it.
+OUTSIDE = {
+    "blowflies": {
+        "equations": {"N": "p*N(t - tau)*exp(-N(t - tau)/1000) - delta*N"},
+        "history": {"N": 100},
+        "prey": ["N"],
+    },
+    "two-delays": {
+        "equations": {"u": "u*(1 - u - v(t - tau1))", "v": "v*(c*u(t - tau2) - 0.4 - 0.3*v)"},
+        "history": {"u": 0.5, "v": 0.2},
+        "prey": ["u"],
+        "predators": ["v"],
+    },
+    "juvenile-predators": {
+        "equations": {
+            "x": "x*(1 - x) - x*y",
+            "y": "b*exp(-loss*tau)*x(t - tau)*y(t - tau) - 0.5*y",
+        },
+        "history": {"x": 0.8, "y": 0.3},
+        "prey": ["x"],
+        "predators": ["y"],
+    },
+}
+
+
+@np.errstate(all="ignore")
+def blowflies(p, delta, tau):
+    level = np.log(p / delta)
+    feedback = delta * (level - 1)
+    unstable = tau > np.arccos(-delta / feedback) / np.sqrt(feedback**2 - delta**2)
+    regime = np.where(level > 0, np.where(unstable, OSCILLATORY, STEADY), EXTINCTION)
+    return Theory(regime, 1000 * np.maximum(level, 0)[..., None])
+
+
+@np.errstate(all="ignore")
+def two_delays(c, tau1, tau2):
+    v = (c - 0.4) / (c + 0.3)
+    u = 1 - v
+    pairs = unstable_pairs(u + 0.3 * v, 0.3 * u * v, 0 * u, c * u * v, tau1 + tau2)
+    return _classify(1 + 0 * pairs, u, v, pairs)
+
+
+@np.errstate(all="ignore")
+def juvenile_predators(b, loss, tau):
+    x = 0.5 / (b * np.exp(-loss * tau))
+    pairs = unstable_pairs(x + 0.5, 0.5 * x, -0.5 + 0 * x, 0.5 * (1 - 2 * x), tau)
+    return _classify(1 + 0 * pairs, x, 1 - x, pairs)
+
+
+THEORIES |= {
+    "blowflies": blowflies,
+    "two-delays": two_delays,
+    "juvenile-predators": juvenile_predators,
+}

@@ -15,9 +15,16 @@ from lagsweep.kernels.program import Program
 
 
 def first_lyapunov(
-    program: Program, x: np.ndarray, parameters: np.ndarray, omega: np.ndarray
+    program: Program,
+    x: np.ndarray,
+    parameters: np.ndarray,
+    omega: np.ndarray,
+    normalised: slice = slice(None),
 ) -> np.ndarray:
-    """x is (states, points), and each point has the roots ±i omega."""
+    """x is (states, points), and each point has the roots ±i omega.
+
+    `normalised` picks the states over which q has unit length.
+    """
     linearisation, n = program.linearisation, program.layout.states
     matrices = np.moveaxis(linearisation.matrices(x, parameters), -1, 0)
     lags = linearisation.lags(parameters)
@@ -35,7 +42,7 @@ def first_lyapunov(
     value, slope = characteristic(matrices, lags.T, 1j * omega)
     left, _, right = np.linalg.svd(value)
     q = right[:, -1].conj().T
-    q = q / np.linalg.norm(q[:n], axis=0)
+    q = q / np.linalg.norm(q[:n][normalised], axis=0)
     p = left[:, :, -1].conj().T
     p = p / np.einsum("ic,cij,jc->c", p, slope, q)
     phi = sampled(q, 1j * omega)

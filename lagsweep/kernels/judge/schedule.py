@@ -31,7 +31,7 @@ class Schedule:
 
     def watch(self, cells: np.ndarray) -> Window:
         """Leaves room for a window before t_max and max_steps, so that the last one counts."""
-        steps_left = self.solver.max_steps - self.batch.cell.steps[cells]
+        steps_left = self.batch.engine.max_steps - self.batch.cell.steps[cells]
         first, second = self.stops(cells)
         self.batch.run(
             cells, np.minimum(self.unwatched[cells], np.floor(0.7 * steps_left)), t_stop=first
@@ -43,7 +43,7 @@ class Schedule:
 
     def spent(self, cells: np.ndarray) -> np.ndarray:
         """The last fiftieth of either budget could not hold a window that says anything new."""
-        out_of_steps = self.batch.cell.steps[cells] >= 0.98 * self.solver.max_steps
+        out_of_steps = self.batch.cell.steps[cells] >= 0.98 * self.batch.engine.max_steps
         return self.out_of_time(cells) | out_of_steps
 
     def choose_section(self, window: Window, swing: np.ndarray, centre: np.ndarray) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagsweep.kernels.batch import Engine
-from lagsweep.kernels.judge import collocation
+from lagsweep.kernels.judge.roots import by_collocation, pattern_root, rightmost
 
 
 @dataclass
@@ -42,28 +42,6 @@ class Spectrum:
         return np.abs(self.deciding.real) <= self.resolution
 
 
-def rightmost(engine: Engine, matrices: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """From finite (1 + delays, order, order, cells) and (delays, cells)."""
-    if not lags.shape[1]:
-        return np.empty(0, complex)
-    roots = engine.backend.rightmost_roots(engine.program, matrices, lags)
-    if (left := np.flatnonzero(np.isnan(roots))).size:
-        roots[left] = _by_collocation(
-            engine, matrices[..., left], lags[:, left], np.zeros(len(left))
-        )
-    return roots
-
-
-def _by_collocation(
-    engine: Engine, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray
-) -> np.ndarray:
-    layout = engine.program.layout
-    false_zeros = layout.order - layout.states
-    return collocation.leading_roots(np.moveaxis(matrices, -1, 0), lags.T, zeros + false_zeros)[
-        :, 0
-    ]
-
-
 def spectrum(
     engine: Engine, x: np.ndarray, parameters: np.ndarray, absent: np.ndarray | None = None
 ) -> Spectrum:
@@ -91,48 +69,16 @@ def spectrum(
         values = np.linalg.eigvals(np.nan_to_num(slopes).transpose(2, 0, 1))
         zeros = (np.abs(values) <= 1e-13 * scale[flat, None]).sum(axis=1)
         flat, zeros = flat[zeros > 0], zeros[zeros > 0]
-        others = _by_collocation(engine, matrices[..., flat], lags[:, flat], zeros)
+        others = by_collocation(engine, matrices[..., flat], lags[:, flat], zeros)
         # With no other root, nothing is left to grow.
         deciding[flat] = np.where(np.isnan(others), -np.maximum(scale[flat], 1e-300), others)
         root[flat] = np.where(root[flat].real > 1e-7 * scale[flat], root[flat], 0)
         continuum[flat] = True
     if engine.program.system.spatial:
-        waves = leading_root(engine, x[:, good], parameters[:, good], True)
+        waves = pattern_root(engine, x[:, good], parameters[:, good], deciding.real)
         # An absent state's modes are left to the path, which shows whether the others' grow.
         partial = False if absent is None else absent[:, good].any(axis=0)
         root = np.where(waves.real <= root.real, root, waves)
         deciding = np.where((waves.real <= deciding.real) | partial, deciding, waves)
     result[good] = Spectrum(root, deciding, 1e-12 * scale, continuum)
     return result
-
-
-def mode_roots(
-    engine: Engine, x: np.ndarray, parameters: np.ndarray, modes: np.ndarray | int = 0
-) -> np.ndarray:
-    """The rightmost root for a perturbation cos(mode*pi*x/length) of each equilibrium."""
-    linearisation = engine.program.linearisation
-    matrices = linearisation.matrices(x, parameters)
-    if engine.program.system.spatial:
-        wave_number = modes * np.pi / linearisation.length(parameters)[0]
-        matrices[0] += wave_number**2 * linearisation.transport(x, parameters)
-    good = np.isfinite(matrices).all(axis=(0, 1, 2)) & np.isfinite(x).all(axis=0)
-    roots = np.full(x.shape[1], complex(np.nan, np.nan))
-    roots[good] = rightmost(engine, matrices[..., good], linearisation.lags(parameters[:, good]))
-    return roots
-
-
-def leading_root(
-    engine: Engine, x: np.ndarray, parameters: np.ndarray, patterns: bool
-) -> np.ndarray:
-    """Of the uniform mode or, with `patterns`, over all the other modes that the mesh can hold."""
-    if not patterns:
-        return mode_roots(engine, x, parameters)
-    modes, best = np.arange(1, engine.program.layout.points), np.empty(x.shape[1], complex)
-    size = max(1, 2**16 // len(modes))
-    for part in (slice(start, start + size) for start in range(0, len(best), size)):
-        states, values = (np.repeat(a[:, part], len(modes), axis=1) for a in (x, parameters))
-        roots = mode_roots(engine, states, values, np.resize(modes, states.shape[1])).reshape(
-            -1, len(modes)
-        )
-        best[part] = roots[np.arange(len(roots)), roots.real.argmax(axis=1)]
-    return best

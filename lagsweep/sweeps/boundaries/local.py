@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagsweep.kernels.batch import Engine
-from lagsweep.kernels.judge.stability import leading_root
+from lagsweep.kernels.judge.roots import mode_roots, pattern_root
 from lagsweep.sweeps.boundaries.branches import Branches, Pieces, Table
 
 _BISECTIONS = 44
@@ -33,7 +33,7 @@ def local_crossings(engine: Engine, branches: Branches, pieces: Pieces) -> Cross
         onsets = _bisect(engine, branches, pieces, patterns=True)
         parameters = branches.lines.parameters(onsets.line, onsets.value)
         # Once the uniform state is unstable as it is, a further mode changes nothing.
-        found += onsets[leading_root(engine, onsets.x, parameters, patterns=False).real < 0]
+        found += onsets[mode_roots(engine, onsets.x, parameters).real < 0]
     return found
 
 
@@ -41,7 +41,9 @@ def _bisect(engine: Engine, branches: Branches, pieces: Pieces, patterns: bool) 
     """Halves every piece over which the root changes sides, or in which the branch ends."""
 
     def root(line: np.ndarray, value: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return leading_root(engine, x, branches.lines.parameters(line, value), patterns)
+        parameters = branches.lines.parameters(line, value)
+        uniform = mode_roots(engine, x, parameters)
+        return pattern_root(engine, x, parameters, -np.abs(uniform)) if patterns else uniform
 
     first, last = (
         root(pieces.line, pieces.start, pieces.x_start),

@@ -8,7 +8,7 @@ import pandas as pd
 from lagsweep.kernels.backends.base import Backend
 from lagsweep.kernels.batch import Engine
 from lagsweep.kernels.judge.hopf import first_lyapunov
-from lagsweep.kernels.judge.stability import leading_root
+from lagsweep.kernels.judge.roots import mode_roots
 from lagsweep.kernels.labelling import label_cells
 from lagsweep.kernels.selection import start_engine
 from lagsweep.schemas.cube import Regime
@@ -115,7 +115,7 @@ def _local_rows(engine: Engine, lines: Lines, crossings: Crossings) -> dict[str,
     l1, hopf = np.full(len(crossings), np.nan), np.flatnonzero(crossings.kind == "hopf")
     parameters = lines.parameters(crossings.line, crossings.value)
     # The formula is for an oscillation that is uniform in space.
-    uniform = leading_root(engine, crossings.x[:, hopf], parameters[:, hopf], patterns=False)
+    uniform = mode_roots(engine, crossings.x[:, hopf], parameters[:, hopf])
     if (hopf := hopf[np.abs(uniform.real) < 1e-6 * uniform.imag]).size:
         l1[hopf] = first_lyapunov(
             engine.program, crossings.x[:, hopf], parameters[:, hopf], crossings.frequency[hopf]

@@ -1,0 +1,1 @@
+"""Redraws the figures of the catalog's sources, and checks their numbers."""

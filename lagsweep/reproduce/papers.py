@@ -1,0 +1,57 @@
+"""The publications, as files in `sources/`: specs, the figures drawn from them, and the claims."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+import yaml
+from pydantic import BaseModel, ConfigDict
+
+from lagsweep.schemas.errors import SpecError, quoted, suggest
+
+_FOLDER = Path(__file__).parent / "sources"
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Figure(_Strict):
+    """One panel for each value in `each`, or one in all."""
+
+    name: str
+    plot: str  # an accessor method without its `plot_`, or `threshold` or `mean`
+    each: list[float] = []  # of the first axis
+    options: dict[str, Any] = {}
+
+
+class Claim(_Strict):
+    what: str
+    published: str  # as printed, since its digits say how precise it means to be
+    crossing: tuple[str, int] | None = None  # the nth of a kind along the first axis
+    quantity: Literal["value", "criticality", "c1"] = "value"
+    regime_at: float | None = None  # on the first axis
+    compared_with: str | None = None  # another example, by the largest mean of the first state
+
+
+class Example(_Strict):
+    spec: dict[str, Any]
+    figures: list[Figure] = []
+    claims: list[Claim] = []
+
+
+class Paper(_Strict):
+    citation: str
+    omitted: str
+    examples: dict[str, Example]
+
+
+def paper_names() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.yaml"))
+
+
+def load_paper(name: str) -> Paper:
+    if name.lower() not in paper_names():
+        raise SpecError(
+            f"unknown publication {quoted(name)}. {suggest(name, paper_names())}", "paper"
+        )
+    return Paper(**yaml.safe_load((_FOLDER / f"{name.lower()}.yaml").read_text(encoding="utf-8")))

@@ -1,0 +1,67 @@
+"""Runs a publication's examples, and writes their specs and figures."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import yaml
+from matplotlib.axes import Axes
+
+from lagsweep.plots.style import line_colour, save, symbol
+from lagsweep.reproduce.claims import Results, agrees, compute
+from lagsweep.reproduce.papers import Figure, Paper
+
+
+def redo(paper: Paper, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    print(f"{paper.citation}\n\n{'':<48}{'published':<22}computed")
+    results = {name: Results(example.spec) for name, example in paper.examples.items()}
+    for name, example in paper.examples.items():
+        (folder / f"{name}.yaml").write_text(
+            yaml.safe_dump(example.spec, sort_keys=False, default_flow_style=None)
+        )
+        for claim in example.claims:
+            found = compute(claim, results[name], results)
+            shown = found if isinstance(found, str) else f"{found:.10g}"
+            mark = "" if agrees(claim.published, found) else "<- the paper is wrong"
+            print(f"{claim.what:<48}{claim.published:<22}{shown:<22}{mark}".rstrip(), flush=True)
+        for figure in example.figures:
+            _draw(figure, results[name], folder / f"figure-{figure.name}.png")
+    print(f"\nFigures and their specs are in {folder}. Not redrawn: {paper.omitted}")
+
+
+def _draw(figure: Figure, results: Results, path: Path) -> None:
+    count = max(1, len(figure.each))
+    columns = min(count, 2)
+    rows = -(-count // columns)
+    size = (6.2 if count == 1 else 9.6, 3.8 * rows)
+    _, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    for spare in axes.ravel()[count:]:
+        spare.remove()
+    if figure.plot in _EXTRA_PLOTS:
+        _EXTRA_PLOTS[figure.plot](results, axes[0, 0], **figure.options)
+    else:
+        for ax, cube in zip(
+            axes.ravel(), list(map(results.at, figure.each)) or [results.cube], strict=False
+        ):
+            getattr(cube.lagsweep, f"plot_{figure.plot}")(ax=ax, **figure.options)
+    save(axes, path)
+
+
+def _threshold(results: Results, ax: Axes) -> None:
+    """The first Hopf point along the first axis, against the second."""
+    along, other = results.problem.axes
+    first = results.crossings.query("kind == 'hopf'").groupby(other)[along].min()
+    ax.plot(first.index, first, color=line_colour(0))
+    ax.set(xlabel=symbol(other), ylabel=f"{symbol(along)} at the Hopf point")
+
+
+def _mean(results: Results, ax: Axes, states: list[str]) -> None:
+    for index, state in enumerate(states):
+        means = results.cube["mean"].sel(state=state)
+        ax.plot(means[results.axis], means, color=line_colour(index), label=symbol(state))
+    ax.set(xlabel=symbol(results.axis), ylabel="mean on the attractor")
+    ax.legend(frameon=False)
+
+
+_EXTRA_PLOTS: dict[str, Callable[..., None]] = {"threshold": _threshold, "mean": _mean}

@@ -1,0 +1,125 @@
+"""JiTCDDE as an independent solver, on equations typed here and not taken from lagsweep."""
+
+import warnings
+
+import numpy as np
+import symengine
+from jitcdde import jitcdde, t, y
+from symengine import exp
+
+from tests.support.maps import parameters_of
+
+
+def _digestion(r0, d, a, m, c, c1, c2, k, tau, p=1, q=0):
+    def eaten(time):
+        return p * y(0, time) * y(1, time) / ((1 + q * y(0, time)) * (1 + c1 * k))
+
+    return [
+        y(0) * (r0 / (1 + c2 * k * y(1)) - d - a * y(0)) - eaten(t),
+        c * eaten(t - tau) - m * y(1),
+    ]
+
+
+def _maturation(r0, d, a, p, q, c, m, d0, k, tau):
+    eaten = p * y(0) * y(1) / (1 + q * y(0))
+    matured = exp(-d0 * tau) * r0 * y(0, t - tau) / (1 + k * y(1, t - tau))
+    return [matured - d * y(0) - a * y(0) ** 2 - eaten, c * eaten - m * y(1)]
+
+
+def _refuge(r, K, a, h1, h2, eps, theta, beta, m, tau):
+    def eaten(time):
+        return beta * (eps * y(0, time)) ** 2 * y(1, time) / (1 + (eps * y(0, time)) ** 2)
+
+    prey = y(0) * (r * (1 - (y(0) / K) ** theta) - h1) - eaten(t)
+    return [prey, exp(-m * tau) * eaten(t - tau) - (a + h2) * y(1)]
+
+
+def _constant_defence(b0, b1, a, p, q, s2, s3, d2, tau, alpha, theta1, theta2, **predators):
+    born = (
+        (b0 - b1 * alpha) ** theta1
+        * exp(-a * y(0, t - tau) - (p + q * alpha) * tau)
+        * y(0, t - tau)
+    )
+    return [born - (d2 + (s2 - s3 * alpha) ** theta2 * predators["y"]) * y(0)]
+
+
+def _blowflies(p, delta, tau):
+    return [p * y(0, t - tau) * exp(-y(0, t - tau) / 1000) - delta * y(0)]
+
+
+def _two_delays(c, tau1, tau2):
+    return [y(0) * (1 - y(0) - y(1, t - tau1)), y(1) * (c * y(0, t - tau2) - 0.4 - 0.3 * y(1))]
+
+
+def _juvenile_predators(b, loss, tau):
+    matured = b * exp(-loss * tau) * y(0, t - tau) * y(1, t - tau)
+    return [y(0) * (1 - y(0) - y(1)), matured - 0.5 * y(1)]
+
+
+MODELS = {
+    "digestion-linear": (_digestion, [1, 0.1]),
+    "digestion-holling2": (_digestion, [1, 0.1]),
+    "maturation": (_maturation, [1, 0.1]),
+    "refuge": (_refuge, [8, 5]),
+    "constant-defence": (_constant_defence, [1]),
+    "blowflies": (_blowflies, [100]),
+    "two-delays": (_two_delays, [0.5, 0.2]),
+    "juvenile-predators": (_juvenile_predators, [0.8, 0.3]),
+}
+
+
+class Peer:
+    """Compiled once, with the swept parameters as control parameters."""
+
+    def __init__(self, name, values, swept):
+        rates, self.history = MODELS[name]
+        self.values, self.swept = values, list(swept)
+        symbols = {axis: symengine.Symbol(f"par_{axis}") for axis in swept}
+        fixed = {axis: float(column[0]) for axis, column in values.items()}
+        self.lags = [axis for axis in values if axis.startswith("tau")]
+        longest = max(values[axis].max() for axis in self.lags)
+        self.solver = jitcdde(
+            rates(**fixed | symbols),
+            control_pars=list(symbols.values()),
+            max_delay=longest,
+            verbose=False,
+        )
+        self.solver.compile_C()
+
+    def path(self, cell, times, rtol, atol=1e-100):
+        """(times, states)."""
+        solver = self.solver
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            solver.max_delay = max(1e-3, *(self.values[axis][cell] for axis in self.lags))
+            solver.purge_past()
+            solver.constant_past(self.history)
+            solver.set_parameters(*(float(self.values[axis][cell]) for axis in self.swept))
+            solver.set_integration_parameters(rtol=rtol, atol=atol, first_step=0.01, max_step=1e3)
+            solver.adjust_diff()
+            return np.array([solver.integrate(time) for time in times])
+
+
+def unconfirmed(name, cube, cells):
+    """Those of `cells` whose attractor a long integration by JiTCDDE does not reach.
+
+    A run is lengthened, up to 16,000 turns, until its last turn shows the cube's extremes to 2% of
+    the maximum.
+    """
+    peer, failures = Peer(name, parameters_of(cube), cube.regime.dims), []
+    flat = cube.stack(cell=cube.regime.dims, create_index=False).transpose("cell", ...)
+    for cell in cells:
+        found = flat.isel(cell=cell)
+        low, high = found.minimum.values, found.maximum.values
+        turn = np.nan_to_num(
+            float(found.period), nan=2 * np.pi / max(float(found.frequency), 0.005)
+        )
+        # A cycle must outlast the ghost of one; a rest must only be arrived at.
+        for turns in (1000, 8000) if found.bistable else (30, 250, 2000, 16_000):
+            times = turn * np.r_[np.arange(1, turns, 20), turns + np.linspace(0, 1.2, 400)]
+            last = peer.path(cell, times, rtol=1e-7)[-400:]
+            if np.all(np.abs([last.min(axis=0) - low, last.max(axis=0) - high]) <= 0.02 * high):
+                break
+        else:
+            failures.append(cell)
+    return failures
