@@ -1,47 +1,48 @@
-"""Labels against closed-form theory and an independent solver: python -m benchmarks.labels"""
+"""Every label of seven maps against closed-form theory, and samples against JiTCDDE."""
 
-import argparse
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 
 import lagsweep
+from benchmarks.common import print_row, print_table
 from tests.support.maps import RANGES, audit, map_spec
 from tests.support.peer import unconfirmed
 
-STEADY_SAMPLE = 30
+CELLS, STEADY_SAMPLE = 100_000, 30
 
 
-def row(name, cells):
-    cube = lagsweep.run(map_spec(name, cells), workers=1)
-    result = audit(name, cube)
+def examine(name, backend):
+    cube = lagsweep.run(map_spec(name, CELLS), backend=backend, workers=1)
+    result, size = audit(name, cube), cube.regime.size
     steady = np.random.default_rng(0).choice(
         np.flatnonzero(cube.regime == 2), STEADY_SAMPLE, replace=False
     )
     doubted = unconfirmed(name, cube, [*result.bistable, *steady])
     confirmed = [
-        f"{len(np.setdiff1d(group, doubted))} of {len(group)}"
-        for group in (result.bistable, steady)
+        f"{len(np.setdiff1d(cells, doubted))} of {len(cells)}"
+        for cells in (result.bistable, steady)
     ]
-    undecided = f"{result.undecided} ({result.undecided / cube.regime.size:.3%})"
-    counts = [f"{cube.regime.size:,}", len(result.contradictions), undecided, result.on_boundary]
-    line = "| " + " | ".join(map(str, [name, *counts, *confirmed])) + " |"
-    for kind, found in (("contradicts", result.contradictions), ("unconfirmed", doubted)):
-        for cell in found[:10]:
-            index = np.unravel_index(cell, cube.regime.shape)
-            line += f"\n  {kind}: { ({n: float(cube[n][i]) for n, i in zip(cube.regime.dims, index, strict=True)}) }"
-    return line
+    undecided = f"{result.undecided} ({result.undecided / size:.3%})"
+    row = name, f"{size:,}", len(result.contradictions), undecided, result.on_boundary, *confirmed
+    cells = cube.regime.to_series().index
+    return row, [cells[cell] for cell in [*result.contradictions[:10], *doubted[:10]]]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cells", type=int, default=100_000)
-    parser.add_argument("models", nargs="*", default=list(RANGES))
-    arguments = parser.parse_args()
-    print(
-        "| model | cells | contradictions | undecided | on a boundary | bistable confirmed | steady confirmed |"
+def main(backend):
+    print_table(
+        "model",
+        "cells",
+        "contradictions",
+        "undecided",
+        "on a boundary",
+        "bistable confirmed",
+        "steady confirmed",
     )
-    print("|---" * 7 + "|")
-    with ProcessPoolExecutor() as pool:
-        for line in pool.map(row, arguments.models, [arguments.cells] * len(arguments.models)):
-            print(line, flush=True)
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for row, suspects in pool.map(partial(examine, backend=backend), RANGES):
+            print_row(*row)
+            for cell in suspects:
+                print("  look at", cell)

@@ -102,10 +102,13 @@ class Accessor:
         return diagrams.orbit_diagram(nearest(self._cube, at), state_name(self._cube, state), ax)
 
     def plot_series(
-        self, *, t_end: float | None = None, ax: Axes | None = None, **at: float
+        self, *states: str, t_end: float | None = None, ax: Axes | None = None, **at: float
     ) -> Axes:
-        """One cell's states against time."""
-        return cells.time_series(cells.Cell(nearest(self._cube, at), t_end), ax)
+        """One cell's states against time; by default all of them."""
+        cell = cells.Cell(nearest(self._cube, at), t_end)
+        return cells.time_series(
+            cell, [state_name(self._cube, s) for s in states] or cell.states, ax
+        )
 
     def plot_phase(
         self, *states: str, t_end: float | None = None, ax: Axes | None = None, **at: float

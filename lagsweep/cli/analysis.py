@@ -17,7 +17,7 @@ _KINDS = {
     "period": ("across", "up"),
     "bifurcation": ("state",),
     "orbits": ("state",),
-    "series": ("t_end",),
+    "series": ("state", "t_end"),
     "phase": ("t_end",),
     "profile": (),
     "spacetime": ("state", "t_end"),
@@ -89,7 +89,8 @@ def plot(
         flag = "--no-curves" if name == "boundaries" else f"--{name.replace('_', '-')}"
         raise SpecError(f"`{kind}` has no use for this option. Leave it out.", flag)
     if kind in _KINDS:
-        save(getattr(opened.lagsweep, f"plot_{kind}")(**options), out)
+        states = [options.pop("state")] if state else []
+        save(getattr(opened.lagsweep, f"plot_{kind}")(*states, **options), out)
     else:
         save(opened.lagsweep.plot_map(kind, **options), out)
     print(out)

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from lagsweep.plots import selecting
 from lagsweep.plots.style import QUANTITY_COLOURS, axes_or_new, caption, line_colour, symbol
 from lagsweep.schemas.errors import SpecError
-from lagsweep.sweeps.cells import growing_modes, horizon, one_cell, positions, trajectory
+from lagsweep.sweeps.cells import growing_modes, horizon, one_cell, positions, trajectory, turn
 
-_SAMPLES = 3000
+_FEWEST_SAMPLES, _SAMPLES_PER_TURN, _MOST_SAMPLES = 3000, 200, 200_000
 
 
 class Cell:
@@ -20,12 +20,17 @@ class Cell:
         self.states = list(self.problem.system.states)
         if t_end is not None and not 0 < t_end < np.inf:
             raise SpecError(f"{t_end} is not a time ahead. Give a positive number.", "t_end")
-        self.t_end = t_end or horizon(*(float(cube[n]) for n in ("t_end", "period", "frequency")))
+        self.t_end = t_end or horizon(cube)
 
     def axes(self, ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
         ax = axes_or_new(ax)
         ax.set(xlabel=xlabel, ylabel=ylabel, title=caption(self.values))
         return ax
+
+    def times(self) -> np.ndarray:
+        wanted = _SAMPLES_PER_TURN * self.t_end / turn(self.cube)
+        most = _MOST_SAMPLES // self.problem.system.points
+        return np.linspace(0, self.t_end, int(max(min(wanted, most), _FEWEST_SAMPLES)))
 
     def positions(self) -> np.ndarray:
         selecting.needs(self.cube, "profile", "This figure is for spatial models.")
@@ -36,19 +41,22 @@ def _draw_states(ax: Axes, states: list[str], abscissa: np.ndarray, curves: np.n
     for index, (state, curve) in enumerate(zip(states, curves, strict=True)):
         ax.plot(abscissa, curve, color=line_colour(index), lw=1.1, label=symbol(state))
     ax.margins(x=0)
-    ax.legend(loc="upper right", ncols=len(states), framealpha=0.85, edgecolor="none")
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.1 * (high - low))  # room for the legend
+    ax.legend(loc="upper right", ncols=len(states), frameon=False, borderpad=0)
     return ax
 
 
-def time_series(cell: Cell, ax: Axes | None) -> Axes:
-    times = np.linspace(0, cell.t_end, _SAMPLES)
+def time_series(cell: Cell, states: list[str], ax: Axes | None) -> Axes:
+    times = cell.times()
     ax = cell.axes(ax, "$t$", "mean over space" if cell.problem.system.spatial else "")
-    return _draw_states(ax, cell.states, times, trajectory(cell.problem, times).mean(axis=2))
+    paths = trajectory(cell.problem, times).mean(axis=2)
+    return _draw_states(ax, states, times, paths[[cell.states.index(state) for state in states]])
 
 
 def phase_portrait(cell: Cell, states: list[str], ax: Axes | None) -> Axes:
     """With one state, against its own value a little earlier."""
-    times, picks = np.linspace(0, cell.t_end, _SAMPLES), [cell.states.index(s) for s in states]
+    times, picks = cell.times(), [cell.states.index(s) for s in states]
     path, rest = (
         trajectory(cell.problem, times).mean(axis=2)[picks],
         cell.cube["equilibrium"].values[picks],

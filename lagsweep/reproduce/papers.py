@@ -21,6 +21,8 @@ class Figure(_Strict):
     name: str
     plot: str  # an accessor method without its `plot_`, or `threshold` or `mean`
     each: list[float] = []  # of the first axis
+    states: list[str] = []
+    beside: str | None = None  # for `mean`: another example, drawn as a level
     options: dict[str, Any] = {}
 
 

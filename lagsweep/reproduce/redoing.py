@@ -1,6 +1,5 @@
 """Runs a publication's examples, and writes their specs and figures."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -26,11 +25,11 @@ def redo(paper: Paper, folder: Path) -> None:
             mark = "" if agrees(claim.published, found) else "<- the paper is wrong"
             print(f"{claim.what:<48}{claim.published:<22}{shown:<22}{mark}".rstrip(), flush=True)
         for figure in example.figures:
-            _draw(figure, results[name], folder / f"figure-{figure.name}.png")
+            _draw(figure, results[name], results, folder / f"figure-{figure.name}.png")
     print(f"\nFigures and their specs are in {folder}. Not redrawn: {paper.omitted}")
 
 
-def _draw(figure: Figure, results: Results, path: Path) -> None:
+def _draw(figure: Figure, own: Results, examples: dict[str, Results], path: Path) -> None:
     count = max(1, len(figure.each))
     columns = min(count, 2)
     rows = -(-count // columns)
@@ -38,13 +37,15 @@ def _draw(figure: Figure, results: Results, path: Path) -> None:
     _, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
     for spare in axes.ravel()[count:]:
         spare.remove()
-    if figure.plot in _EXTRA_PLOTS:
-        _EXTRA_PLOTS[figure.plot](results, axes[0, 0], **figure.options)
+    if figure.plot == "threshold":
+        _threshold(own, axes[0, 0])
+    elif figure.plot == "mean":
+        _mean(own, axes[0, 0], figure, examples)
     else:
         for ax, cube in zip(
-            axes.ravel(), list(map(results.at, figure.each)) or [results.cube], strict=False
+            axes.ravel(), list(map(own.at, figure.each)) or [own.cube], strict=False
         ):
-            getattr(cube.lagsweep, f"plot_{figure.plot}")(ax=ax, **figure.options)
+            getattr(cube.lagsweep, f"plot_{figure.plot}")(*figure.states, ax=ax, **figure.options)
     save(axes, path)
 
 
@@ -56,12 +57,12 @@ def _threshold(results: Results, ax: Axes) -> None:
     ax.set(xlabel=symbol(other), ylabel=f"{symbol(along)} at the Hopf point")
 
 
-def _mean(results: Results, ax: Axes, states: list[str]) -> None:
-    for index, state in enumerate(states):
-        means = results.cube["mean"].sel(state=state)
-        ax.plot(means[results.axis], means, color=line_colour(index), label=symbol(state))
-    ax.set(xlabel=symbol(results.axis), ylabel="mean on the attractor")
+def _mean(own: Results, ax: Axes, figure: Figure, examples: dict[str, Results]) -> None:
+    for index, state in enumerate(figure.states):
+        means = own.cube["mean"].sel(state=state)
+        ax.plot(means[own.axis], means, color=line_colour(index), label=symbol(state))
+    if figure.beside:
+        level = float(examples[figure.beside].cube["mean"].sel(state=figure.states[0]))
+        ax.axhline(level, color=line_colour(1), ls="--", label=figure.beside)
+    ax.set(xlabel=symbol(own.axis), ylabel="mean on the attractor")
     ax.legend(frameon=False)
-
-
-_EXTRA_PLOTS: dict[str, Callable[..., None]] = {"threshold": _threshold, "mean": _mean}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from lagsweep.kernels.selection import choose_backend, start_engine
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.simulation import simulate_grid
 
-_TURNS_SHOWN = 12
+_TURNS_SHOWN, _E_FOLDS_SHOWN = 12, 40
 _STEPS_PER_MODE, _MOST_MODES = 32, 64
 
 
@@ -28,11 +29,19 @@ def positions(cell: Problem) -> np.ndarray:
     return replace(cell, fixed=cell.fixed | values, axes={}).positions()[0]
 
 
-def horizon(t_end: float, period: float, frequency: float) -> float:
-    """How much of a path is worth drawing: a dozen turns, or all that the judge needed."""
-    turn = period if period > 0 else 2 * np.pi / frequency if frequency > 0 else np.inf
-    shown = min(t_end, _TURNS_SHOWN * turn)
-    return float(shown) if 0 < shown < np.inf else 1.0
+def turn(cell: Mapping[str, Any]) -> float:
+    """The cell's period, or else its equilibrium's; infinite if it has neither."""
+    period, frequency = float(cell["period"]), float(cell["frequency"])
+    return period if period > 0 else 2 * np.pi / frequency if frequency > 0 else np.inf
+
+
+def horizon(cell: Mapping[str, Any]) -> float:
+    """How much of a path is worth drawing: a dozen turns, or else until it has settled."""
+    rate, shown = abs(float(cell["growth_rate"])), _TURNS_SHOWN * turn(cell)
+    shown = min(
+        float(cell["t_end"]), _E_FOLDS_SHOWN / rate if shown == np.inf and rate > 0 else shown
+    )
+    return shown if 0 < shown < np.inf else 1.0
 
 
 def trajectory(cell: Problem, times: np.ndarray) -> np.ndarray:

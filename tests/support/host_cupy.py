@@ -17,7 +17,7 @@ PRELUDE = """
 #define __global__ __attribute__((visibility("default")))
 #define __forceinline__ inline
 #define __noinline__
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define __double_as_longlong(x) __builtin_bit_cast(long long, (double)(x))
 #define __longlong_as_double(x) __builtin_bit_cast(double, (unsigned long long)(x))
 extern "C" double fma(double, double, double), sqrt(double), fabs(double), exp(double),
@@ -56,7 +56,9 @@ class HostCupy:
         library = find_compiler().load(PRELUDE + self.tamper(code))
 
         def get_function(name):
-            signature = re.search(rf"__launch_bounds__\(BLOCK\)\s+{name}\((.*?)\)", code, re.DOTALL)
+            signature = re.search(
+                rf"__launch_bounds__\(BLOCK, 1\)\s+{name}\((.*?)\)", code, re.DOTALL
+            )
             return lambda *call: self._launch(library, name, signature[1].split(","), *call)
 
         return SimpleNamespace(compile=lambda: None, get_function=get_function)

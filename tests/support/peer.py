@@ -103,19 +103,18 @@ class Peer:
 def unconfirmed(name, cube, cells):
     """Those of `cells` whose attractor a long integration by JiTCDDE does not reach.
 
-    A run is lengthened, up to 16,000 turns, until its last turn shows the cube's extremes to 2% of
-    the maximum.
+    A run is lengthened until its last turn shows the cube's extremes to 2% of the maximum.
     """
     peer, failures = Peer(name, parameters_of(cube), cube.regime.dims), []
     flat = cube.stack(cell=cube.regime.dims, create_index=False).transpose("cell", ...)
     for cell in cells:
         found = flat.isel(cell=cell)
         low, high = found.minimum.values, found.maximum.values
-        turn = np.nan_to_num(
-            float(found.period), nan=2 * np.pi / max(float(found.frequency), 0.005)
-        )
-        # A cycle must outlast the ghost of one; a rest must only be arrived at.
-        for turns in (1000, 8000) if found.bistable else (30, 250, 2000, 16_000):
+        rate, frequency = abs(float(found.growth_rate)), float(found.frequency)
+        turn = np.nan_to_num(float(found.period), nan=2 * np.pi / max(frequency, 10 * rate))
+        # A cycle must outlast the ghost of one; a rest must only be arrived at, however slowly.
+        e_folds = np.array([2, 8, 30, 300, 3000])
+        for turns in (500, 8000) if found.bistable else np.ceil(e_folds / rate / turn):
             times = turn * np.r_[np.arange(1, turns, 20), turns + np.linspace(0, 1.2, 400)]
             last = peer.path(cell, times, rtol=1e-7)[-400:]
             if np.all(np.abs([last.min(axis=0) - low, last.max(axis=0) - high]) <= 0.02 * high):

@@ -1,6 +1,6 @@
 // Entry points for CuPy: one thread per cell.
 
-extern "C" __global__ void __launch_bounds__(BLOCK)
+extern "C" __global__ void __launch_bounds__(BLOCK, 1)
     advance(double* state, long long stride, const long long* cells, long long n_cells,
             double* rings, long long mode, long long most_steps, double* output,
             long long n_output, const double* times) {
@@ -15,7 +15,7 @@ extern "C" __global__ void __launch_bounds__(BLOCK)
   lanes.store(launch, 0);
 }
 
-extern "C" __global__ void __launch_bounds__(BLOCK)
+extern "C" __global__ void __launch_bounds__(BLOCK, 1)
     rightmost_roots(const double* matrices, const double* lags, long long n_cells, double* roots) {
   long long cell = (long long)blockIdx.x * blockDim.x + threadIdx.x;
   if (cell < n_cells) rightmost_root(matrices, lags, n_cells, cell, roots);

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from lagsweep.kernels.program import Program
 
 _MOST_PASSES = 60
+_SINGULAR = 1e-12
 _CONVERGED = 1e-11  # of the scale; the step after one this small is lost in rounding
 
 
@@ -15,16 +16,21 @@ def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The shortest solution where a matrix is singular, as on a continuum of equilibria."""
     size = np.abs(matrices).max(axis=1)
     size = np.where(size > 0, size, 1)
-    a, b = (matrices / size[:, None]).transpose(2, 0, 1), (right / size).T[..., None]
-    finite = np.isfinite(a).all(axis=(1, 2)) & np.isfinite(b).all(axis=(1, 2))
-    regular = finite & (np.abs(np.linalg.det(a)) > 1e-12)
-    if regular.all():
-        return np.linalg.solve(a, b)[..., 0].T
-    solution = np.full(b.shape, np.nan, b.dtype)
-    solution[regular] = np.linalg.solve(a[regular], b[regular])
-    singular = finite & ~regular
-    solution[singular] = np.linalg.pinv(a[singular], rtol=1e-13) @ b[singular]
-    return solution[..., 0].T
+    a, b = matrices / size[:, None], right / size
+    if len(b) == 2:  # the common case, for which a call to LAPACK per cell is slow
+        determinant = a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
+        solution = np.stack([a[1, 1] * b[0] - a[0, 1] * b[1], a[0, 0] * b[1] - a[1, 0] * b[0]])
+        solution /= determinant
+    else:
+        determinant, solution = np.linalg.det(a.T), np.full_like(b, np.nan)
+        rows = np.abs(determinant) > _SINGULAR
+        solution[:, rows] = np.linalg.solve(a.T[rows].mT, b.T[rows, :, None])[..., 0].T
+    if (rows := np.abs(determinant) <= _SINGULAR).any():
+        rows &= np.isfinite(a).all(axis=(0, 1))
+        solution[:, rows] = (np.linalg.pinv(a.T[rows].mT, rtol=1e-13) @ b.T[rows, :, None])[
+            ..., 0
+        ].T
+    return solution
 
 
 def nearest_equilibrium(
@@ -69,6 +75,7 @@ def interior_equilibrium(
     coordinates, x = program.state_coordinates, guess.copy()
     edged, diagonal = coordinates.has_edge, np.arange(len(x))
     two_edges = np.isfinite(coordinates.high - coordinates.low)
+    last, longest = np.zeros_like(x), np.ones(x.shape[1])
     fixed = edged & (guess == coordinates.nearest_edge(guess))
     open_, found = np.arange(x.shape[1]), np.zeros(x.shape[1], bool)
     for _ in range(most_passes):
@@ -83,7 +90,10 @@ def interior_equilibrium(
         rates = np.where(free, rates, 0)
         step = solve(slopes, rates)
         size = np.abs(step).max(axis=0)
-        step /= np.maximum(size, 1)
+        # Long steps are cut short, and more so each time that they turn back.
+        turned = ((step * last[:, open_]).sum(axis=0) < 0) & (size > longest[open_])
+        longest[open_] *= np.where(turned, 0.5, 1)
+        last[:, open_] = step = step / np.maximum(size / longest[open_], 1)
         growth = np.exp(-step)
         moved = coordinates.anchor + offset * growth / (1 + share * (growth - 1))
         x[:, open_] = np.where(free, np.where(edged, moved, here - step * stretch), here)

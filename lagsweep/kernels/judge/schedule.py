@@ -22,6 +22,7 @@ class Schedule:
         self.tolerance = np.full(n_cells, self.solver.rtol)
         self.returns = np.full(n_cells, _FEWEST_RETURNS)
         self.unwatched, self.watched = np.full((2, n_cells), float(_FIRST_STEPS))
+        self.full_window = np.zeros(n_cells)  # steps that the last one took, if it got its returns
         batch.cell.level[:] = np.nan
 
     def stops(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -31,20 +32,23 @@ class Schedule:
 
     def watch(self, cells: np.ndarray) -> Window:
         """Leaves room for a window before t_max and max_steps, so that the last one counts."""
-        steps_left = self.batch.engine.max_steps - self.batch.cell.steps[cells]
-        first, second = self.stops(cells)
-        self.batch.run(
-            cells, np.minimum(self.unwatched[cells], np.floor(0.7 * steps_left)), t_stop=first
+        batch, steps, (first, second) = self.batch, self.batch.cell.steps, self.stops(cells)
+        spare = batch.engine.max_steps - steps[cells] - 2 * self.full_window[cells]
+        batch.run(cells, np.minimum(self.unwatched[cells], np.floor(0.7 * spare)), t_stop=first)
+        before = steps[cells]
+        window = observe(batch, cells, self.watched[cells], self.returns[cells], second)
+        self.full_window[cells] = (steps[cells] - before) * (
+            window.n_returns == self.returns[cells]
         )
-        return observe(self.batch, cells, self.watched[cells], self.returns[cells], second)
+        return window
 
     def out_of_time(self, cells: np.ndarray) -> np.ndarray:
         return self.batch.cell.t[cells] >= 0.98 * self.t_max[cells]
 
     def spent(self, cells: np.ndarray) -> np.ndarray:
-        """The last fiftieth of either budget could not hold a window that says anything new."""
-        out_of_steps = self.batch.cell.steps[cells] >= 0.98 * self.batch.engine.max_steps
-        return self.out_of_time(cells) | out_of_steps
+        """Whether what is left of either budget is too little for a window with anything new."""
+        needed = self.batch.cell.steps[cells] + 2 * self.full_window[cells]
+        return self.out_of_time(cells) | (needed >= 0.98 * self.batch.engine.max_steps)
 
     def choose_section(self, window: Window, swing: np.ndarray, centre: np.ndarray) -> None:
         """Through `centre`, on the same component while that moves well, so that rounds compare."""

@@ -52,7 +52,11 @@ class Window:
         return self.swing[self.section, np.arange(len(self.cells))]
 
     def __getitem__(self, index: np.ndarray) -> "Window":
-        return Window(*(getattr(self, field.name)[..., index] for field in fields(self)))
+        if index.dtype == bool:
+            if index.all():
+                return self
+            index = np.flatnonzero(index)
+        return Window(*(getattr(self, field.name).take(index, -1) for field in fields(self)))
 
 
 def difference(

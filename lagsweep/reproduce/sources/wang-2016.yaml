@@ -24,8 +24,9 @@ examples:
         k: {start: 0.3, stop: 2, num: 120}
     figures:
     - {name: '2.2', plot: bifurcation, options: {state: y}}
-    - {name: 2.3-4, plot: series, each: [0.8, 1.2], options: {t_end: 200}}
-    - {name: '2.5', plot: mean, options: {states: [y]}}
+    - {name: '2.3', plot: series, states: [x1, x2], each: [0.8, 1.2], options: {t_end: 200}}
+    - {name: '2.4', plot: series, states: [y], each: [0.8, 1.2], options: {t_end: 200}}
+    - {name: '2.5', plot: mean, states: [y]}
     claims:
     - {what: 'Fig. 2.2, k = 0.5', published: steady, regime_at: 0.5}
     - {what: 'Fig. 2.2, k = 0.8', published: oscillatory, regime_at: 0.8}
@@ -53,7 +54,7 @@ examples:
       grid:
         k: [10]
     figures:
-    - {name: 3.5b, plot: phase, options: {t_end: 30000}}
+    - {name: 3.5b, plot: phase, options: {t_end: 200000}}
     claims:
     - {what: Fig. 3.5b, published: oscillatory, regime_at: 10}
   subcritical:
@@ -162,7 +163,7 @@ examples:
       grid:
         k0: [10]
     figures:
-    - {name: '5.11', plot: spacetime, each: [10], options: {t_end: 600}}
+    - {name: '5.11', plot: spacetime, each: [10], options: {t_end: 2500}}
     - {name: 5.11-dispersion, plot: dispersion, each: [10]}
     claims:
     - {what: 'Fig. 5.11, k0 = 10', published: 'oscillatory, uniform', regime_at: 10}

@@ -9,7 +9,8 @@ examples:
       grid:
         alpha: {start: 0, stop: 0.128, num: 200}
     figures:
-    - {name: '1', plot: mean, options: {states: [x2]}}
+    - {name: '1', plot: mean, states: [x2]}
+    - {name: '19', plot: mean, states: [x2], beside: adaptive}
   no-defence:
     spec:
       model: adaptive-defence
@@ -31,7 +32,7 @@ examples:
       history: {x2: 3.6, alpha: 0.05}
     figures:
     - {name: '9', plot: bifurcation, options: {state: alpha}}
-    - {name: '10', plot: series, each: [0.1, 0.14, 0.157, 0.2], options: {t_end: 60}}
+    - {name: '10', plot: series, states: [alpha], each: [0.1, 0.14, 0.157, 0.2], options: {t_end: 60}}
     claims:
     - {what: 'Fig. 9: stability lost at tau', published: '0.123', crossing: [hopf, 1]}
     - {what: 'Fig. 9: regained at tau', published: '0.154', crossing: [hopf, 2]}
@@ -54,7 +55,7 @@ examples:
       grid:
         k: [16, 19]
     figures:
-    - {name: '13', plot: series, each: [16, 19], options: {t_end: 150}}
+    - {name: '13', plot: series, states: [x2], each: [16, 19], options: {t_end: 100}}
     claims:
     - {what: 'Fig. 13a, k = 16', published: steady, regime_at: 16}
     - {what: 'Fig. 13b, k = 19', published: oscillatory, regime_at: 19}
@@ -64,7 +65,7 @@ examples:
       grid:
         b1: [4.2, 4.35]
     figures:
-    - {name: '14', plot: series, each: [4.2, 4.35], options: {t_end: 150}}
+    - {name: '14', plot: series, states: [x2], each: [4.2, 4.35], options: {t_end: 100}}
     claims:
     - {what: 'Fig. 14a, b1 = 4.2', published: steady, regime_at: 4.2}
     - {what: 'Fig. 14b, b1 = 4.35', published: oscillatory, regime_at: 4.35}
@@ -74,7 +75,7 @@ examples:
       grid:
         q: [0.148936, 0.248936]
     figures:
-    - {name: '15', plot: series, each: [0.148936, 0.248936], options: {t_end: 150}}
+    - {name: '15', plot: series, states: [x2], each: [0.148936, 0.248936], options: {t_end: 100}}
     claims:
     - {what: 'Fig. 15a, q = 0.148936', published: steady, regime_at: 0.148936}
     - {what: 'Fig. 15b, q = 0.248936', published: oscillatory, regime_at: 0.248936}
@@ -84,7 +85,7 @@ examples:
       grid:
         y: [4.85, 5.1]
     figures:
-    - {name: '16', plot: series, each: [4.85, 5.1], options: {t_end: 150}}
+    - {name: '16', plot: series, states: [x2], each: [4.85, 5.1], options: {t_end: 100}}
     claims:
     - {what: 'Fig. 16a, y = 4.85', published: oscillatory, regime_at: 4.85}
     - {what: 'Fig. 16b, y = 5.1', published: steady, regime_at: 5.1}
@@ -95,7 +96,7 @@ examples:
       grid:
         y: {start: 4.6, stop: 6, num: 100}
     figures:
-    - {name: '17', plot: mean, options: {states: [x1, x2, alpha]}}
+    - {name: '17', plot: mean, states: [x1, x2, alpha]}
   cost-range:
     spec:
       model: adaptive-defence-full
@@ -103,16 +104,12 @@ examples:
       grid:
         b1: {start: 3, stop: 4.4, num: 100}
     figures:
-    - {name: '18', plot: mean, options: {states: [x1, x2, alpha]}}
+    - {name: '18', plot: mean, states: [x1, x2, alpha]}
   adaptive:
     spec:
       model: adaptive-defence-full
       parameters: {b0: 9.4609, b1: 13.2741, a: 5, p: 0.0856, q: 3.0554, s2: 0.2009, s3: 1.5685, y: 2.6194, d2: 0.0467,
         tau: 2.2335, k: 1}
-      grid:
-        alpha0: {start: 0.01, stop: 0.12, num: 12}
-      history: {x2: 1, alpha: alpha0}
-    figures:
-    - {name: '19', plot: mean, options: {states: [x2]}}
+      history: {x2: 1, alpha: 0.1}
     claims:
     - {what: 'Fig. 19: adaptive x2 against the best constant', published: higher, compared_with: constant}

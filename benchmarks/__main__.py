@@ -1,0 +1,26 @@
+"""Runs the benchmarks and prints their tables. With a GPU, `auto` measures that."""
+
+import argparse
+import importlib
+import os
+
+from lagsweep.kernels.selection import choose_backend
+
+PARTS = ("speed", "scaling", "latency", "spatial", "service", "labels", "registers")
+
+parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+parser.add_argument("parts", nargs="*", default=PARTS, metavar="PART", help=", ".join(PARTS))
+parser.add_argument("--backend", default="auto")
+
+if __name__ == "__main__":
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(PARTS)}")
+    backend = choose_backend(arguments.backend)
+    print(f"Backend: {backend.description}")
+    for part in arguments.parts:
+        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+        print(f"\n{part}\n")
+        importlib.import_module(f"benchmarks.{part}").main(backend.name)
+        if cores:
+            os.sched_setaffinity(0, cores)

@@ -1,0 +1,108 @@
+"""lagsweep against JiTCDDE, per core at equal error: rows A, B and C.
+
+JiTCDDE is compiled once, with control parameters, and neither side's compile time counts. It runs
+an even sample of the grid, so its worst error is taken over fewer cells than lagsweep's.
+"""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import lagsweep
+from benchmarks.common import loosest, pin_to_one_core, print_row, print_table, timed
+from lagsweep.schemas.loading import load
+from tests.support.cells import span
+from tests.support.peer import Peer
+from tests.support.theory import OUTSIDE
+
+SIDE, STRIDE = 121, 24
+# name: (model, fixed parameters, axes, horizon, scale of each state's error)
+FLAGSHIP = ("digestion-holling2", {}, {"k": (0, 3), "tau": (10, 125)}, 20_000, [2, 0.1])
+ROWS = {
+    "A": FLAGSHIP,
+    "C, from tau = 0": ("maturation", {}, {"k": (20, 100), "tau": (0, 25)}, 20_000, [2, 0.1]),
+    "C, theta = 5.5": (
+        "refuge",
+        {"theta": 5.5},
+        {"beta": (0.2, 0.4), "tau": (0.2, 6)},
+        5000,
+        [10, 5],
+    ),
+    "C, exponentials": ("constant-defence", {}, {"alpha": (0, 0.128), "tau": (0.5, 8)}, 2000, [1]),
+    "C, two delays": ("two-delays", {"c": 1}, {"tau1": (0.2, 3), "tau2": (0.1, 2.3)}, 2000, [1, 1]),
+}
+
+
+class Contest:
+    def __init__(self, model, parameters, axes, horizon, scale, backend):
+        grid = {name: span(*ends, SIDE) for name, ends in axes.items()}
+        self.spec = {"model": OUTSIDE.get(model, model), "parameters": parameters, "grid": grid}
+        self.times, self.scale, self.backend = np.linspace(0, horizon, 101)[1:], scale, backend
+        problem = load(self.spec)
+        values = dict(
+            zip(problem.system.parameters, problem.cells(np.arange(SIDE**2)), strict=True)
+        )
+        self.peer = Peer(model, values, axes)
+        self.sample = np.arange(SIDE**2).reshape(SIDE, SIDE)[::STRIDE, ::STRIDE].ravel()
+
+    def ours(self, rtol):
+        paths = lagsweep.simulate(self.spec | {"solver": {"rtol": rtol}}, self.times, self.backend)
+        return np.stack([paths[state].values.reshape(SIDE**2, -1) for state in paths], axis=-1)
+
+    def theirs(self, rtol, atol=1e-100, stretch=1):
+        return np.array(
+            [self.peer.path(cell, stretch * self.times, rtol, atol) for cell in self.sample]
+        )
+
+    def paths(self):
+        """The reference is ours at 1e-11; that JiTCDDE converges to it is its check."""
+        exact = self.ours(1e-11)
+
+        def error(found, cells=slice(None)):
+            return (np.abs(found - exact[cells]) / self.scale).max()
+
+        rtol, _, our_error = loosest(self.ours, error, first=1e-5)
+        ours = np.median([timed(self.ours, rtol)[0] for _ in range(3)]) / SIDE**2
+        their_rtol, theirs, their_error = loosest(
+            self.theirs, lambda found: error(found, self.sample), first=1e-5
+        )
+        return (ours, f"{rtol:.0e}, {our_error:.0e}"), (
+            theirs / len(self.sample),
+            f"{their_rtol:.0e}, {their_error:.0e}",
+        )
+
+    def whole_job(self):
+        with tempfile.TemporaryDirectory() as folder:
+            runs = [
+                timed(lagsweep.run, self.spec, Path(folder, str(n)), self.backend)[0]
+                for n in range(3)
+            ]
+        theirs, _ = timed(self.theirs, 1e-6, atol=1e-10, stretch=10)  # its own default atol
+        return (np.median(runs) / SIDE**2, "default"), (theirs / len(self.sample), "1e-06")
+
+
+def main(backend):
+    pin_to_one_core()
+    print_table(
+        "row",
+        "model",
+        "lagsweep, µs a cell",
+        "rtol, error",
+        "JiTCDDE, µs a cell",
+        "rtol, error",
+        "ratio",
+    )
+    for name, row in ROWS.items():
+        contest = Contest(*row, backend)
+        for label, measure in [(name, contest.paths)] + [("B", contest.whole_job)] * (name == "A"):
+            (ours, our_note), (theirs, their_note) = measure()
+            print_row(
+                label,
+                row[0],
+                f"{ours * 1e6:,.0f}",
+                our_note,
+                f"{theirs * 1e6:,.0f}",
+                their_note,
+                f"{theirs / ours:,.0f}",
+            )
