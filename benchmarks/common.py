@@ -22,7 +22,7 @@ def timed(work, *arguments, **options):
 
 
 def loosest(solve, error_of, first=1e-3):
-    """The loosest tolerance, in half decades, that meets the target: (tolerance, seconds, error)."""
+    """The loosest tolerance, in half decades, that meets the target, its time and its error."""
     for rtol in TOLERANCES[first * 1.01 >= TOLERANCES]:
         seconds, result = timed(solve, rtol)
         if (error := error_of(result)) < TARGET_ERROR:

@@ -1,4 +1,4 @@
-"""200 jobs from 20 concurrent clients, and the time of status requests while every core computes."""
+"""200 jobs from 20 concurrent clients, and the time of status requests under that load."""
 
 import http.client
 import tempfile

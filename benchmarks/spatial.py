@@ -1,7 +1,7 @@
-"""A 32 by 32 map of `taxis-ratio` at 128 points, against looping SciPy's BDF with a sparse Jacobian.
+"""A 32 by 32 map of `taxis-ratio` at 128 points, against looping SciPy's BDF.
 
-SciPy is given the exact Jacobian, and an even sample of the grid. Errors are relative to each
-state's largest value, at 20 times up to 20,000.
+SciPy is given the exact sparse Jacobian, and an even sample of the grid. Errors are relative to
+each state's largest value, at 20 times up to 20,000.
 """
 
 import numpy as np

@@ -50,10 +50,8 @@ class Contest:
         paths = lagsweep.simulate(self.spec | {"solver": {"rtol": rtol}}, self.times, self.backend)
         return np.stack([paths[state].values.reshape(SIDE**2, -1) for state in paths], axis=-1)
 
-    def theirs(self, rtol, atol=1e-100, stretch=1):
-        return np.array(
-            [self.peer.path(cell, stretch * self.times, rtol, atol) for cell in self.sample]
-        )
+    def theirs(self, rtol, stretch=1):
+        return np.array([self.peer.path(cell, stretch * self.times, rtol) for cell in self.sample])
 
     def paths(self):
         """The reference is ours at 1e-11; that JiTCDDE converges to it is its check."""
@@ -78,7 +76,7 @@ class Contest:
                 timed(lagsweep.run, self.spec, Path(folder, str(n)), self.backend)[0]
                 for n in range(3)
             ]
-        theirs, _ = timed(self.theirs, 1e-6, atol=1e-10, stretch=10)  # its own default atol
+        theirs, _ = timed(self.theirs, 1e-6, stretch=10)
         return (np.median(runs) / SIDE**2, "default"), (theirs / len(self.sample), "1e-06")
 
 

@@ -15,8 +15,9 @@ from lagsweep.running import run_sweep
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.loading import SpecLike, load
 from lagsweep.sweeps.boundaries.tracing import checked_lines, trace
+from lagsweep.sweeps.locations import location
 from lagsweep.sweeps.simulation import checked_times, simulate_grid
-from lagsweep.sweeps.store import check_format, coordinates, location
+from lagsweep.sweeps.store import check_format, coordinates
 from lagsweep.terminal import library_console, print_outcome
 
 

@@ -1,6 +1,7 @@
 """A sweep from start to end, with its progress shown: what `run` and the command line share."""
 
 import logging
+import math
 import os
 from contextlib import ExitStack
 from typing import Any
@@ -12,11 +13,12 @@ from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.chunks import plan_chunks
 from lagsweep.sweeps.cluster import connected, embedded_cluster, worker_environments
-from lagsweep.sweeps.store import location
+from lagsweep.sweeps.locations import location
 from lagsweep.sweeps.sweep import Sweep, run_here
 from lagsweep.terminal import progress_bar
 
 _MOST_BYTES_IN_MEMORY = 4 * 2**30
+_START_SECONDS = 180  # for embedded workers; those of a batch queue may take any time
 log = logging.getLogger("lagsweep")
 
 
@@ -50,13 +52,13 @@ def run_sweep(
             client = stack.enter_context(connected(address))
         update = stack.enter_context(progress_bar(console, problem.n_cells))
 
-        def on_progress() -> None:
-            update(sweep.cells_done, sweep.total.computed)
+        def on_progress(note: str = "") -> None:
+            update(sweep.cells_done, sweep.total.computed, note)
 
         if client is None:
             run_here(sweep, on_progress)
         else:
             from lagsweep.sweeps.dispatch import run_on_cluster
 
-            run_on_cluster(sweep, client, on_progress)
+            run_on_cluster(sweep, client, on_progress, _START_SECONDS if environments else math.inf)
     return sweep

@@ -25,7 +25,10 @@ from tests.support.processes import cli, environment
 
 SPEC = {"model": "refuge", "grid": {"tau": [0, 0.6, 5.7], "theta": [2.5]}}
 ANSWER = 'extern "C" __attribute__((visibility("default"))) int answer() { return 42; }'
-LOAD = f"from lagsweep.kernels.backends.compiler import *; print(find_compiler().load({ANSWER!r}).answer())"
+LOAD = f"""
+from lagsweep.kernels.backends.compiler import find_compiler
+print(find_compiler().load({ANSWER!r}).answer())
+"""
 x86_only = pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an x86 processor")
 
 

@@ -1,4 +1,4 @@
-"""Crashes and broken stores, with real processes. The cluster is the compose file's own commands."""
+"""Crashes and broken stores, with real processes started by the compose file's own commands."""
 
 import re
 import shlex
@@ -31,10 +31,16 @@ def compose_services(variables):
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("compose"), str(free_port())
-    services = compose_services({
-        "BIND_ADDRESS": "127.0.0.1", "SCHEDULER_HOST": "127.0.0.1", "SCHEDULER_PORT": str(free_port()),
-        "SERVICE_PORT": port, "DATA_FOLDER": str(folder), "LAGSWEEP_TOKEN": "token",
-    })  # fmt: skip
+    services = compose_services(
+        {
+            "BIND_ADDRESS": "127.0.0.1",
+            "SCHEDULER_HOST": "127.0.0.1",
+            "SCHEDULER_PORT": str(free_port()),
+            "SERVICE_PORT": port,
+            "DATA_FOLDER": str(folder),
+            "LAGSWEEP_TOKEN": "token",
+        }
+    )
     with ExitStack() as stack:
         processes = {
             name: stack.enter_context(

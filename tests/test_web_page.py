@@ -71,7 +71,7 @@ def test_from_submission_to_a_clicked_trajectory(page, tmp_path):
     expect(page.locator("#readout")).to_contain_text("k = 0\ntau = 120\nr0 = 0.03\noscillatory")
     page.click("#map", position={"x": 90, "y": 40})
     expect(page.locator("#cell-title")).to_have_text("k = 0, tau = 120, r0 = 0.03")
-    blue_pixels = """canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height)
+    blue_pixels = """c => c.getContext('2d').getImageData(0, 0, c.width, c.height)
         .data.filter((blue, i, all) => i % 4 == 2 && blue > 150 && all[i - 2] < 30).length"""
     assert page.locator("#charts canvas").first.evaluate(blue_pixels) > 1000
     page.screenshot(path=tmp_path / "page.png")

@@ -33,7 +33,7 @@ def serve(
 ) -> None:
     """Run the REST service and its web page."""
     from lagsweep.service.settings import Settings, configured_limits
-    from lagsweep.sweeps.store import location
+    from lagsweep.sweeps.locations import location
 
     if data.parts and data.parts[0].endswith(":"):
         raise SpecError("the job store needs a local folder. Give the URL as --cubes.", "--data")

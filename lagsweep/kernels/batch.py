@@ -140,6 +140,10 @@ class Batch:
         """(states, cells), repeated over the points."""
         return np.repeat(values, self.program.layout.points, axis=0)
 
+    def everywhere(self, condition: np.ndarray) -> np.ndarray:
+        """(states, cells): whether it holds at every point."""
+        return np.asarray(self.by_state(condition).all(axis=1))
+
     def spatial_mean(self, values: np.ndarray) -> np.ndarray:
         """A running sum, unlike `mean`, rounds alike for any number of cells."""
         return self.by_state(values).cumsum(axis=1)[:, -1] / self.program.layout.points

@@ -28,7 +28,7 @@ class Coordinates:
 
     def to_plain(self, y: np.ndarray, sign: np.ndarray) -> np.ndarray:
         x = y.copy()
-        for i in np.flatnonzero(self.logarithmic[: len(y)]):
+        for i in np.flatnonzero(self.logarithmic[: len(y)]).tolist():
             x[i] = self.one_to_plain(i, y[i], sign)
         return x
 
@@ -41,21 +41,21 @@ class Coordinates:
 
     def from_plain(self, x: np.ndarray) -> np.ndarray:
         y = x.copy()
-        for i in np.flatnonzero(self.logarithmic[: len(x)]):
+        for i in np.flatnonzero(self.logarithmic[: len(x)]).tolist():
             y[i] = self._log_distance(i, x[i], LOG_OF_ZERO)
         return y
 
     def levels(self, y: np.ndarray) -> np.ndarray:
         """Every state with an edge on a log or logit scale, however it is integrated."""
         levels = y.copy()
-        for i in np.flatnonzero(self.kind[: len(y)] == Kind.BOUNDED):
+        for i in np.flatnonzero(self.kind[: len(y)] == Kind.BOUNDED).tolist():
             levels[i] = self._log_distance(i, np.clip(y[i], self.low[i], self.high[i]), -700.0)
             levels[i] *= 1 if self.low[i] > -np.inf else -1
         return levels
 
     def from_levels(self, levels: np.ndarray) -> np.ndarray:
         y = levels.copy()
-        for i in np.flatnonzero(self.kind[: len(y)] == Kind.BOUNDED):
+        for i in np.flatnonzero(self.kind[: len(y)] == Kind.BOUNDED).tolist():
             low, high = self.low[i], self.high[i]
             if np.isfinite(high - low):
                 y[i] = low + (high - low) / (1 + np.exp(-y[i]))

@@ -41,7 +41,7 @@ def with_default_history(system: System) -> System:
 
 
 def complete_parameters(program: "Program", parameters: np.ndarray) -> np.ndarray:
-    """With no equilibrium off the edges, each state starts at one, or halfway between its bounds."""
+    """With no equilibrium off the edges, states start at one, or halfway between their bounds."""
     if len(parameters) == len(program.system.parameters):
         return parameters
     coordinates, n = program.state_coordinates, program.layout.states

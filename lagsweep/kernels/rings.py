@@ -11,7 +11,7 @@ _MOST_BYTES_PER_CELL = 64 * 2**20
 
 
 class Rings:
-    """Record n of a cell is at ring_offset + n mod ring_size. A full ring moves to a larger place."""
+    """Record n of a cell is at ring_offset + n mod ring_size. A full ring moves and grows."""
 
     def __init__(self, layout: Layout, backend: Backend, fields: Fields) -> None:
         self.layout, self.backend, self.fields = layout, backend, fields

@@ -102,7 +102,8 @@ class Panels:
 
 
 def regime_map(panels: Panels, boundaries: bool) -> Any:
-    colours, legend = ListedColormap(list(REGIME_COLOURS.values())), {}
+    colours = ListedColormap(list(REGIME_COLOURS.values()))
+    legend: dict[tuple[int, Any], Any] = {}
     x, y = panels.edges()
     for ax, panel in panels:
         regimes = panels.image(panel["regime"])
@@ -112,7 +113,7 @@ def regime_map(panels: Panels, boundaries: bool) -> Any:
             legend[0, code] = Patch(fc=REGIME_COLOURS[code], ec="0.3", lw=0.5, label=label)
         for name, hatch in _HATCHES.items():
             if name in panel and (marked := panels.image(panel[name])).any():
-                # Each value twice, at both edges of its cell, so that the outline follows the cells.
+                # Each value at both edges of its cell, so that the outline follows the cells.
                 doubled = np.kron(marked, np.ones((2, 2)))
                 ax.contourf(
                     *(np.repeat(e, 2)[1:-1] for e in (x, y)),

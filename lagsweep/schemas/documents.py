@@ -3,7 +3,7 @@
 import codecs
 import json
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ _TOO_DEEP = f"the document nests over {_DEEPEST} levels deep. A spec needs at mo
 def decode(data: bytes) -> str:
     """UTF-8, UTF-16 or UTF-32 with or without a mark, or else Windows-1252."""
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:200]:
+    if not encodings and data[:200].count(0) > len(data[:200]) / 4:
         encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
@@ -52,7 +52,8 @@ def read_text(path: Path, limits: Limits) -> str:
 
 def parse_document(text: str, suffix: str, source: str) -> dict[str, Any]:
     """`suffix` chooses the format; anything but .json and .toml is YAML."""
-    parser = {".json": _parse_json, ".toml": tomllib.loads}.get(suffix.lower(), _parse_yaml)
+    parsers: dict[str, Callable[[str], Any]] = {".json": _parse_json, ".toml": tomllib.loads}
+    parser = parsers.get(suffix.lower(), _parse_yaml)
     try:
         data = parser(text) if text.strip() else None
     except SpecError as error:
@@ -142,7 +143,8 @@ class _YamlBuilder:
         return result
 
     def sequence(self, path: list[str]) -> list[Any]:
-        items, spans = [], []
+        items: list[Any] = []
+        spans = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.append(self.value(event, [*path, str(len(items))]))
             spans.append((event.start_mark.index, event.end_mark.index))
@@ -164,7 +166,7 @@ class _YamlBuilder:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise SpecError("a key must be plain text. Write `name: value`.", ".".join(path))
-            key, line = event.value, event.start_mark.line + 1
+            key, line = event.value, event.start_mark.line + 1 if event.start_mark else 0
             if key in result:
                 problem = f"duplicate key {quoted(key)} at line {line}. Keep one of the two."
                 raise SpecError(problem, ".".join([*path, key]))

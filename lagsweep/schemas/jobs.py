@@ -17,8 +17,8 @@ class JobInfo(BaseModel):
     model: str = Field(description="The model's name, or `inline`.")
     cells_done: int = 0
     cells_total: int
-    regimes: dict[str, int] = Field({}, description="Cells in each regime so far.")
-    message: str = Field("", description="Why the job waits or failed, or a warning.")
+    regimes: dict[str, int] = Field(default={}, description="Cells in each regime so far.")
+    message: str = Field(default="", description="Why the job waits or failed, or a warning.")
     created: datetime
     updated: datetime
 
@@ -37,8 +37,8 @@ class Refusal(BaseModel):
     )
     field: str = ""
     column: int | None = None
-    problem: str = Field("", description="`detail` without the field and column.")
-    limit: str | None = Field(None, description="The name of the limit that was passed.")
+    problem: str = Field(default="", description="`detail` without the field and column.")
+    limit: str | None = Field(default=None, description="The name of the limit that was passed.")
 
     @classmethod
     def of(cls, error: SpecError) -> "Refusal":

@@ -25,8 +25,12 @@ Bounds = Annotated[tuple[float | None, float | None], BeforeValidator(_to_bounds
 class Space(Section):
     """An interval cut into equal finite volumes, with no flux through its ends."""
 
-    length: Expression | None = Field(None, description="A number, or an expression in parameters.")
-    points: Count | None = Field(None, ge=4, description="Number of volumes; 128 unless given.")
+    length: Expression | None = Field(
+        default=None, description="A number, or an expression in parameters."
+    )
+    points: Count | None = Field(
+        default=None, ge=4, description="Number of volumes; 128 unless given."
+    )
 
 
 class Model(Section):
@@ -36,13 +40,19 @@ class Model(Section):
     description: str = ""
     citation: str = ""
     equations: dict[str, Expression] = Field(description="Each state's derivative.")
-    definitions: dict[str, Expression] = Field({}, description="Named expressions.")
-    parameters: dict[str, Number] = Field({}, description="Default values.")
-    meanings: dict[str, str] = Field({}, description="What each state and parameter stands for.")
+    definitions: dict[str, Expression] = Field(default={}, description="Named expressions.")
+    parameters: dict[str, Number] = Field(default={}, description="Default values.")
+    meanings: dict[str, str] = Field(
+        default={}, description="What each state and parameter stands for."
+    )
     prey: Names = []
     predators: Names = []
-    bounds: dict[str, Bounds] = Field({}, description="[low, high] that a state never leaves.")
-    history: dict[str, Expression] = Field({}, description="Each state for t <= 0.")
-    initial: dict[str, Expression] = Field({}, description="A jump at t = 0.")
+    bounds: dict[str, Bounds] = Field(
+        default={}, description="[low, high] that a state never leaves."
+    )
+    history: dict[str, Expression] = Field(default={}, description="Each state for t <= 0.")
+    initial: dict[str, Expression] = Field(default={}, description="A jump at t = 0.")
     space: Space | None = None
-    flux: dict[str, Expression] = Field({}, description="Transport of each state, using dx().")
+    flux: dict[str, Expression] = Field(
+        default={}, description="Transport of each state, using dx()."
+    )

@@ -58,22 +58,32 @@ Measure = Annotated[Literal["lyapunov", "peaks"], BeforeValidator(lowered)]
 class Solver(Section):
     """How accurately, and for how long, each cell is integrated."""
 
-    rtol: Number = Field(1e-7, ge=1e-13, le=0.1, description="Relative error allowed per step.")
-    t_max: Number | None = Field(None, gt=0, description="Time at which a cell is given up.")
-    max_steps: Count | None = Field(None, ge=1, description="Steps at which a cell is given up.")
+    rtol: Number = Field(
+        default=1e-7, ge=1e-13, le=0.1, description="Relative error allowed per step."
+    )
+    t_max: Number | None = Field(
+        default=None, gt=0, description="Time at which a cell is given up."
+    )
+    max_steps: Count | None = Field(
+        default=None, ge=1, description="Steps at which a cell is given up."
+    )
 
 
 class Spec(Section):
     """A model and the grid to sweep it over."""
 
     model: ModelReference = Field(description="A catalog name, a model file, or a model inline.")
-    parameters: dict[str, Number] = Field({}, description="Values over the model's defaults.")
-    grid: dict[str, Axis] = Field({}, description="One cube dimension per key, in this order.")
-    history: dict[str, Expression] = Field({}, description="States for t <= 0.")
-    initial: dict[str, Expression] = Field({}, description="A jump at t = 0.")
+    parameters: dict[str, Number] = Field(
+        default={}, description="Values over the model's defaults."
+    )
+    grid: dict[str, Axis] = Field(
+        default={}, description="One cube dimension per key, in this order."
+    )
+    history: dict[str, Expression] = Field(default={}, description="States for t <= 0.")
+    initial: dict[str, Expression] = Field(default={}, description="A jump at t = 0.")
     measure: Annotated[list[Measure], BeforeValidator(to_list)] = []
     solver: Solver = Solver()
-    space: Space | None = Field(None, description="Values over a spatial model's defaults.")
+    space: Space | None = Field(default=None, description="Values over a spatial model's defaults.")
 
     def __init__(self, /, **data: Any) -> None:
         try:

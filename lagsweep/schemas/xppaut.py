@@ -1,6 +1,6 @@
 """Reads an XPPAUT `.ode` file as a model.
 
-XPPAUT's rules are kept. Letter case does not matter (a name is spelt as it was declared), and powers
+XPPAUT's rules are kept. Letter case does not matter (a name is spelt as declared), and powers
 group from the left. `init` sets the value at t = 0 and leaves the history at zero. `x(0)=` sets the
 history, and sets the value at t = 0 to the number that its formula begins with, or else to zero.
 """

@@ -19,7 +19,7 @@ from lagsweep.service.metrics import Metrics
 from lagsweep.service.settings import Settings
 from lagsweep.sweeps.cluster import connected
 from lagsweep.sweeps.dispatch import Dispatcher
-from lagsweep.sweeps.store import filesystem
+from lagsweep.sweeps.locations import filesystem
 from lagsweep.sweeps.sweep import Sweep
 
 NO_SCHEDULER = "waiting: the Dask scheduler does not answer"

@@ -18,7 +18,7 @@ from lagsweep.service.metrics import Metrics
 from lagsweep.service.runner import Runner
 from lagsweep.service.settings import Settings
 from lagsweep.sweeps.cluster import embedded_cluster, worker_environments
-from lagsweep.sweeps.store import filesystem
+from lagsweep.sweeps.locations import filesystem
 
 log = logging.getLogger("lagsweep.service")
 

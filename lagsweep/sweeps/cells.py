@@ -29,13 +29,13 @@ def positions(cell: Problem) -> np.ndarray:
     return replace(cell, fixed=cell.fixed | values, axes={}).positions()[0]
 
 
-def turn(cell: Mapping[str, Any]) -> float:
+def turn(cell: Mapping[Any, Any]) -> float:
     """The cell's period, or else its equilibrium's; infinite if it has neither."""
     period, frequency = float(cell["period"]), float(cell["frequency"])
     return period if period > 0 else 2 * np.pi / frequency if frequency > 0 else np.inf
 
 
-def horizon(cell: Mapping[str, Any]) -> float:
+def horizon(cell: Mapping[Any, Any]) -> float:
     """How much of a path is worth drawing: a dozen turns, or else until it has settled."""
     rate, shown = abs(float(cell["growth_rate"])), _TURNS_SHOWN * turn(cell)
     shown = min(

@@ -182,13 +182,20 @@ class Dispatcher:
                 sweep.error = sweep.explain(failure)
 
 
-def run_on_cluster(sweep: Sweep, client: Client, on_progress: Callable[[], None]) -> None:
-    dispatcher = Dispatcher(client)
+def run_on_cluster(
+    sweep: Sweep, client: Client, on_progress: Callable[[str], None], patience: float
+) -> None:
+    """`patience` is how many seconds the cluster may be without a worker."""
+    dispatcher, last_staffed = Dispatcher(client), time.monotonic()
     dispatcher.add(sweep)
     try:
         while not sweep.done and sweep.error is None:
             dispatcher.pump(timeout=0.1)
-            on_progress()
+            on_progress("" if dispatcher.workers else "waiting for workers")
+            if dispatcher.workers:
+                last_staffed = time.monotonic()
+            elif time.monotonic() - last_staffed > patience:
+                raise TimeoutError("no worker has started; their errors are above")
     except OSError as error:
         raise SweepError(f"{error}. Run again to resume: finished shards are kept.") from error
     finally:

@@ -1,13 +1,7 @@
 """The cube as a Zarr store: created once, then filled chunk by chunk by any number of writers."""
 
 import json
-import os
-import shutil
-import tempfile
-import uuid
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,27 +20,7 @@ from lagsweep.schemas.loading import load
 from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.version import VERSION
 from lagsweep.sweeps.chunks import Chunks, plan_chunks
-
-
-def location(out: str | os.PathLike[str]) -> str:
-    """An fsspec URL as it is, or else an absolute path, since workers have their own folders."""
-    text = os.fspath(out)
-    return text.rstrip("/") if is_url(text) else str(Path(text).expanduser().resolve())
-
-
-def is_url(where: str) -> bool:
-    return "://" in where
-
-
-def filesystem(where: str) -> tuple[Any, str]:
-    import fsspec
-
-    if not is_url(where):
-        return fsspec.filesystem("file"), where
-    try:
-        return fsspec.url_to_fs(where, use_listings_cache=False)
-    except (ImportError, ValueError) as error:
-        raise SpecError(f"{error}. For S3, install the extra `lagsweep[s3]`.", where) from None
+from lagsweep.sweeps.locations import appearing_whole, is_url, is_vacant
 
 
 def problem_of(attributes: Any, where: str) -> Problem:
@@ -54,11 +28,14 @@ def problem_of(attributes: Any, where: str) -> Problem:
     return load(json.loads(attributes["spec"]), files=False)
 
 
+def _is_cube(attributes: Any) -> bool:
+    return isinstance(attributes.get("format_version"), int) and "spec" in attributes
+
+
 def check_format(attributes: Any, where: str) -> None:
-    version = attributes.get("format_version")
-    if not isinstance(version, int) or "spec" not in attributes:
+    if not _is_cube(attributes):
         raise SpecError("this is not a lagsweep cube. Check the path.", where)
-    if version > FORMAT_VERSION:
+    if (version := attributes["format_version"]) > FORMAT_VERSION:
         problem = f"this cube has format {version}, newer than {FORMAT_VERSION}. Upgrade lagsweep."
         raise SpecError(problem, where)
 
@@ -83,25 +60,20 @@ class Cube:
     @classmethod
     def create_or_resume(cls, where: str, problem: Problem) -> "Cube":
         """Anything at `where` that is not this sweep's cube is refused and left untouched."""
-        if _is_vacant(where):
+        if is_vacant(where):
             if is_url(where):
                 _create(where, problem)
             else:
-                with _appearing_whole(Path(where)) as draft:
+                with appearing_whole(Path(where)) as draft:
                     _create(draft, problem)
         try:
-            group = zarr.open_group(where if is_url(where) else Path(where), mode="r")
-            check_format(group.attrs, "out")
-        except (FileNotFoundError, NotADirectoryError, FileExistsError, ValueError) as error:
-            if "Upgrade" in str(error):
-                raise
-            problem_text = f"{where} exists and is not a lagsweep cube. Choose another path."
-            raise SpecError(problem_text, "out") from None
-        if not problem_of(group.attrs, "out").same_sweep(problem):
-            raise SpecError(
-                f"{where} holds a different sweep. Choose another path, or delete it to start anew.",
-                "out",
-            )
+            attributes = zarr.open_group(where if is_url(where) else Path(where), mode="r").attrs
+        except (FileNotFoundError, NotADirectoryError, FileExistsError, ValueError):
+            attributes = None
+        if attributes is None or not _is_cube(attributes):
+            raise SpecError(f"{where} is not a lagsweep cube. Choose another path.", "out")
+        if not problem_of(attributes, "out").same_sweep(problem):
+            raise SpecError(f"{where} holds a different sweep. Choose another path.", "out")
         return cls.open(where)
 
     def finished(self, index: int) -> np.ndarray | None:
@@ -118,48 +90,6 @@ class Cube:
         names = set(filter(None, str(self.group.attrs["backend"]).split(", ")))
         if name not in names:
             self.group.attrs["backend"] = ", ".join(sorted(names | {name}))
-
-
-def _is_vacant(where: str) -> bool:
-    if not is_url(where):
-        return not os.path.lexists(where) or (os.path.isdir(where) and not os.listdir(where))
-    files, path = filesystem(where)
-    return not files.exists(path)
-
-
-@contextmanager
-def _appearing_whole(target: Path) -> Iterator[Path]:
-    """If another run creates the target meanwhile, theirs stands."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    # An existing folder may be a mount point or someone's working folder, so it is filled in place.
-    if target.is_dir():
-        with tempfile.TemporaryDirectory() as draft, _locked(target):
-            yield Path(draft)
-            if not os.listdir(target):
-                shutil.copytree(draft, target, dirs_exist_ok=True, copy_function=shutil.copyfile)
-        return
-    sibling = target.with_name(f".draft-{uuid.uuid4().hex}")
-    try:
-        yield sibling
-        try:
-            sibling.rename(target)
-        except OSError:
-            if not target.exists():
-                raise
-    finally:
-        shutil.rmtree(sibling, ignore_errors=True)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)
 
 
 def coordinates(problem: Problem) -> dict[str, tuple[np.ndarray, str]]:

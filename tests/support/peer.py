@@ -86,8 +86,8 @@ class Peer:
         )
         self.solver.compile_C()
 
-    def path(self, cell, times, rtol, atol=1e-100):
-        """(times, states)."""
+    def path(self, cell, times, rtol, atol=1e-30):
+        """(times, states). With JiTCDDE's default atol, deep troughs turn negative and stall it."""
         solver = self.solver
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

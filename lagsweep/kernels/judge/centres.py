@@ -20,7 +20,7 @@ class Centres:
         """Looks inside each cell's range, unless the one found earlier still lies there."""
         batch, cells = self.batch, window.cells
         floor, ceiling = batch.by_state(window.floor).min(1), batch.by_state(window.ceiling).max(1)
-        lost, mean = batch.by_state(lost).all(axis=1), batch.spatial_mean(window.mean)
+        lost, mean = batch.everywhere(lost), batch.spatial_mean(window.mean)
         edge = batch.program.state_coordinates.nearest_edge(mean)
         margin = np.inf if self.anywhere else 0.1 * (ceiling - floor) + 1e-4 * np.abs(mean)
 

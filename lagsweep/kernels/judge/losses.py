@@ -45,7 +45,7 @@ class LossEvidence:
         sank_again = self.just_seeded[:, cells] & self._underflowed(cells)
         self.depth[:, cells], self.slope[:, cells], self.time[cells] = depth, slope, time
         lost = self.absent(window) | (rare & (steady | sank_again))
-        return self.batch.by_component(self.batch.by_state(lost).all(axis=1))
+        return self.batch.by_component(self.batch.everywhere(lost))
 
     def recovered(self, window: Window) -> np.ndarray:
         """Cells in which a state came back from a trough too deep for a double to follow."""

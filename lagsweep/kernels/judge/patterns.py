@@ -58,7 +58,7 @@ class SpatialJudge(Judge):
     def _unevenness(self, values: np.ndarray, ignored: np.ndarray) -> np.ndarray:
         """(states, cells)."""
         spread = np.ptp(self.batch.by_state(values), axis=1) / self._size(values)
-        return np.where(self.batch.by_state(ignored).all(axis=1), 0, spread)
+        return np.where(self.batch.everywhere(ignored), 0, spread)
 
     def settle(self, window: Window) -> np.ndarray:
         resting = super().settle(window)

@@ -69,7 +69,7 @@ class Judge:
     def settle(self, window: Window) -> np.ndarray:
         """Writes the cells that are at rest, and returns which they are."""
         whole = window.end - window.start >= self.batch.longest_lag[window.cells]
-        absent = self.batch.by_state(self.losses.absent(window)).all(axis=1)
+        absent = self.batch.everywhere(self.losses.absent(window))
         resting = self.rest.settled(self.rest_window(window), absent)
         resting &= whole | ~self.batch.alive(window.cells)
         cells = window.cells[resting]
@@ -82,7 +82,7 @@ class Judge:
         return window
 
     def stands_still(self, window: Window) -> np.ndarray:
-        """Writes the cells at a rest that is no equilibrium of the rates alone; only space has one."""
+        """Writes the cells at rest on a pattern, and returns which they are."""
         return np.zeros(len(window.cells), bool)
 
     def keeps_moving(

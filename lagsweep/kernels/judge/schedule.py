@@ -14,7 +14,7 @@ _STEPS_AT_FULL_TOLERANCE = 4000
 
 
 class Schedule:
-    """A round is a stretch unwatched, which is cheaper, and then a window. Rounds grow in length."""
+    """A round is a stretch unwatched, which is cheaper, and then a window. Rounds lengthen."""
 
     def __init__(self, batch: Batch) -> None:
         self.batch, self.solver, n_cells = batch, batch.engine.solver, batch.n_cells

@@ -52,7 +52,7 @@ class Verdicts:
         self.values["frequency"][cells] = roots.root.imag
 
     def at_rest(self, cells: np.ndarray, x: np.ndarray) -> None:
-        self._label(cells, (self.batch.by_state(x) == 0).all(axis=1), Regime.STEADY)
+        self._label(cells, self.batch.everywhere(x == 0), Regime.STEADY)
         self._figures(cells, x, x, x)
         self.values["converged"][cells] = True
 
@@ -60,7 +60,7 @@ class Verdicts:
         self, window: Window, lost: np.ndarray, periodic: np.ndarray, converged: np.ndarray
     ) -> None:
         cells, edge = window.cells, self.batch.coordinates.nearest_edge(window.mean)
-        self._label(cells, self.batch.by_state(lost & (edge == 0)).all(axis=1), Regime.OSCILLATORY)
+        self._label(cells, self.batch.everywhere(lost & (edge == 0)), Regime.OSCILLATORY)
         low = np.where(periodic, window.low, window.floor)
         high = np.where(periodic, window.high, window.ceiling)
         self._figures(cells, *(np.where(lost, edge, values) for values in (low, high, window.mean)))

@@ -14,7 +14,7 @@ from fastapi.responses import Response, StreamingResponse
 
 from lagsweep.schemas.names import NAME
 from lagsweep.service.context import TheJob, TheService, refusals
-from lagsweep.sweeps.store import filesystem, is_url
+from lagsweep.sweeps.locations import filesystem, is_url
 
 router = APIRouter(prefix="/v1/sweeps/{id}", tags=["cubes"], responses=refusals(401, 403, 404, 422))
 
@@ -39,8 +39,10 @@ def _read(where: str, key: str) -> bytes | None:
 async def _cube_location(job: TheJob, service: TheService) -> str:
     """Waits a little for the cube of a job that was only just submitted."""
     where = service.settings.cube_location(job.id)
+    if job.cells_done:
+        return where
     for _ in range(_CREATION_POLLS):
-        if job.cells_done or await run_in_threadpool(_read, where, "zarr.json"):
+        if await run_in_threadpool(_read, where, "zarr.json"):
             return where
         if service.shown(service.store.get(job.id)).status != "queued":
             break

@@ -27,7 +27,9 @@ Indices = Annotated[list[int], Query(default_factory=list)]
 def _plain(values: Any) -> Any:
     """JSON has no NaN."""
     values = np.asarray(values)
-    return np.where(np.isfinite(values), values.astype(object), None).tolist()
+    plain = values.astype(object)
+    plain[~np.isfinite(values)] = None
+    return plain.tolist()
 
 
 def _checked(indices: list[int], shape: tuple[int, ...]) -> tuple[int, ...]:

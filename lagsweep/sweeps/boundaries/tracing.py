@@ -1,7 +1,5 @@
 """The table of crossings: local ones from equilibria, the rest by bisecting simulations."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -9,29 +7,20 @@ from lagsweep.kernels.backends.base import Backend
 from lagsweep.kernels.batch import Engine
 from lagsweep.kernels.judge.hopf import first_lyapunov
 from lagsweep.kernels.judge.roots import mode_roots
-from lagsweep.kernels.labelling import label_cells
 from lagsweep.kernels.selection import start_engine
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.system import respell
-from lagsweep.sweeps.boundaries.branches import Branches, Table
+from lagsweep.sweeps.boundaries.branches import Branches
 from lagsweep.sweeps.boundaries.lines import Lines
 from lagsweep.sweeps.boundaries.local import Crossings, local_crossings
+from lagsweep.sweeps.boundaries.simulated import label, other_rows
 
 COLUMNS = ("kind", "frequency", "first_lyapunov", "criticality", "before", "after")
 _MOST_LINES, _MOST_CELLS = 20_000, 2_000_000
 _PROBE = 1e-3  # how far either side of a crossing its labels are taken, as a share of the axis
-_PRECISION = 1e-5  # of a crossing found by simulation, likewise
 _ROUNDS = 3  # of finding new branches through the labels beside crossings
-
-
-@dataclass
-class Labels(Table):
-    line: np.ndarray
-    value: np.ndarray
-    regime: np.ndarray
-    equilibrium: np.ndarray
 
 
 def checked_lines(problem: Problem, along: str | None) -> Lines:
@@ -66,7 +55,7 @@ def crossings_from_equilibria(lines: Lines, backend: Backend, x: np.ndarray) -> 
 def trace(lines: Lines, backend: Backend) -> pd.DataFrame:
     engine, span = start_engine(lines.problem, backend), np.ptp(lines.values)
     branches = Branches(engine.program, lines)
-    labels = probes = _label(engine, lines, *_grid_points(lines))
+    labels = probes = label(engine, lines, *_grid_points(lines))
     crossings = None
     for _ in range(_ROUNDS):
         found = local_crossings(
@@ -75,29 +64,26 @@ def trace(lines: Lines, backend: Backend) -> pd.DataFrame:
         if crossings is not None and len((crossings + found).distinct(span)) == len(crossings):
             break
         crossings = (found if crossings is None else crossings + found).distinct(span)
-        probes = _label(engine, lines, np.tile(crossings.line, 2), _either_side(lines, crossings))
+        probes = label(engine, lines, np.tile(crossings.line, 2), _either_side(lines, crossings))
     assert crossings is not None
     before, after = np.split(probes.regime, 2)
     rows = _local_rows(engine, lines, crossings) | {"before": before, "after": after}
-    tables = [rows, _other_rows(engine, lines, labels + probes, crossings)]
+    tables = [rows, other_rows(engine, lines, labels + probes, crossings)]
     merged = {name: np.concatenate([table[name] for table in tables]) for name in rows}
     order = np.lexsort((merged["value"], merged["line"]))
     merged = {name: values[order] for name, values in merged.items()}
     for side in ("before", "after"):
         merged[side] = np.array([Regime(code).name.lower() for code in merged[side]], object)
     l1 = merged["first_lyapunov"]
-    merged["criticality"] = np.select([l1 < 0, l1 > 0], ["supercritical", "subcritical"], None)
+    merged["criticality"] = np.array([None, "subcritical", "supercritical"])[
+        (l1 > 0) + 2 * (l1 < 0)
+    ]
     columns = lines.columns(merged["line"], merged["value"])
     return pd.DataFrame(columns | {name: merged[name] for name in COLUMNS})
 
 
 def _grid_points(lines: Lines) -> tuple[np.ndarray, np.ndarray]:
     return np.repeat(np.arange(len(lines)), len(lines.values)), np.tile(lines.values, len(lines))
-
-
-def _label(engine: Engine, lines: Lines, line: np.ndarray, value: np.ndarray) -> Labels:
-    found = label_cells(engine, lines.parameters(line, value))
-    return Labels(line, value, found["regime"], found["equilibrium"].T)
 
 
 def _either_side(lines: Lines, crossings: Crossings) -> np.ndarray:
@@ -124,55 +110,4 @@ def _local_rows(engine: Engine, lines: Lines, crossings: Crossings) -> dict[str,
     return {"line": crossings.line, "value": crossings.value, "kind": crossings.kind} | {
         "frequency": frequency,
         "first_lyapunov": l1,
-    }
-
-
-def _other_rows(
-    engine: Engine, lines: Lines, labels: Labels, crossings: Crossings
-) -> dict[str, np.ndarray]:
-    """Closes in on each change of label that has no local crossing to explain it."""
-    span = np.ptp(lines.values)
-
-    def passed(points: Labels) -> np.ndarray:
-        """How many crossings come before each point, counting line after line."""
-        place = [2 * p.line + (p.value - lines.values[0]) / span for p in (crossings, points)]
-        return np.searchsorted(*place)
-
-    def changes() -> tuple[Labels, Labels]:
-        known = labels[labels.regime != Regime.UNDECIDED]
-        known = known[np.lexsort((known.value, known.line))]
-        differs = (np.diff(known.line) == 0) & (np.diff(known.regime) != 0)
-        # A label may lag behind a crossing that lies exactly on one of the two points.
-        on_one = np.zeros(len(known), bool)
-        for shift in (-1e-9 * span, 1e-9 * span):
-            on_one |= passed(
-                Labels(known.line, known.value + shift, known.regime, known.equilibrium)
-            ) != passed(known)
-        at = np.flatnonzero(differs & (np.diff(passed(known)) == 0) & ~on_one[1:] & ~on_one[:-1])
-        return known[at], known[at + 1]
-
-    # Lanes would idle with few intervals, so those are cut into more parts at a time.
-    low, high = changes()
-    parts = int(np.clip(32 // max(len(low), 1), 2, 8))
-    for _ in range(int(np.ceil(np.log(1 / _PRECISION) / np.log(parts)))):
-        wide = np.flatnonzero(
-            high.value - low.value > _PRECISION * np.minimum(span, np.abs(high.value) + 1e-3 * span)
-        )
-        if not wide.size or len(low) > 50 * len(lines):  # an intricate basin has no end of them
-            break
-        values = np.linspace(low.value[wide], high.value[wide], parts + 1)[1:-1].ravel()
-        found = _label(engine, lines, np.tile(low.line[wide], parts - 1), values)
-        if (found.regime == Regime.UNDECIDED).all():
-            break
-        labels += found
-        low, high = changes()
-    blank = np.full(len(low), np.nan)
-    return {
-        "line": low.line,
-        "value": (low.value + high.value) / 2,
-        "kind": np.full(len(low), "other", object),
-        "frequency": blank,
-        "first_lyapunov": blank,
-        "before": low.regime,
-        "after": high.regime,
     }
