@@ -101,6 +101,28 @@ def test_the_history_decides_an_allee_effect():
     assert labels(sweep(model, grid={"u0": [0.2999, 0.3001]})) == ["extinction", "steady"]
 
 
+def test_a_fall_from_far_above_is_caught_by_a_hump_in_the_births():
+    # w is fast, which keeps the steps short and so the windows on the way down.
+    model = inline(
+        {"u": "8*u(t - 0.1)^2*exp(-u(t - 0.1)) - u", "w": "300*(1 - w)"},
+        {"u": "u0", "w": 0},
+        prey="u",
+    )
+    cube = sweep(model, grid={"u0": [0.01, 1e3, 1e5, 1e9]})
+    assert labels(cube) == ["extinction", "steady", "steady", "steady"]
+
+
+def test_square_root_predation_ends_the_prey_in_finite_time():
+    equations = {"u": "u*(1 - u) - sqrt(u)*v", "v": "v*(sqrt(u) - m)"}
+    cube = sweep(FOOD_CHAIN | {"equations": equations}, grid={"m": [0.3, 0.8, 1.2]})
+    assert labels(cube) == ["extinction", "steady", "predator_free"]
+
+
+def test_a_fractional_power_has_a_root_at_extinction():
+    cube = sweep("refuge", {"theta": 0.5, "h1": 0.12})
+    assert (labels(cube), float(cube.growth_rate)) == ("extinction", pytest.approx(-0.01))
+
+
 def test_ratio_dependent_extinction():
     equations = {"u": "u*(1 - u) - 3*u*v/(u + v)", "v": "v*(u/(u + v) - 0.3)"}
     assert labels(sweep(FOOD_CHAIN | {"equations": equations})) == "extinction"

@@ -28,7 +28,7 @@ class Coordinates:
 
     def to_plain(self, y: np.ndarray, sign: np.ndarray) -> np.ndarray:
         x = y.copy()
-        for i in np.flatnonzero(self.logarithmic[: len(y)]).tolist():
+        for i in np.flatnonzero(self.has_edge[: len(y)]).tolist() if self.points == 1 else ():
             x[i] = self.one_to_plain(i, y[i], sign)
         return x
 
@@ -37,7 +37,7 @@ class Coordinates:
             return self.anchor[i] + sign[i] * np.exp(y)
         if self.kind[i] == Kind.LOGIT:
             return self.low[i] + (self.high[i] - self.low[i]) / (1 + np.exp(-y))
-        return y
+        return np.clip(y, self.low[i], self.high[i]) if self.points == 1 else y
 
     def from_plain(self, x: np.ndarray) -> np.ndarray:
         y = x.copy()

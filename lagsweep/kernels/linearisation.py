@@ -22,13 +22,13 @@ class Linearisation:
 
     def residual(self, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rates when the past is constant at x, and their Jacobian (states, states, cells)."""
-        n, values = self.n_states, self._residual(x, p)
+        n, values = self.n_states, _in_the_limit(self._residual, x, p)
         return values[:n], values[n:].reshape(n, n, x.shape[1])
 
     def matrices(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         """Derivatives by the present and by each delay: (1 + delays, order, order, cells)."""
         shape = (1 + len(self.equations.lags), self.order, self.order, x.shape[1])
-        return self._matrices(x, p).reshape(shape)
+        return _in_the_limit(self._matrices, x, p).reshape(shape)
 
     def multilinear(self, degree: int) -> Callable[..., np.ndarray]:
         """The rates' derivative along `degree` directions, each over the present and every read."""
@@ -85,3 +85,18 @@ class Linearisation:
             for state in range(self.order)
         ]
         return numpy_function("x, p", entries)
+
+
+def _in_the_limit(function: Callable[..., np.ndarray], x: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Where a zero state makes 0*inf, as in the slope of x*x^0.5, the limit if there is one."""
+    values = function(x, p)
+    if (cells := np.flatnonzero(np.isnan(values).any(axis=0) & (x == 0).any(axis=0))).size:
+        nudges = np.geomspace(1e-100, 1e-140, len(x) + 1)[:, None]
+        first, second = (
+            function(np.where(x[:, cells] == 0, nudge, x[:, cells]), p[:, cells])
+            for nudge in (nudges[:-1], nudges[:0:-1])
+        )
+        limit = np.where(np.abs(first) + np.abs(second) < 1e-20, 0, second)
+        limit[~np.isclose(first, second, rtol=1e-8, atol=1e-20)] = np.nan
+        values[:, cells] = np.where(np.isnan(values[:, cells]), limit, values[:, cells])
+    return values

@@ -50,5 +50,10 @@ INLINE real to_plain(const Cell& cell, int component, const real& y) {
   int state = component / POINTS;
   if (KIND[state] == LOG) return fused(cell.sign[state], v_exp(y), ANCHOR[state]);
   if (KIND[state] == LOGIT) return LOW[state] + (HIGH[state] - LOW[state]) / (1.0 + v_exp(-y));
+  // A state that reaches its bound in finite time overshoots a little, where sqrt(x) is NaN.
+  if (KIND[state] == BOUNDED && POINTS == 1) {
+    real above = greater(LOW[state], y);
+    return HIGH[state] < 1e300 ? lesser(HIGH[state], above) : above;
+  }
   return y;
 }

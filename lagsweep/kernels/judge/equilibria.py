@@ -34,16 +34,26 @@ def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def nearest_equilibrium(
-    program: "Program", guess: np.ndarray, parameters: np.ndarray, scale: np.ndarray
+    program: "Program",
+    guess: np.ndarray,
+    parameters: np.ndarray,
+    scale: np.ndarray,
+    absent: np.ndarray,
 ) -> np.ndarray:
-    """Edges included, where a state comes out exactly on its edge. NaN if there is none."""
-    residual, x = program.linearisation.residual, guess.copy()
+    """Edges included, where a state comes out exactly on its edge and `absent` ones stay; or NaN."""
+    residual, coordinates, x = (
+        program.linearisation.residual,
+        program.state_coordinates,
+        guess.copy(),
+    )
     open_, found = np.arange(x.shape[1]), np.zeros(x.shape[1], bool)
     for _ in range(_MOST_PASSES):
         rates, slopes = residual(x[:, open_], parameters[:, open_])
-        slopes *= scale[:, open_]
+        slopes = np.where(absent[:, open_], 0, slopes * scale[:, open_])
         step = solve(slopes, rates)
-        x[:, open_] -= step * scale[:, open_]
+        x[:, open_] = np.clip(
+            x[:, open_] - step * scale[:, open_], coordinates.low, coordinates.high
+        )
         size = np.abs(step).max(axis=0)
         # A singular matrix also gives a short step where there is no equilibrium at all.
         balanced = (np.abs(rates) <= 1e-8 * np.abs(slopes).max(axis=1)).all(axis=0)
@@ -51,13 +61,11 @@ def nearest_equilibrium(
         if not (open_ := open_[(size >= _CONVERGED) & (size < 1e9)]).size:
             break
 
-    coordinates = program.state_coordinates
     edge = coordinates.nearest_edge(x)
     close = np.abs(x - edge) < 10 * _CONVERGED * scale  # a double root is only halved each pass
     rates, _ = residual(np.where(close, edge, x), parameters)
     # A trickle of immigration keeps a state off its edge, however near.
     x = np.where(close & ~(np.abs(rates) > 0), edge, x)
-    found &= ((x >= coordinates.low) & (x <= coordinates.high)).all(axis=0)
     return np.where(found, x, np.nan)
 
 

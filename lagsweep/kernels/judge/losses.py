@@ -24,12 +24,17 @@ class LossEvidence:
         self.seeded, self.just_seeded = np.zeros((2, *shape), bool)
 
     def absent(self, window: Window) -> np.ndarray:
-        """States that started on an edge and have never left it."""
+        """States that started on an edge and have never left it, or ran into it and stayed."""
         batch, cells, n = self.batch, window.cells, len(window.top)
         logarithm_of_zero = np.abs(batch.cell.y[:n, cells]) > -LOG_OF_ZERO / 2
         # What feeds a state may first have to pass through every other, each with its delay.
         waited = window.end > len(batch.cell.peak) * batch.longest_lag[cells]
-        return logarithm_of_zero | ((self.batch.peak(cells) == 0) & waited)
+        spent = (
+            (batch.cell.y[:n, cells] < 0)
+            & (window.ceiling == 0)
+            & ~batch.coordinates.logarithmic[:n]
+        )
+        return logarithm_of_zero | spent | ((self.batch.peak(cells) == 0) & waited)
 
     def lost(self, window: Window) -> np.ndarray:
         cells, rare = window.cells, window.rare
@@ -54,7 +59,7 @@ class LossEvidence:
     def _underflowed(self, cells: np.ndarray) -> np.ndarray:
         batch, coordinates, n = self.batch, self.batch.coordinates, len(self.seeded)
         plain = (coordinates.kind[:n, None] == Kind.BOUNDED) & (coordinates.low[:n] == 0)
-        tiny = batch.by_component(batch.by_state(batch.cell.y[:n, cells]).max(axis=1) < _UNDERFLOW)
+        tiny = batch.by_component(batch.everywhere(np.abs(batch.cell.y[:n, cells]) < _UNDERFLOW))
         return plain & tiny & (self.batch.peak(cells) > _UNDERFLOW / _SEED)
 
     def reseed(self, cells: np.ndarray) -> None:

@@ -7,7 +7,7 @@ to close in as the equilibrium's leading root predicts.
 import numpy as np
 
 from lagsweep.kernels.batch import Batch
-from lagsweep.kernels.judge.equilibria import nearest_equilibrium
+from lagsweep.kernels.judge.equilibria import nearest_equilibrium, solve
 from lagsweep.kernels.judge.stability import Spectrum, spectrum
 from lagsweep.kernels.judge.window import Window
 
@@ -16,6 +16,7 @@ NEAR = 0.3  # beyond this the local theory is not trusted
 ARRIVED = 1e-5
 STILL = 1e-7  # a continuum has no one point to close in on, so the path must have stopped
 VANISHED = 1e-30
+_SHARES_OF_THE_WAY = 3.0 ** -np.arange(20)
 
 
 class RestEvidence:
@@ -24,7 +25,7 @@ class RestEvidence:
         self.coordinates = batch.program.state_coordinates
         shape = (batch.program.layout.states, n_cells)
         self.equilibrium = np.full(shape, np.nan)
-        self.spectrum = Spectrum.unknown(n_cells)
+        self.spectrum, self.absent = Spectrum.unknown(n_cells), np.zeros(shape, bool)
         self.distances = np.full(shape, np.nan)
         self.mean = np.full(shape, np.nan)
         # The last three windows: when each began, and how far out it reached.
@@ -61,7 +62,7 @@ class RestEvidence:
         parameters = batch.parameters[:, cells]
         room = np.abs(window.mean - coordinates.nearest_edge(window.mean))
         scale = np.maximum(room, np.where(peak > 0, 1e-4 * peak, 1))
-        x = nearest_equilibrium(batch.program, window.mean, parameters, scale)
+        x = nearest_equilibrium(batch.program, window.mean, parameters, scale, absent)
         # Ratio-dependent predation is 0/0 at the origin: take it as the path sees it from nearby.
         vanished = np.abs(window.ceiling) + np.abs(window.floor) <= VANISHED * peak
         singular = np.flatnonzero(vanished.all(axis=0) & (peak > 0).all(axis=0))
@@ -79,13 +80,17 @@ class RestEvidence:
         self.near[cells] = near = distance < NEAR
 
         moved = near & ~(np.abs(x - self.equilibrium[:, cells]) <= 1e-9 * scale).all(axis=0)
+        moved |= near & (absent != self.absent[:, cells]).any(axis=0)
         moved[singular] = True
         at = x.copy()
         at[:, singular] = self._on_the_way(window.cells[singular])
         self.spectrum[cells[moved]] = spectrum(
             batch.engine, at[:, moved], parameters[:, moved], absent[:, moved]
         )
-        self.equilibrium[:, cells[moved]] = x[:, moved]
+        self.equilibrium[:, cells[moved]], self.absent[:, cells[moved]] = (
+            x[:, moved],
+            absent[:, moved],
+        )
         self.forget(cells[moved])
         roots = self.spectrum[cells]
 
@@ -108,7 +113,49 @@ class RestEvidence:
         self.stuck[cells] = roots.unstable & still & (window.swing == 0).all(axis=0) & arrived
         # Exactly on a boundary the root decides nothing, and only the closing-in counts.
         arrived &= roots.stable & (still | ~roots.continuum)
-        return near & (arrived | (closing & (roots.stable | roots.neutral)))
+        bound = near & (arrived | (closing & (roots.stable | roots.neutral)))
+
+        furthest = distances.argmax(axis=0), np.arange(len(cells))
+        unsure = bound & by_peak[furthest] & ~roots.continuum & (distance > 0)
+        unsure[singular] = False
+        if unsure.any():
+            outer = np.where(window.ceiling - x > x - window.floor, window.ceiling, window.floor)
+            bound[unsure] = self._way_is_clear(
+                cells[unsure],
+                x[:, unsure],
+                (outer - x)[:, unsure],
+                furthest[0][unsure],
+                spirals[unsure],
+            )
+        return bound
+
+    def _way_is_clear(
+        self,
+        cells: np.ndarray,
+        x: np.ndarray,
+        offset: np.ndarray,
+        state: np.ndarray,
+        spirals: np.ndarray,
+    ) -> np.ndarray:
+        """Whether the rates stay near their linear part, at every scale between path and rest.
+
+        An old peak may dwarf the scale on which the equations bend: a population that falls from
+        far above a hump in its births falls just as it would below it.
+        """
+        residual, parameters = (
+            self.batch.program.linearisation.residual,
+            self.batch.parameters[:, cells],
+        )
+        at_rest, slopes = residual(x, parameters)
+        clear, picks = np.ones(len(cells), bool), (state, np.arange(len(cells)))
+        rounding = 1e-9 * self.batch.cell.peak[:, cells][picks]
+        for share in _SHARES_OF_THE_WAY:
+            step = share * offset
+            # Off an edge, rounding in the other states can pass for a pull on a very small step.
+            felt = self.coordinates.has_edge[state, 0] | (np.abs(step[picks]) > rounding)
+            pull = solve(slopes, residual(x + step, parameters)[0] - at_rest)[picks] / step[picks]
+            clear &= ~(felt & ((pull < 0.5) | (spirals & (pull > 1.5))))
+        return clear
 
     def _on_the_way(self, cells: np.ndarray) -> np.ndarray:
         """The present state, scaled up to where its products do not underflow."""

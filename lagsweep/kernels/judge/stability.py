@@ -48,6 +48,9 @@ def spectrum(
     """At equilibria x. `absent` states start on an edge that they cannot leave."""
     linearisation, result = engine.program.linearisation, Spectrum.unknown(x.shape[1])
     matrices = linearisation.matrices(x, parameters)
+    if absent is not None and absent.any():  # the slope of sqrt(x) at zero is of no account then
+        gone = np.pad(absent, ((0, linearisation.order - len(absent)), (0, 0)))
+        matrices[~np.isfinite(matrices) & (gone | gone[:, None])] = 0
     if not (good := np.flatnonzero(np.isfinite(matrices).all(axis=(0, 1, 2)))).size:
         return result
     matrices, lags = matrices[..., good], linearisation.lags(parameters[:, good])
@@ -57,9 +60,9 @@ def spectrum(
     deciding = root.copy()
 
     if absent is not None and (reduced := np.flatnonzero(absent[:, good].any(axis=0))).size:
-        for state, gone in enumerate(absent[:, good]):
-            matrices[:, state, :, gone] = matrices[:, :, state, gone] = 0
-            matrices[0, state, state, gone] = -np.where(scale[gone] > 0, scale[gone], 1)
+        for state, cells in enumerate(absent[:, good]):
+            matrices[:, state, :, cells] = matrices[:, :, state, cells] = 0
+            matrices[0, state, state, cells] = -np.where(scale[cells] > 0, scale[cells], 1)
         deciding[reduced] = rightmost(engine, matrices[..., reduced], lags[:, reduced])
 
     scale = np.maximum(scale, np.abs(deciding))
