@@ -101,13 +101,13 @@ def main(backend):
     )
     rtol, seconds, our_error = loosest(ours, error)
     their_rtol, their_seconds, their_error = loosest(theirs, lambda found: error(found, SAMPLE))
-    labelled, cube = timed(lagsweep.run, SPEC, backend=backend)
-    assert cube.patterned.any() and (cube.regime == 2).all()
     each = their_seconds / 16
     print_table("solver", "ms a cell", "rtol, error", "ratio")
     print_row("SciPy BDF", f"{each * 1e3:.1f}", f"{their_rtol:.0e}, {their_error:.0e}", 1)
-    for name, total, note in (
-        ("`simulate`", seconds, f"{rtol:.0e}, {our_error:.0e}"),
-        ("`run`, with labels", labelled, "default"),
-    ):
+    rows = [("`simulate`", seconds, f"{rtol:.0e}, {our_error:.0e}")]
+    for solver, note in (({"rtol": rtol}, f"{rtol:.0e}"), ({}, "default")):
+        seconds, cube = timed(lagsweep.run, SPEC | {"solver": solver}, backend=backend)
+        assert cube.patterned.any() and (cube.regime == 2).all()
+        rows.append(("`run`, with labels", seconds, note))
+    for name, total, note in rows:
         print_row(name, f"{total / SIDE**2 * 1e3:.1f}", note, f"{each * SIDE**2 / total:.0f}")

@@ -80,7 +80,7 @@ def test_the_regime_map_has_panels_symbols_and_exact_curves(cube):
 
 
 def test_bistable_cells_are_hatched():
-    ax = sweep("maturation", grid={"k": [66, 90], "tau": [0.3, 20]}).lagsweep.plot_regimes(
+    ax = sweep("maturation", grid={"k": [70, 90], "tau": [0.3, 20]}).lagsweep.plot_regimes(
         boundaries=False
     )
     assert ax.collections[1].hatches == ["////"]

@@ -11,7 +11,9 @@ const BLANK = {
   history: { x: 0.5 },
   prey: ["x"],
 };
-let catalog = [];
+let catalog = [], shownEquations = "";
+
+const typedEquations = () => ["equations", "definitions", "flux"].map((list) => $(list).value).join();
 
 export function offerModels(models) {
   catalog = models;
@@ -33,6 +35,7 @@ function showModel() {
     $(list).value = entries.map(([name, value]) => `${name}${mark} = ${value}`).join("\n");
   }
   for (const role of ROLES) $(role).value = (model[role] ?? []).join(", ");
+  shownEquations = typedEquations();
   $("more").open = Boolean(model.space || model.bounds);
   const names = Object.keys(model.parameters);
   $("parameter-names").replaceChildren(...names.map((name) => new Option(model.meanings?.[name] ?? "", name)));
@@ -70,7 +73,8 @@ function readList(list) {
 
 export function readSpec() {
   clearErrors();
-  const { name, description, citation } = chosenModel();
+  // Once its equations are edited, a model is no longer the one that the source describes.
+  const { name, description, citation } = typedEquations() === shownEquations ? chosenModel() : {};
   const model = { name, description, citation };
   for (const list of LISTS) model[list] = readList(list);
   for (const role of ROLES) model[role] = $(role).value.split(/[\s,]+/).filter(Boolean);
