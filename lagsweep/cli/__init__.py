@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that --help is instant."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -43,8 +44,12 @@ def main() -> None:
     """Exits with 0 on success, 2 on bad input, and 1 otherwise."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
+    # Collecting among the objects that imports make, then and at exit, is a fifth of a short run.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="lagsweep")
     except (LagsweepError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, SpecError) else 1)
+    finally:
+        gc.freeze()

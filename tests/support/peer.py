@@ -116,7 +116,7 @@ def unconfirmed(name, cube, cells):
         e_folds = np.array([2, 8, 30, 300, 3000])
         for turns in (500, 8000) if found.bistable else np.ceil(e_folds / rate / turn):
             times = turn * np.r_[np.arange(1, turns, 20), turns + np.linspace(0, 1.2, 400)]
-            last = peer.path(cell, times, rtol=1e-7)[-400:]
+            last = peer.path(cell, times, rtol=1e-7, atol=1e-200)[-400:]
             if np.all(np.abs([last.min(axis=0) - low, last.max(axis=0) - high]) <= 0.02 * high):
                 break
         else:
