@@ -40,7 +40,7 @@ def nearest_equilibrium(
     scale: np.ndarray,
     absent: np.ndarray,
 ) -> np.ndarray:
-    """Edges included, where a state comes out exactly on its edge and `absent` ones stay; or NaN."""
+    """A state near its edge comes out exactly on it, and `absent` ones stay. NaN if none."""
     residual, coordinates, x = (
         program.linearisation.residual,
         program.state_coordinates,
