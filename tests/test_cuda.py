@@ -19,7 +19,7 @@ from tests.support.host_cupy import HostCupy
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="NVRTC is installed on Linux only")
 GRID = {"k": span(0, 4, 5), "tau": [0, 0.5, 40, 120, 7], "r0": [0.005, 0.03, 0.1]}
 SPEC = {"model": "digestion-holling2", "grid": GRID}
-TWO_SPECIES = ("digestion-", "fear-", "maturation", "refuge")
+TWO_SPECIES = ("digestion-", "fear-", "maturation", "refuge", "taxis-")
 
 
 def label(spec, backend):

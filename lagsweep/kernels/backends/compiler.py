@@ -46,14 +46,8 @@ class Compiler:
         native = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mcpu=native"
         # Without -nostdlib, zig spends its first ten seconds building a C library.
         linking = ["-nostdlib", "-g0"] if self.is_zig and sys.platform == "linux" else []
-        # Halves GCC's time on the kernel's long functions; clang ignores it.
-        tuning = [] if self.is_zig else ["--param=sccvn-max-alias-queries-per-access=50"]
-        return [
-            *_FLAGS.split(),
-            *linking,
-            *tuning,
-            *shlex.split(os.environ.get("LAGSWEEP_CXXFLAGS", native)),
-        ]
+        chosen = shlex.split(os.environ.get("LAGSWEEP_CXXFLAGS", native))
+        return [*_FLAGS.split(), *linking, *chosen]
 
     def load(self, source: str) -> ctypes.CDLL:
         identity = (

@@ -5,7 +5,8 @@
 #if POINTS == 1
 #define FOR_COMPONENTS(i, n) UNROLL for (int i = 0; i < (n); i++)
 #else
-#define FOR_COMPONENTS(i, n) for (int i = 0; i < (n); i++)
+// Left to itself, NVRTC unrolls loops over the mesh and runs out of registers.
+#define FOR_COMPONENTS(i, n) ROLLED for (int i = 0; i < (n); i++)
 #endif
 
 // C++ has no empty arrays.

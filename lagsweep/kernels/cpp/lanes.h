@@ -1,6 +1,6 @@
 // `real` for a CPU: LANES doubles, one cell each, in REGISTERS hardware vectors.
 //
-// Several registers hide the latency of division and exp. They are wrapped in a struct because GCC
+// Two registers hide the latency of division and exp. They are wrapped in a struct because GCC
 // compares wider vectors one element at a time. Contraction is off and every fma is written out,
 // so results do not depend on the width, nor on which branches a neighbouring lane takes.
 
@@ -34,12 +34,18 @@ constexpr int LANES = WIDTH * REGISTERS;
 typedef double doubles __attribute__((vector_size(8 * WIDTH)));
 typedef unsigned long long words __attribute__((vector_size(8 * WIDTH)));
 
-#define EACH UNROLL for (int r = 0; r < REGISTERS; r++)
+// Written out: as a loop for the compiler to unroll, this doubles the time of a build.
+#define ON_REGISTER(index, ...) { constexpr int r = index; __VA_ARGS__; }
+#if REGISTERS == 1
+#define EACH(...) ON_REGISTER(0, __VA_ARGS__)
+#elif REGISTERS == 2
+#define EACH(...) ON_REGISTER(0, __VA_ARGS__) ON_REGISTER(1, __VA_ARGS__)
+#endif
 
 struct real {
   doubles v[REGISTERS];
   real() = default;
-  METHOD real(double x) { EACH v[r] = x - doubles{}; }
+  METHOD real(double x) { EACH(v[r] = x - doubles{}); }
 };
 
 #if defined(__AVX512F__) && defined(__AVX512DQ__)
@@ -95,7 +101,7 @@ struct mask {
 #define LANEWISE(type, signature, expression) \
   INLINE type signature {                     \
     type out;                                 \
-    EACH out.v[r] = expression;               \
+    EACH(out.v[r] = expression);              \
     return out;                               \
   }
 #define PAIR (const real& a, const real& b)
@@ -128,12 +134,12 @@ LANEWISE(real, bit_or PAIR, (doubles)((words)a.v[r] | (words)b.v[r]))
 
 INLINE unsigned long long lane_bits(const mask& m) {
   unsigned long long bits = 0;
-  EACH bits |= (unsigned long long)SIGNS(m.v[r]) << (r * WIDTH);
+  EACH(bits |= (unsigned long long)SIGNS(m.v[r]) << (r * WIDTH));
   return bits;
 }
 INLINE bool any(const mask& m) {
   flags joined = m.v[0];
-  EACH joined |= m.v[r];
+  EACH(joined |= m.v[r]);
   return SIGNS(joined) != 0;
 }
 INLINE double& lane(real& a, int l) { return reinterpret_cast<double*>(&a)[l]; }
