@@ -36,6 +36,8 @@ def main(command: list[str]) -> None:
         options += ["--no-dev", "--extra", "service"]
         if not any(map(shutil.which, ("c++", "g++", "clang++"))):
             options += ["--extra", "cc"]
+    # Without cached bytecode, every worker and command takes several times as long to start.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     uv = find_uv()
     os.execv(uv, [uv, "run", *options, *command])
 

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -16,8 +17,9 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def wide_spec():
-    """Enough chunks to be interrupted between, of cells that are mostly cheap."""
-    grid = {"k": span(0.9, 4, 128), "tau": span(5, 100, 64), "r0": [0.005, 0.02, 0.03]}
+    """All four regimes, in enough chunks to be interrupted between, of mostly cheap cells."""
+    fear = [0.2, *np.linspace(1.8, 2.3, 127).tolist()]
+    grid = {"k": fear, "tau": span(10, 60, 64), "r0": [0.005, 0.02, 0.03]}
     return {"model": "digestion-holling2", "grid": grid}
 
 

@@ -89,10 +89,10 @@ def test_no_users_name_reaches_the_compiler():
     "compiler, flags",
     [
         pytest.param("g++", "-march=haswell", marks=x86_only),
-        pytest.param("g++", "-march=x86-64", marks=x86_only),
+        pytest.param("g++", "-march=x86-64", marks=[x86_only, pytest.mark.slow]),
         ("clang++", None),
         ("ziglang", None),
-        pytest.param("ziglang", "-march=haswell", marks=x86_only),
+        pytest.param("ziglang", "-march=haswell", marks=[x86_only, pytest.mark.slow]),
     ],
 )
 def test_compilers_and_instruction_sets_agree(compiler, flags, monkeypatch):

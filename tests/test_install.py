@@ -17,7 +17,6 @@ assert not any(map(importlib.util.find_spec, ["fastapi", "uvicorn", "cupy"]))
 assert not {"sympy", "distributed"} & set(sys.modules)
 assert lagsweep.open("spec.zarr").regime.values.tolist() == [[0, 3], [0, 2], [0, 1]]
 """
-pytestmark = pytest.mark.xdist_group("install")
 
 
 def uv(*arguments):

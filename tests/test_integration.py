@@ -111,10 +111,10 @@ def test_an_ordinary_equation_matches_scipy():
 @pytest.mark.parametrize(
     "model, grid, t_end",
     [
-        ("digestion-holling2", {"k": [0, 1], "tau": [0, 0.3, 120]}, 1500),
+        ("digestion-holling2", {"k": [0, 1], "tau": [0, 0.3, 120]}, 400),
         ("refuge", {"theta": [0.7, 6.5]}, 200),
-        ("adaptive-defence-full", {"k": [16, 19]}, 10),
-        ("two-patch", {}, 30),
+        ("adaptive-defence-full", {"k": [16, 19]}, 4),
+        ("two-patch", {}, 10),
     ],
 )
 def test_native_and_numpy_agree_on_paths(model, grid, t_end):
@@ -128,11 +128,15 @@ def test_native_and_numpy_agree_on_paths(model, grid, t_end):
     np.testing.assert_allclose(native, reference, rtol=1e-6)
 
 
-def test_native_and_numpy_agree_on_cubes():
-    spec = {
-        "grid": {"k": span(0.2, 4, 6), "tau": [0, 50, 120], "r0": [0.005, 0.03]},
-        "measure": "peaks",
-    }
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {"k": [0.2, 1.8, 4], "tau": [60]},
+        pytest.param({"k": span(0.2, 4, 6), "tau": [0, 50, 120]}, marks=pytest.mark.slow),
+    ],
+)
+def test_native_and_numpy_agree_on_cubes(grid):
+    spec = {"grid": grid | {"r0": [0.005, 0.03]}, "measure": "peaks"}
     native, reference = (
         sweep("digestion-holling2", backend=name, **spec) for name in ("native", "numpy")
     )

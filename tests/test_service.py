@@ -22,7 +22,6 @@ ENDLESS = {
     "model": "digestion-holling2",
     "grid": {"k": span(0, 1, 2000), "tau": span(10, 120, 2000)},
 }
-pytestmark = pytest.mark.xdist_group("service")
 
 
 @pytest.fixture(scope="module")
@@ -264,7 +263,8 @@ def test_a_second_service_cannot_share_the_data_folder(server):
     assert result.returncode == 1 and "another service uses" in result.stderr
 
 
-def test_schemathesis_finds_no_server_error(client, server, tmp_path):
+@pytest.mark.parametrize("examples", [3, pytest.param(50, marks=pytest.mark.slow)])
+def test_schemathesis_finds_no_server_error(client, server, tmp_path, examples):
     command = [
         "schemathesis",
         "run",
@@ -272,7 +272,7 @@ def test_schemathesis_finds_no_server_error(client, server, tmp_path):
         "-H",
         f"Authorization: Bearer {TOKEN}",
     ]
-    command += ["--checks", "not_a_server_error", "--max-examples", "15", "--seed", "1"]
+    command += ["--checks", "not_a_server_error", "--max-examples", str(examples), "--seed", "1"]
     command += ["--phases", "examples,fuzzing", "--suppress-health-check", "all"]
     result = subprocess.run(
         command, cwd=tmp_path, env=environment(), capture_output=True, text=True

@@ -20,7 +20,6 @@ from tests.support.stores import finished_chunks
 
 SMALL = {"model": "digestion-holling2", "grid": {"k": [3, 1, 0.2], "tau": [2, 60]}}
 COMPOSE = ROOT / "docker-compose.yml"
-on_the_cluster = pytest.mark.xdist_group("compose")
 
 
 def compose_services(variables):
@@ -65,14 +64,12 @@ def test_the_compose_file_is_valid_and_publishes_only_the_service():
     assert all(service["healthcheck"]["test"] for service in services.values())
 
 
-@on_the_cluster
 def test_the_health_checks_pass(cluster):
     cluster.client.submit(SMALL).wait(120)
     for service in cluster.services.values():
         assert subprocess.run(service["healthcheck"]["test"][1:], env=environment()).returncode == 0
 
 
-@on_the_cluster
 @pytest.mark.parametrize("victim", ["worker", "scheduler", "service"])
 def test_jobs_finish_by_themselves_after_kill_9(cluster, victim, wide_spec, undisturbed):
     job = cluster.client.submit(wide_spec)
@@ -90,7 +87,6 @@ def test_jobs_finish_by_themselves_after_kill_9(cluster, victim, wide_spec, undi
     assert kept.items() <= finished_chunks(store).items()
 
 
-@on_the_cluster
 def test_with_no_workers_a_job_waits_and_says_why(cluster):
     cluster.worker.kill()
     until(lambda: httpx.get(f"{cluster.client.url}/healthz").json()["status"] == "degraded")
@@ -101,7 +97,6 @@ def test_with_no_workers_a_job_waits_and_says_why(cluster):
     assert job.wait(120).status() == "done"
 
 
-@on_the_cluster
 def test_an_unwritable_store_fails_its_job_alone(cluster, wide_spec, undisturbed):
     job = cluster.client.submit(wide_spec)
     until(lambda: job.info().cells_done)
@@ -131,6 +126,7 @@ def arm(module):
 """
 
 
+@pytest.mark.slow
 def test_a_shard_that_always_kills_its_worker_fails_its_job_alone(tmp_path, wide_spec, undisturbed):
     (tmp_path / "sitecustomize.py").write_text(DEADLY)
     with Server(tmp_path, "--workers", 1, PYTHONPATH=str(tmp_path)) as server:

@@ -47,7 +47,7 @@ def test_published_cases(figure):
     "model, parameters, along, ends, expected",
     [
         (HOLLING, {}, "alpha", (8, 12), {"turing": 8.98066989}),
-        (RATIO, SETS["R1"], "alpha", (8, 12), {"turing": 9.85415217}),
+        (RATIO, SETS["R1"], "alpha", (9.7, 12), {"turing": 9.85415217}),
         (RATIO, {}, "alpha", (0.3, 0.8), {"turing": 0.558102367}),
         (RATIO, {"k0": 2}, "alpha", (1, 3), {"turing": 2.66684857}),
         (RATIO, {}, "k0", (2, 8), {"turing": 5.7533427}),

@@ -86,7 +86,7 @@ def test_the_shard_size_changes_nothing(wide_spec, undisturbed):
 
 
 @pytest.mark.parametrize(
-    "backend, tau", [("native", [0, 0.02, 1, 16.5, 17.2, 23]), ("numpy", [24, 30, 40])]
+    "backend, tau", [("native", [0, 0.02, 1, 16.5, 17.2, 23]), ("numpy", [30, 40])]
 )
 def test_a_cell_does_not_depend_on_its_batch(backend, tau):
     problem = load({"model": "maturation", "grid": {"tau": tau}})

@@ -13,10 +13,7 @@ from tests.support.processes import Server
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
-pytestmark = [
-    pytest.mark.xdist_group("page"),
-    pytest.mark.skipif(not BROWSER, reason="needs Chromium"),
-]
+pytestmark = pytest.mark.skipif(not BROWSER, reason="needs Chromium")
 expect.set_options(timeout=90_000)
 
 
