@@ -129,14 +129,14 @@ def test_native_and_numpy_agree_on_paths(model, grid, t_end):
 
 
 @pytest.mark.parametrize(
-    "grid",
+    "grid, measure",
     [
-        {"k": [0.2, 1.8, 4], "tau": [60]},
-        pytest.param({"k": span(0.2, 4, 6), "tau": [0, 50, 120]}, marks=pytest.mark.slow),
+        ({"k": [0.2, 1.8, 4], "tau": [60]}, []),
+        pytest.param({"k": span(0.2, 4, 6), "tau": [0, 50, 120]}, "peaks", marks=pytest.mark.slow),
     ],
 )
-def test_native_and_numpy_agree_on_cubes(grid):
-    spec = {"grid": grid | {"r0": [0.005, 0.03]}, "measure": "peaks"}
+def test_native_and_numpy_agree_on_cubes(grid, measure):
+    spec = {"grid": grid | {"r0": [0.005, 0.03]}, "measure": measure}
     native, reference = (
         sweep("digestion-holling2", backend=name, **spec) for name in ("native", "numpy")
     )

@@ -42,6 +42,8 @@ def test_the_two_patch_torus():
     assert motions(cube) == ["quasiperiodic"] and abs(cube.lyapunov) < 2e-4
 
 
-def test_numpy_integrates_the_variational_equation_too():
-    cube = sweep("hutchinson", backend="numpy", measure="lyapunov", solver={"rtol": 1e-5})
+def test_numpy_takes_the_measures_too():
+    measure = ["lyapunov", "peaks"]
+    cube = sweep("hutchinson", backend="numpy", measure=measure, solver={"rtol": 1e-5})
+    np.testing.assert_allclose(cube.peaks, float(cube.maximum[0]), rtol=1e-3)
     assert motions(cube) == ["periodic"] and abs(cube.lyapunov) < 1e-3

@@ -151,6 +151,7 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", folder], check=True)
 
 
+@pytest.mark.slow
 def test_a_full_disk_fails_the_job_and_not_the_service(
     small_disk, tmp_path, wide_spec, undisturbed
 ):

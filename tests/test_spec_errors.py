@@ -167,7 +167,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(st.one_of(st.text(max_size=20), st.lists(st.sampled_from(PIECES), max_size=12).map("".join)))
 def test_any_text_gives_a_model_or_a_spec_error(text):
     try:

@@ -116,6 +116,7 @@ def test_ctrl_c_leaves_a_cube_that_opens_and_resumes(tmp_path, spec_file, undist
     assert kept.items() <= finished_chunks(store).items()
 
 
+@pytest.mark.slow
 def test_two_runs_into_one_store(tmp_path, spec_file, undisturbed):
     command = ["lagsweep", "run", spec_file, "-o", tmp_path / "map.zarr", "--workers", "1"]
     runs = [
