@@ -72,7 +72,7 @@ def phase_portrait(cell: Cell, states: list[str], ax: Axes | None) -> Axes:
     ax.plot(*path[:, 0], "s", ms=4, color=line_colour(2), label="start")
     fill = line_colour(1) if cell.cube["growth_rate"] <= 0 else "white"
     ax.plot(*rest, "o", color=line_colour(1), mfc=fill, label="equilibrium")
-    ax.legend(frameon=False)
+    ax.legend(framealpha=1)  # unframed, its markers would pass for points of the portrait
     return ax
 
 
@@ -103,5 +103,5 @@ def dispersion_relation(cell: Cell, ax: Axes | None) -> Axes:
     ax.axhline(0, color="0.6", lw=0.7)
     ax.plot(modes, rates, color=line_colour(0))
     ax.plot(modes[whole], rates[whole], "o", color=line_colour(1), label="modes that fit")
-    ax.legend(frameon=False)
+    ax.legend(framealpha=1)
     return ax

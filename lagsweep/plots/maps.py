@@ -24,7 +24,7 @@ _CURVES = {
     "hopf": ("Hopf", "#000000"),
     "transcritical": ("transcritical", "#ffffff"),
     "fold": ("fold", "#d55e00"),
-    "turing": ("Turing", "#0072b2"),
+    "turing": ("Turing", "#f0e442"),
 }
 _HATCHES = {"bistable": "////", "patterned": "...."}
 
