@@ -86,7 +86,7 @@ class Peer:
         )
         self.solver.compile_C()
 
-    def path(self, cell, times, rtol, atol=1e-30):
+    def path(self, cell, times, rtol, atol=1e-30, max_step=1e3):
         """(times, states). With JiTCDDE's default atol, deep troughs turn negative and stall it."""
         solver = self.solver
         with warnings.catch_warnings():
@@ -95,7 +95,9 @@ class Peer:
             solver.purge_past()
             solver.constant_past(self.history)
             solver.set_parameters(*(float(self.values[axis][cell]) for axis in self.swept))
-            solver.set_integration_parameters(rtol=rtol, atol=atol, first_step=0.01, max_step=1e3)
+            solver.set_integration_parameters(
+                rtol=rtol, atol=atol, first_step=0.01, max_step=max_step
+            )
             solver.adjust_diff()
             return np.array([solver.integrate(time) for time in times])
 
@@ -116,7 +118,8 @@ def unconfirmed(name, cube, cells):
         e_folds = np.array([2, 8, 30, 300, 3000])
         for turns in (500, 8000) if found.bistable else np.ceil(e_folds / rate / turn):
             times = turn * np.r_[np.arange(1, turns, 20), turns + np.linspace(0, 1.2, 400)]
-            last = peer.path(cell, times, rtol=1e-7, atol=1e-200)[-400:]
+            # At rest, steps of many delays can turn JiTCDDE's path into NaN.
+            last = peer.path(cell, times, rtol=1e-7, atol=1e-200, max_step=turn / 10)[-400:]
             if np.all(np.abs([last.min(axis=0) - low, last.max(axis=0) - high]) <= 0.02 * high):
                 break
         else:
