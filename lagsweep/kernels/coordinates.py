@@ -16,7 +16,7 @@ LOG_OF_ZERO = -1e300
 
 class Coordinates:
     def __init__(self, coordinates: Sequence[Coordinate], points: int) -> None:
-        self.points = points
+        self.points, self._of_state = points, coordinates
         self.kind = np.repeat([c.kind for c in coordinates], points)
         self.low, self.high, self.anchor = (
             np.repeat([getattr(c, name) for c in coordinates], points)[:, None]
@@ -39,37 +39,47 @@ class Coordinates:
             return self.low[i] + (self.high[i] - self.low[i]) / (1 + np.exp(-y))
         return np.clip(y, self.low[i], self.high[i]) if self.points == 1 else y
 
+    def _states(self, array: np.ndarray, *kinds: Kind) -> list[tuple[slice, Coordinate]]:
+        """The rows of `array` that hold each state of these kinds."""
+        starts = range(0, len(array), self.points)
+        return [
+            (slice(start, start + self.points), state)
+            for start, state in zip(starts, self._of_state, strict=False)
+            if state.kind in kinds
+        ]
+
     def from_plain(self, x: np.ndarray) -> np.ndarray:
         y = x.copy()
-        for i in np.flatnonzero(self.logarithmic[: len(x)]).tolist():
-            y[i] = self._log_distance(i, x[i], LOG_OF_ZERO)
+        for rows, state in self._states(x, Kind.LOG, Kind.LOGIT):
+            y[rows] = _log_distance(state, x[rows], LOG_OF_ZERO)
         return y
 
     def levels(self, y: np.ndarray) -> np.ndarray:
         """Every state with an edge on a log or logit scale, however it is integrated."""
         levels = y.copy()
-        for i in np.flatnonzero(self.kind[: len(y)] == Kind.BOUNDED).tolist():
-            levels[i] = self._log_distance(i, np.clip(y[i], self.low[i], self.high[i]), -700.0)
-            levels[i] *= 1 if self.low[i] > -np.inf else -1
+        for rows, state in self._states(y, Kind.BOUNDED):
+            level = _log_distance(state, np.clip(y[rows], state.low, state.high), -700.0)
+            levels[rows] = level if state.low > -np.inf else -level
         return levels
 
     def from_levels(self, levels: np.ndarray) -> np.ndarray:
         y = levels.copy()
-        for i in np.flatnonzero(self.kind[: len(y)] == Kind.BOUNDED).tolist():
-            low, high = self.low[i], self.high[i]
+        for rows, state in self._states(y, Kind.BOUNDED):
+            low, high = state.low, state.high
             if np.isfinite(high - low):
-                y[i] = low + (high - low) / (1 + np.exp(-y[i]))
+                y[rows] = low + (high - low) / (1 + np.exp(-y[rows]))
             else:
-                y[i] = low + np.exp(y[i]) if low > -np.inf else high - np.exp(-y[i])
+                y[rows] = low + np.exp(y[rows]) if low > -np.inf else high - np.exp(-y[rows])
         return y
-
-    def _log_distance(self, i: int, x: np.ndarray, least: float) -> np.ndarray:
-        level = np.maximum(np.log(np.abs(x - self.anchor[i])), least)
-        if np.isfinite(self.high[i] - self.low[i]):
-            level -= np.maximum(np.log(self.high[i] - x), least)
-        return level
 
     def nearest_edge(self, x: np.ndarray) -> np.ndarray:
         """Zero for a state that has none."""
         high, anchor = self.high[: len(x)], self.anchor[: len(x)]
         return np.where(np.abs(high - x) < np.abs(x - anchor), high, anchor)
+
+
+def _log_distance(state: Coordinate, x: np.ndarray, least: float) -> np.ndarray:
+    level = np.maximum(np.log(np.abs(x - state.anchor)), least)
+    if np.isfinite(state.high - state.low):
+        level -= np.maximum(np.log(state.high - x), least)
+    return level

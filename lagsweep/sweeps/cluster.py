@@ -21,6 +21,13 @@ if TYPE_CHECKING:
 
 LOOPBACK = "127.0.0.1"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# glibc keeps a heap per thread, each as large as a batch, and returns memory between rounds only
+# to fault it in again.
+_ONE_LASTING_HEAP = {
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 * 2**20),
+}
 
 
 def cpu_count() -> int:
@@ -55,7 +62,7 @@ class WorkerPool:
         search_path = {"PYTHONPATH": os.pathsep.join(filter(None, _import_roots()))}
         return subprocess.Popen(
             self._command,
-            env=os.environ | _ONE_THREAD | search_path | environment,
+            env=_ONE_LASTING_HEAP | os.environ | _ONE_THREAD | search_path | environment,
             stdin=subprocess.PIPE,
             process_group=0,  # Ctrl-C is for the parent, which then stops its workers
         )
