@@ -21,6 +21,10 @@ def timed(work, *arguments, **options):
     return time.perf_counter() - started, result
 
 
+def median_seconds(work, *arguments, **options):
+    return np.median([timed(work, *arguments, **options)[0] for _ in range(3)])
+
+
 def loosest(solve, error_of, first=1e-3):
     """The loosest tolerance, in half decades, that meets the target, its time and its error."""
     for rtol in TOLERANCES[first * 1.01 >= TOLERANCES]:

@@ -1,7 +1,7 @@
 """A 32 by 32 map of `taxis-ratio` at 128 points, against looping SciPy's BDF.
 
 SciPy is given the exact sparse Jacobian, and an even sample of the grid. Errors are relative to
-each state's largest value, at 20 times up to 20,000.
+each state's largest value, at 20 times up to 20,000. Each time is the median of three runs.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import lagsweep
-from benchmarks.common import loosest, pin_to_one_core, print_row, print_table, timed
+from benchmarks.common import loosest, median_seconds, pin_to_one_core, print_row, print_table
 from lagsweep.schemas.catalog import catalog_model
 from tests.support.cells import span
 
@@ -99,15 +99,18 @@ def main(backend):
     alphas, costs = (
         np.linspace(axis["start"], axis["stop"], SIDE) for axis in SPEC["grid"].values()
     )
-    rtol, seconds, our_error = loosest(ours, error)
-    their_rtol, their_seconds, their_error = loosest(theirs, lambda found: error(found, SAMPLE))
-    each = their_seconds / 16
+    rtol, _, our_error = loosest(ours, error)
+    their_rtol, _, their_error = loosest(theirs, lambda found: error(found, SAMPLE))
+    each = median_seconds(theirs, their_rtol) / 16
     print_table("solver", "ms a cell", "rtol, error", "ratio")
     print_row("SciPy BDF", f"{each * 1e3:.1f}", f"{their_rtol:.0e}, {their_error:.0e}", 1)
-    rows = [("`simulate`", seconds, f"{rtol:.0e}, {our_error:.0e}")]
+    rows = [("`simulate`", median_seconds(ours, rtol), f"{rtol:.0e}, {our_error:.0e}")]
     for solver, note in (({"rtol": rtol}, f"{rtol:.0e}"), ({}, "default")):
-        seconds, cube = timed(lagsweep.run, SPEC | {"solver": solver}, backend=backend)
+        spec = SPEC | {"solver": solver}
+        cube = lagsweep.run(spec, backend=backend)
         assert cube.patterned.any() and (cube.regime == 2).all()
-        rows.append(("`run`, with labels", seconds, note))
+        rows.append(
+            ("`run`, with labels", median_seconds(lagsweep.run, spec, backend=backend), note)
+        )
     for name, total, note in rows:
-        print_row(name, f"{total / SIDE**2 * 1e3:.1f}", note, f"{each * SIDE**2 / total:.0f}")
+        print_row(name, f"{total / SIDE**2 * 1e3:.2f}", note, f"{each * SIDE**2 / total:.0f}")

@@ -10,7 +10,14 @@ from pathlib import Path
 import numpy as np
 
 import lagsweep
-from benchmarks.common import loosest, pin_to_one_core, print_row, print_table, timed
+from benchmarks.common import (
+    loosest,
+    median_seconds,
+    pin_to_one_core,
+    print_row,
+    print_table,
+    timed,
+)
 from lagsweep.schemas.loading import load
 from tests.support.cells import span
 from tests.support.peer import Peer
@@ -61,7 +68,7 @@ class Contest:
             return (np.abs(found - exact[cells]) / self.scale).max()
 
         rtol, _, our_error = loosest(self.ours, error, first=1e-5)
-        ours = np.median([timed(self.ours, rtol)[0] for _ in range(3)]) / SIDE**2
+        ours = median_seconds(self.ours, rtol) / SIDE**2
         their_rtol, theirs, their_error = loosest(
             self.theirs, lambda found: error(found, self.sample), first=1e-5
         )

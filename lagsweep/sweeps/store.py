@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -82,8 +83,15 @@ class Cube:
         return None if (regimes == Regime.PENDING).any() else regimes
 
     def write(self, index: int, values: dict[str, np.ndarray]) -> None:
-        for name in sorted(values, key=lambda name: name == "regime"):
-            self.arrays[name][self.chunks.region(index)] = values[name]
+        """The other variables go side by side, since each waits for a round trip to the store."""
+        region = self.chunks.region(index)
+
+        def put(name: str) -> None:
+            self.arrays[name][region] = values[name]
+
+        with ThreadPoolExecutor(len(values)) as threads:
+            list(threads.map(put, values.keys() - {"regime"}))
+        put("regime")
 
     def note_backend(self, name: str) -> None:
         """The `backend` attribute lists those that have computed cells."""
