@@ -42,6 +42,7 @@ def test_the_two_patch_torus():
     assert motions(cube) == ["quasiperiodic"] and abs(cube.lyapunov) < 2e-4
 
 
+@pytest.mark.slow
 def test_numpy_takes_the_measures_too():
     measure = ["lyapunov", "peaks"]
     cube = sweep("hutchinson", backend="numpy", measure=measure, solver={"rtol": 1e-5})

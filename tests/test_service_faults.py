@@ -70,7 +70,10 @@ def test_the_health_checks_pass(cluster):
         assert subprocess.run(service["healthcheck"]["test"][1:], env=environment()).returncode == 0
 
 
-@pytest.mark.parametrize("victim", ["worker", "scheduler", "service"])
+@pytest.mark.parametrize(
+    "victim",
+    [*(pytest.param(name, marks=pytest.mark.slow) for name in ("worker", "scheduler")), "service"],
+)
 def test_jobs_finish_by_themselves_after_kill_9(cluster, victim, wide_spec, undisturbed):
     job = cluster.client.submit(wide_spec)
     until(lambda: job.info().cells_done)
@@ -97,6 +100,7 @@ def test_with_no_workers_a_job_waits_and_says_why(cluster):
     assert job.wait(120).status() == "done"
 
 
+@pytest.mark.slow
 def test_an_unwritable_store_fails_its_job_alone(cluster, wide_spec, undisturbed):
     job = cluster.client.submit(wide_spec)
     until(lambda: job.info().cells_done)
