@@ -30,12 +30,12 @@ def sweep_and_report(cells, workers, backend):
         )
     total = sweep.total
     shares = [
-        total.effort.kernel_seconds,
-        total.labelling_seconds - total.effort.kernel_seconds,
+        total.statistics.kernel_seconds,
+        total.labelling_seconds - total.statistics.kernel_seconds,
         total.writing_seconds,
     ]
     shares = [part / (workers * seconds) for part in shares]
-    occupancy = total.effort.steps / total.effort.lane_steps
+    occupancy = total.statistics.steps / total.statistics.lane_steps
     print(json.dumps([problem.n_cells, seconds, [*shares, 1 - sum(shares), occupancy]]))
 
 

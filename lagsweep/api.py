@@ -75,7 +75,7 @@ def simulate(spec: SpecLike, times: ArrayLike, backend: str = "auto") -> xr.Data
     Times up to zero give the history. A cell is NaN from where it fails, with a warning.
     """
     problem, moments, chosen = load(spec), checked_times(times), choose_backend(backend)
-    paths, effort = simulate_grid(problem, moments, chosen)
+    paths, statistics = simulate_grid(problem, moments, chosen)
     system, dims = problem.system, [*problem.axes, "time"]
     if failed := int(np.isnan(paths[0, ..., moments.argmax(), 0]).sum()):
         warnings.warn(
@@ -95,6 +95,6 @@ def simulate(spec: SpecLike, times: ArrayLike, backend: str = "auto") -> xr.Data
         attrs={
             "spec": json.dumps(problem.as_dict(), ensure_ascii=False),
             "backend": chosen.name,
-            "steps": effort.steps,
+            "steps": statistics.steps,
         },
     )

@@ -39,4 +39,4 @@ def write_netcdf(data: xr.Dataset, path: str | os.PathLike[str]) -> None:
         data = data.assign_coords(
             state=data["state"].copy(data=np.array(data["state"].values.tolist()))
         )
-    data.to_netcdf(path, engine="h5netcdf")
+    data.to_netcdf(path, integrator="h5netcdf")

@@ -8,7 +8,7 @@ from typing import Any
 
 from rich.console import Console
 
-from lagsweep.kernels.selection import choose_backend, start_engine
+from lagsweep.kernels.selection import choose_backend, start_integrator
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.chunks import plan_chunks
@@ -48,7 +48,7 @@ def run_sweep(
         console.print(f"Backend: {note}")
         if len(environments) > 1:
             address = stack.enter_context(embedded_cluster(environments))
-            start_engine(problem, chosen)  # compiles once, while the workers start
+            start_integrator(problem, chosen)  # compiles once, while the workers start
             client = stack.enter_context(connected(address))
         update = stack.enter_context(progress_bar(console, problem.n_cells))
 

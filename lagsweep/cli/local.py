@@ -116,7 +116,7 @@ def models(
 
 def info() -> None:
     """Say which backends work here, and why the others do not."""
-    from lagsweep.kernels.backends.compiler import cache_folder
+    from lagsweep.kernels.integrate.backends.compiler import cache_folder
     from lagsweep.kernels.selection import availability, choose_backend
     from lagsweep.sweeps.cluster import cpu_count
 

@@ -4,23 +4,23 @@ from collections.abc import Collection
 
 import numpy as np
 
-from lagsweep.kernels.batch import Batch, Engine
-from lagsweep.kernels.judge.lyapunov import measure_lyapunov
-from lagsweep.kernels.judge.patterns import SpatialJudge
-from lagsweep.kernels.judge.peaks import measure_peaks
-from lagsweep.kernels.judge.rounds import Judge
+from lagsweep.kernels.classify.classifier import Judge
+from lagsweep.kernels.classify.lyapunov import measure_lyapunov
+from lagsweep.kernels.classify.patterns import SpatialJudge
+from lagsweep.kernels.classify.peaks import measure_peaks
+from lagsweep.kernels.integrate.batch import Batch, Integrator
 from lagsweep.schemas.cube import blank_cells
 
 
 def label_cells(
-    engine: Engine, parameters: np.ndarray, measure: Collection[str] = ()
+    integrator: Integrator, parameters: np.ndarray, measure: Collection[str] = ()
 ) -> dict[str, np.ndarray]:
     """`parameters` is (parameters, cells); each result has the cell first."""
-    system = engine.program.system
+    system = integrator.program.system
     values = blank_cells(parameters.shape[1], system, measure)
 
     def label(part: slice) -> None:
-        batch = Batch(engine, parameters[:, part])
+        batch = Batch(integrator, parameters[:, part])
         found = blank_cells(batch.n_cells, system, measure)
         judge = (SpatialJudge if system.spatial else Judge)(batch, found)
         judge.run()
@@ -31,5 +31,5 @@ def label_cells(
         for name, array in found.items():
             values[name][part] = array
 
-    engine.in_batches(parameters.shape[1], label)
+    integrator.in_batches(parameters.shape[1], label)
     return values

@@ -1,4 +1,4 @@
-"""Chooses a backend, and starts an engine on it."""
+"""Chooses a backend, and starts an integrator on it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,13 +7,13 @@ from weakref import WeakSet
 
 import numpy as np
 
-from lagsweep.kernels.backends.base import Backend
-from lagsweep.kernels.backends.cuda import CudaBackend
-from lagsweep.kernels.backends.native import NativeBackend
-from lagsweep.kernels.batch import Batch, Engine
-from lagsweep.kernels.paths import sample_paths
-from lagsweep.kernels.program import Program, program_for
-from lagsweep.kernels.reference.time_loop import NumpyBackend
+from lagsweep.kernels.codegen.program import Program, program_for
+from lagsweep.kernels.integrate.backends.base import Backend
+from lagsweep.kernels.integrate.backends.cuda import CudaBackend
+from lagsweep.kernels.integrate.backends.native import NativeBackend
+from lagsweep.kernels.integrate.batch import Batch, Integrator
+from lagsweep.kernels.integrate.reference.time_loop import NumpyBackend
+from lagsweep.kernels.trajectories import sample_trajectories
 from lagsweep.schemas.errors import BackendError, SpecError, quoted, suggest
 from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.spec import Solver
@@ -58,32 +58,34 @@ def choose_backend(name: str) -> Backend:
     return backend
 
 
-def start_engine(
+def start_integrator(
     problem: Problem, backend: Backend, checkpoint: Callable[[], None] = lambda: None
-) -> Engine:
-    engine = Engine(program_for(problem.system, problem.fixed), backend, problem.solver, checkpoint)
-    backend.prepare(engine.program)
-    if isinstance(backend, CudaBackend) and engine.program not in _verified:
+) -> Integrator:
+    integrator = Integrator(
+        program_for(problem.system, problem.fixed), backend, problem.solver, checkpoint
+    )
+    backend.prepare(integrator.program)
+    if isinstance(backend, CudaBackend) and integrator.program not in _verified:
         cells = np.unique(np.linspace(0, problem.n_cells - 1, 5).astype(np.int64))
-        verify_against_cpu(engine, problem.cells(cells))
-        _verified.add(engine.program)
-    return engine
+        verify_against_cpu(integrator, problem.cells(cells))
+        _verified.add(integrator.program)
+    return integrator
 
 
-def verify_against_cpu(engine: Engine, parameters: np.ndarray) -> None:
+def verify_against_cpu(integrator: Integrator, parameters: np.ndarray) -> None:
     """Integrates a few cells briefly on both, before a device is trusted with a model."""
-    device = replace(engine, solver=Solver(rtol=1e-9))
+    device = replace(integrator, solver=Solver(rtol=1e-9))
     host = replace(device, backend=NumpyBackend())
     for column in parameters.T[..., None]:
         with np.errstate(all="ignore"):
             batch = Batch(host, column)
             batch.run(np.arange(1), steps=60)
         times = batch.cell.t[0] * np.array([0.5, 1.0])
-        found, expected = (sample_paths(e, column, times) for e in (device, host))
+        found, expected = (sample_trajectories(e, column, times) for e in (device, host))
         slack = 1e-5 * batch.by_component(batch.cell.peak)[..., None]
         if batch.alive(np.arange(1))[0] and not (np.abs(found - expected) <= slack).all():
             raise BackendError(
-                f"{engine.backend.description} disagrees with the CPU on this model "
+                f"{integrator.backend.description} disagrees with the CPU on this model "
                 f"(by {np.abs(found - expected).max():.3g} before t = {times[-1]:.3g}), so its "
                 "results cannot be trusted. Use the `native` backend, and report this."
             )

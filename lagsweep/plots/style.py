@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from lagsweep.schemas.names import GREEK, fold
+from lagsweep.schemas.language.names import GREEK, fold
 
 # Okabe and Ito's palette, as for the regimes; cividis is its counterpart for quantities.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from lagsweep import api
-from lagsweep.kernels.judge.hopf import first_lyapunov
-from lagsweep.kernels.program import program_for
+from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.selection import choose_backend
+from lagsweep.kernels.stability.normal_forms import first_lyapunov
 from lagsweep.reproduce.papers import Claim
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.loading import load
@@ -45,7 +45,7 @@ class Results:
         program = program_for(self.problem.system, self.problem.fixed)
         parameters = lines.parameters(point.line, point.value)
         l1 = first_lyapunov(program, point.x, parameters, point.frequency, normalised=slice(1))
-        return float((l1 * point.frequency * program.linearisation.lags(parameters)[0])[0])
+        return float((l1 * point.frequency * program.derivatives.lags(parameters)[0])[0])
 
 
 def compute(claim: Claim, own: Results, examples: Mapping[str, Results]) -> str | float:

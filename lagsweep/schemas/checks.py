@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from lagsweep.schemas.errors import SpecError
-from lagsweep.schemas.evaluate import QUADRATURE_NODES, evaluate
+from lagsweep.schemas.language.evaluate import QUADRATURE_NODES, evaluate
+from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.problem import Problem
-from lagsweep.schemas.tree import Node
 
 _SAMPLED_NODES = 2_000_000  # tree nodes times cells, per expression
 _TIMES = np.linspace(0, -1, 9)[:, None, None]

@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from lagsweep.schemas.errors import SpecError, quoted, suggest
-from lagsweep.schemas.parser import TYPOGRAPHY
+from lagsweep.schemas.language.parser import TYPOGRAPHY
 
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d.,]*(?:[eE][-+]?\d+)?")
 

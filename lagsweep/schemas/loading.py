@@ -12,11 +12,11 @@ from lagsweep.schemas.checks import check_values
 from lagsweep.schemas.documents import parse_document, read_text
 from lagsweep.schemas.errors import SpecError, quoted, suggest
 from lagsweep.schemas.fields import spec_error
+from lagsweep.schemas.language.xppaut import parse_ode
 from lagsweep.schemas.limits import LOCAL_LIMITS, Limits
 from lagsweep.schemas.model import Model
 from lagsweep.schemas.problem import Problem, build_problem
 from lagsweep.schemas.spec import Spec
-from lagsweep.schemas.xppaut import parse_ode
 
 SpecLike = Spec | Mapping[str, Any] | str | PathLike[str]
 

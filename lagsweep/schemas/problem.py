@@ -8,11 +8,11 @@ import numpy as np
 
 from lagsweep.schemas.cube import RESERVED_NAMES, cube_bytes
 from lagsweep.schemas.errors import SpecError
-from lagsweep.schemas.evaluate import evaluate
+from lagsweep.schemas.language.evaluate import evaluate
+from lagsweep.schemas.language.names import find, state_of, valid_name
+from lagsweep.schemas.language.parser import parse
 from lagsweep.schemas.limits import Limits
 from lagsweep.schemas.model import Model, Space
-from lagsweep.schemas.names import find, state_of, valid_name
-from lagsweep.schemas.parser import parse
 from lagsweep.schemas.spec import Range, Solver, Spec
 from lagsweep.schemas.system import System, build_system, respell
 

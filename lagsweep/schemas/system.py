@@ -8,11 +8,19 @@ from functools import cached_property
 from typing import TypeVar
 
 from lagsweep.schemas.errors import SpecError, quoted, suggest
+from lagsweep.schemas.language.names import find
+from lagsweep.schemas.language.resolver import (
+    CONSTANT,
+    EQUATION,
+    FLUX,
+    HISTORY,
+    INITIAL,
+    Place,
+    Resolver,
+)
+from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.limits import Limits
 from lagsweep.schemas.model import Model
-from lagsweep.schemas.names import find
-from lagsweep.schemas.resolver import CONSTANT, EQUATION, FLUX, HISTORY, INITIAL, Place, Resolver
-from lagsweep.schemas.tree import Node
 
 T = TypeVar("T")
 DEFAULT_POINTS = 128

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lagsweep.kernels.judge.roots import mode_roots
-from lagsweep.kernels.selection import choose_backend, start_engine
+from lagsweep.kernels.selection import choose_backend, start_integrator
+from lagsweep.kernels.stability.roots import mode_roots
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.simulation import simulate_grid
 
@@ -53,11 +53,14 @@ def trajectory(cell: Problem, times: np.ndarray) -> np.ndarray:
 @np.errstate(all="ignore")
 def growing_modes(cell: Problem, equilibrium: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The growth rate against the mode, whole or not, to a little past the last that grows."""
-    engine, parameters = start_engine(cell, choose_backend("auto")), cell.cells(np.arange(1))
+    integrator, parameters = (
+        start_integrator(cell, choose_backend("auto")),
+        cell.cells(np.arange(1)),
+    )
 
     def rates(modes: np.ndarray) -> np.ndarray:
         x, p = (np.repeat(a, len(modes), axis=1) for a in (equilibrium[:, None], parameters))
-        return mode_roots(engine, x, p, modes).real
+        return mode_roots(integrator, x, p, modes).real
 
     whole = np.arange(min(cell.system.points, _MOST_MODES))
     last = int(max(4, 1.5 * whole[rates(whole) > 0].max(initial=0) + 1))

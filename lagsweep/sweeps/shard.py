@@ -8,9 +8,9 @@ from time import perf_counter
 
 import numpy as np
 
-from lagsweep.kernels.batch import Effort
+from lagsweep.kernels.integrate.batch import Statistics
 from lagsweep.kernels.labelling import label_cells
-from lagsweep.kernels.selection import choose_backend, start_engine
+from lagsweep.kernels.selection import choose_backend, start_integrator
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.loading import load
 from lagsweep.schemas.problem import Problem
@@ -34,7 +34,7 @@ class Report:
     backend: str = ""
     labelling_seconds: float = 0.0
     writing_seconds: float = 0.0
-    effort: Effort = field(default_factory=Effort)
+    statistics: Statistics = field(default_factory=Statistics)
     values: dict[int, dict[str, np.ndarray]] = field(default_factory=dict)
 
     def count(self, regimes: np.ndarray) -> None:
@@ -59,12 +59,16 @@ def run_shard(shard: Shard, checkpoint: Callable[[], None]) -> Report:
     if not pending:
         return report
 
-    engine = start_engine(problem, choose_backend(shard.backend), checkpoint)
+    integrator = start_integrator(problem, choose_backend(shard.backend), checkpoint)
     started = perf_counter()
     flat = np.concatenate([cells.ravel() for cells in pending.values()])
-    values = label_cells(engine, problem.cells(flat), problem.spec.measure)
+    values = label_cells(integrator, problem.cells(flat), problem.spec.measure)
     report.count(values["regime"])
-    report.computed, report.backend, report.effort = len(flat), engine.backend.name, engine.effort
+    report.computed, report.backend, report.statistics = (
+        len(flat),
+        integrator.backend.name,
+        integrator.statistics,
+    )
     if "resolved" in values:
         report.unresolved = int((values["patterned"] & ~values["resolved"]).sum())
     report.labelling_seconds = perf_counter() - started

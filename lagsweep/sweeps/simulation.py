@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lagsweep.kernels.backends.base import Backend
-from lagsweep.kernels.batch import Effort
-from lagsweep.kernels.paths import sample_paths
-from lagsweep.kernels.selection import start_engine
+from lagsweep.kernels.integrate.backends.base import Backend
+from lagsweep.kernels.integrate.batch import Statistics
+from lagsweep.kernels.selection import start_integrator
+from lagsweep.kernels.trajectories import sample_trajectories
 from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.cluster import cpu_count
@@ -33,7 +33,7 @@ def checked_times(times: Any) -> np.ndarray:
 
 def simulate_grid(
     problem: Problem, times: np.ndarray, backend: Backend
-) -> tuple[np.ndarray, Effort]:
+) -> tuple[np.ndarray, Statistics]:
     """(states, *grid, times, points)."""
     system, n_cells = problem.system, problem.n_cells
     width = len(system.states) * system.points
@@ -46,9 +46,9 @@ def simulate_grid(
         if stopping.is_set():
             raise CancelledError
 
-    engine = start_engine(problem, backend, checkpoint)
-    if engine.solver.max_steps is None:
-        engine.solver = engine.solver.model_copy(
+    integrator = start_integrator(problem, backend, checkpoint)
+    if integrator.solver.max_steps is None:
+        integrator.solver = integrator.solver.model_copy(
             update={"max_steps": _DEFAULT_STEPS // system.points}
         )
     order, paths = np.argsort(times, kind="stable"), np.empty((width, n_cells, len(times)))
@@ -56,16 +56,16 @@ def simulate_grid(
     native = backend.name == "native"
     cells_each = max(32, _CELLS_PER_TASK // system.points) if native else n_cells
 
-    def integrate(start: int) -> Effort:
-        own, stop = replace(engine, effort=Effort()), min(start + cells_each, n_cells)
-        found = sample_paths(own, problem.cells(np.arange(start, stop)), times[order])
+    def integrate(start: int) -> Statistics:
+        own, stop = replace(integrator, statistics=Statistics()), min(start + cells_each, n_cells)
+        found = sample_trajectories(own, problem.cells(np.arange(start, stop)), times[order])
         paths[:, start:stop, columns] = found
-        return own.effort
+        return own.statistics
 
     with ThreadPoolExecutor(cpu_count()) as threads:
         try:
-            effort = sum(threads.map(integrate, range(0, n_cells, cells_each)), Effort())
+            statistics = sum(threads.map(integrate, range(0, n_cells, cells_each)), Statistics())
         finally:
             stopping.set()
     paths = paths.reshape(len(system.states), system.points, *problem.shape, len(times))
-    return np.moveaxis(paths, 1, -1), effort
+    return np.moveaxis(paths, 1, -1), statistics

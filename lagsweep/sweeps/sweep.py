@@ -81,7 +81,7 @@ class Sweep:
             "unresolved",
             "labelling_seconds",
             "writing_seconds",
-            "effort",
+            "statistics",
         ):
             setattr(self.total, name, getattr(self.total, name) + getattr(report, name))
         # Cost varies over a map, so the size follows the latest shard, and grows with care.

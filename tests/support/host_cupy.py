@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from lagsweep.kernels.backends.compiler import find_compiler
+from lagsweep.kernels.integrate.backends.compiler import find_compiler
 
 PRELUDE = """
 #define __device__

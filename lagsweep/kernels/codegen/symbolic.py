@@ -10,9 +10,9 @@ from functools import cached_property, reduce
 import sympy
 
 from lagsweep.kernels.codegen.functions import BY_NAME, constant, power
-from lagsweep.schemas.evaluate import gauss_legendre
+from lagsweep.schemas.language.evaluate import gauss_legendre
+from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.system import System
-from lagsweep.schemas.tree import Node
 
 TIME, POINT = sympy.symbols("t point")
 ZERO = sympy.S.Zero
@@ -97,7 +97,7 @@ class Equations:
         return TIME * sympy.Add(*terms)
 
     @cached_property
-    def at_rest(self) -> dict[sympy.Symbol, sympy.Expr]:
+    def at_equilibrium(self) -> dict[sympy.Symbol, sympy.Expr]:
         """What delayed values and running totals come to when every state is constant."""
         reads = dict(zip(self.past, self.reads, strict=True))
         rest = {past: self.x[state] for past, (_, state) in reads.items() if state < self.n_states}

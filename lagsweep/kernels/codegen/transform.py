@@ -11,7 +11,7 @@ import sympy
 
 from lagsweep.kernels.codegen.functions import Exp, Log, Pow, constant
 from lagsweep.kernels.codegen.symbolic import ZERO, Equations, symbol
-from lagsweep.kernels.control import Kind
+from lagsweep.kernels.integrate.control import Kind
 
 
 @dataclass(frozen=True)

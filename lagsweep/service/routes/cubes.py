@@ -12,7 +12,7 @@ from fastapi import APIRouter, Depends, HTTPException
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response, StreamingResponse
 
-from lagsweep.schemas.names import NAME
+from lagsweep.schemas.language.names import NAME
 from lagsweep.service.context import TheJob, TheService, refusals
 from lagsweep.sweeps.locations import filesystem, is_url
 

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from lagsweep.kernels.judge.equilibria import interior_equilibrium
-from lagsweep.kernels.program import Program
+from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.stability.equilibria import interior_equilibrium
 from lagsweep.sweeps.boundaries.lines import Lines
 
 _SLOTS = 6  # equilibria kept at one mesh point
@@ -48,7 +48,7 @@ class Branches:
         """The equilibrium near `guess` that has the same states on their edges, or NaN."""
         parameters, scale = self.lines.parameters(line, value), self._scale(line, guess)
         x = interior_equilibrium(self.program, guess, parameters, scale, most_passes=40)
-        rates, _ = self.program.linearisation.residual(x, parameters)
+        rates, _ = self.program.derivatives.residual(x, parameters)
         coordinates = self.program.state_coordinates
         on_edge = coordinates.has_edge & (x == coordinates.nearest_edge(x))
         return np.where((on_edge & (rates != 0)).any(axis=0), np.nan, x)

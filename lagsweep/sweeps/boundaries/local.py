@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagsweep.kernels.batch import Engine
-from lagsweep.kernels.judge.roots import mode_roots, pattern_root
+from lagsweep.kernels.integrate.batch import Integrator
+from lagsweep.kernels.stability.roots import mode_roots, pattern_root
 from lagsweep.sweeps.boundaries.branches import Branches, Pieces, Table
 
 _BISECTIONS = 44
@@ -27,23 +27,25 @@ class Crossings(Table):
         return ordered[np.r_[True, ~same][: len(ordered)]]
 
 
-def local_crossings(engine: Engine, branches: Branches, pieces: Pieces) -> Crossings:
-    found = _bisect(engine, branches, pieces, patterns=False)
-    if engine.program.system.spatial:
-        onsets = _bisect(engine, branches, pieces, patterns=True)
+def local_crossings(integrator: Integrator, branches: Branches, pieces: Pieces) -> Crossings:
+    found = _bisect(integrator, branches, pieces, patterns=False)
+    if integrator.program.system.spatial:
+        onsets = _bisect(integrator, branches, pieces, patterns=True)
         parameters = branches.lines.parameters(onsets.line, onsets.value)
         # Once the uniform state is unstable as it is, a further mode changes nothing.
-        found += onsets[mode_roots(engine, onsets.x, parameters).real < 0]
+        found += onsets[mode_roots(integrator, onsets.x, parameters).real < 0]
     return found
 
 
-def _bisect(engine: Engine, branches: Branches, pieces: Pieces, patterns: bool) -> Crossings:
+def _bisect(
+    integrator: Integrator, branches: Branches, pieces: Pieces, patterns: bool
+) -> Crossings:
     """Halves every piece over which the root changes sides, or in which the branch ends."""
 
     def root(line: np.ndarray, value: np.ndarray, x: np.ndarray) -> np.ndarray:
         parameters = branches.lines.parameters(line, value)
-        uniform = mode_roots(engine, x, parameters)
-        return pattern_root(engine, x, parameters, -np.abs(uniform)) if patterns else uniform
+        uniform = mode_roots(integrator, x, parameters)
+        return pattern_root(integrator, x, parameters, -np.abs(uniform)) if patterns else uniform
 
     first, last = (
         root(pieces.line, pieces.start, pieces.x_start),
@@ -71,7 +73,7 @@ def _bisect(engine: Engine, branches: Branches, pieces: Pieces, patterns: bool) 
     # A root that jumps across, at a kink or between branches, has not crossed.
     arrives = np.abs(first.real) < 1e-3 * rate
     crosses = np.isfinite(last) & ((first.real > 0) != (last.real > 0))
-    coordinates = engine.program.state_coordinates
+    coordinates = integrator.program.state_coordinates
     room = np.abs(pieces.x_start - coordinates.nearest_edge(pieces.x_start))
     # Newton loses a branch to rounding a little before it meets an edge, which is no fold.
     room = np.where(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagsweep.kernels.batch import Engine
+from lagsweep.kernels.integrate.batch import Integrator
 from lagsweep.kernels.labelling import label_cells
 from lagsweep.schemas.cube import Regime
 from lagsweep.sweeps.boundaries.branches import Table
@@ -22,13 +22,13 @@ class Labels(Table):
     equilibrium: np.ndarray
 
 
-def label(engine: Engine, lines: Lines, line: np.ndarray, value: np.ndarray) -> Labels:
-    found = label_cells(engine, lines.parameters(line, value))
+def label(integrator: Integrator, lines: Lines, line: np.ndarray, value: np.ndarray) -> Labels:
+    found = label_cells(integrator, lines.parameters(line, value))
     return Labels(line, value, found["regime"], found["equilibrium"].T)
 
 
 def other_rows(
-    engine: Engine, lines: Lines, labels: Labels, crossings: Crossings
+    integrator: Integrator, lines: Lines, labels: Labels, crossings: Crossings
 ) -> dict[str, np.ndarray]:
     """Closes in on each change of label that has no local crossing to explain it."""
     span = np.ptp(lines.values)
@@ -61,7 +61,7 @@ def other_rows(
         if not wide.size or len(low) > 50 * len(lines):  # an intricate basin has no end of them
             break
         values = np.linspace(low.value[wide], high.value[wide], parts + 1)[1:-1].ravel()
-        found = label(engine, lines, np.tile(low.line[wide], parts - 1), values)
+        found = label(integrator, lines, np.tile(low.line[wide], parts - 1), values)
         if (found.regime == Regime.UNDECIDED).all():
             break
         labels += found

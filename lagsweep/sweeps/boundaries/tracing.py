@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from lagsweep.kernels.backends.base import Backend
-from lagsweep.kernels.batch import Engine
-from lagsweep.kernels.judge.hopf import first_lyapunov
-from lagsweep.kernels.judge.roots import mode_roots
-from lagsweep.kernels.selection import start_engine
+from lagsweep.kernels.integrate.backends.base import Backend
+from lagsweep.kernels.integrate.batch import Integrator
+from lagsweep.kernels.selection import start_integrator
+from lagsweep.kernels.stability.normal_forms import first_lyapunov
+from lagsweep.kernels.stability.roots import mode_roots
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.problem import Problem
@@ -45,30 +45,32 @@ def checked_lines(problem: Problem, along: str | None) -> Lines:
 @np.errstate(all="ignore")
 def crossings_from_equilibria(lines: Lines, backend: Backend, x: np.ndarray) -> Crossings:
     """The local crossings alone, from a cube's equilibria: (states, lines, ascending values)."""
-    engine = start_engine(lines.problem, backend)
-    branches = Branches(engine.program, lines)
+    integrator = start_integrator(lines.problem, backend)
+    branches = Branches(integrator.program, lines)
     pieces = branches.grow(*_grid_points(lines), x.reshape(len(x), -1))
-    return local_crossings(engine, branches, pieces).distinct(np.ptp(lines.values))
+    return local_crossings(integrator, branches, pieces).distinct(np.ptp(lines.values))
 
 
 @np.errstate(all="ignore")
 def trace(lines: Lines, backend: Backend) -> pd.DataFrame:
-    engine, span = start_engine(lines.problem, backend), np.ptp(lines.values)
-    branches = Branches(engine.program, lines)
-    labels = probes = label(engine, lines, *_grid_points(lines))
+    integrator, span = start_integrator(lines.problem, backend), np.ptp(lines.values)
+    branches = Branches(integrator.program, lines)
+    labels = probes = label(integrator, lines, *_grid_points(lines))
     crossings = None
     for _ in range(_ROUNDS):
         found = local_crossings(
-            engine, branches, branches.grow(probes.line, probes.value, probes.equilibrium)
+            integrator, branches, branches.grow(probes.line, probes.value, probes.equilibrium)
         )
         if crossings is not None and len((crossings + found).distinct(span)) == len(crossings):
             break
         crossings = (found if crossings is None else crossings + found).distinct(span)
-        probes = label(engine, lines, np.tile(crossings.line, 2), _either_side(lines, crossings))
+        probes = label(
+            integrator, lines, np.tile(crossings.line, 2), _either_side(lines, crossings)
+        )
     assert crossings is not None
     before, after = np.split(probes.regime, 2)
-    rows = _local_rows(engine, lines, crossings) | {"before": before, "after": after}
-    tables = [rows, other_rows(engine, lines, labels + probes, crossings)]
+    rows = _local_rows(integrator, lines, crossings) | {"before": before, "after": after}
+    tables = [rows, other_rows(integrator, lines, labels + probes, crossings)]
     merged = {name: np.concatenate([table[name] for table in tables]) for name in rows}
     order = np.lexsort((merged["value"], merged["line"]))
     merged = {name: values[order] for name, values in merged.items()}
@@ -97,14 +99,16 @@ def _either_side(lines: Lines, crossings: Crossings) -> np.ndarray:
     return np.r_[value - np.minimum(reach, below / 3), value + np.minimum(reach, above / 3)]
 
 
-def _local_rows(engine: Engine, lines: Lines, crossings: Crossings) -> dict[str, np.ndarray]:
+def _local_rows(
+    integrator: Integrator, lines: Lines, crossings: Crossings
+) -> dict[str, np.ndarray]:
     l1, hopf = np.full(len(crossings), np.nan), np.flatnonzero(crossings.kind == "hopf")
     parameters = lines.parameters(crossings.line, crossings.value)
     # The formula is for an oscillation that is uniform in space.
-    uniform = mode_roots(engine, crossings.x[:, hopf], parameters[:, hopf])
+    uniform = mode_roots(integrator, crossings.x[:, hopf], parameters[:, hopf])
     if (hopf := hopf[np.abs(uniform.real) < 1e-6 * uniform.imag]).size:
         l1[hopf] = first_lyapunov(
-            engine.program, crossings.x[:, hopf], parameters[:, hopf], crossings.frequency[hopf]
+            integrator.program, crossings.x[:, hopf], parameters[:, hopf], crossings.frequency[hopf]
         )
     frequency = np.where(crossings.kind == "hopf", crossings.frequency, np.nan)
     return {"line": crossings.line, "value": crossings.value, "kind": crossings.kind} | {

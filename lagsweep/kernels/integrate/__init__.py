@@ -1,0 +1,1 @@
+"""Advances a batch of trajectories, on any of the three backends."""

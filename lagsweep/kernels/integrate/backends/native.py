@@ -1,0 +1,72 @@
+"""The kernel on SIMD lanes, called through ctypes, which releases the GIL."""
+
+import ctypes
+import threading
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.codegen.source import native_source
+from lagsweep.kernels.integrate.backends.base import Backend, Launch
+from lagsweep.kernels.integrate.backends.compiler import find_compiler
+
+_POINTER, _INTEGER = ctypes.c_void_p, ctypes.c_longlong
+
+
+class NativeBackend(Backend):
+    name = "native"
+
+    def __init__(self) -> None:
+        self.compiler = find_compiler()
+        self.description = f"SIMD lanes compiled by {self.compiler.name}"
+        self._libraries: WeakKeyDictionary[Program, ctypes.CDLL] = WeakKeyDictionary()
+        self._compiling = threading.Lock()
+
+    def prepare(self, program: Program) -> None:
+        with self._compiling:
+            if program in self._libraries:
+                return
+            # Two registers hide latency, but a mesh for that many lanes would outgrow the cache.
+            registers = 1 if program.system.spatial else 2
+            library = self.compiler.load(native_source(program, registers))
+            library.workspace_bytes.restype = library.advance.restype = _INTEGER
+            library.advance.argtypes = [
+                _POINTER, _INTEGER, _POINTER, _INTEGER, _POINTER, _INTEGER, _INTEGER,
+                _POINTER, _INTEGER, _POINTER, _POINTER,
+            ]  # fmt: skip
+            library.rightmost_roots.argtypes = [_POINTER, _POINTER, _INTEGER, _POINTER]
+            self._libraries[program] = library
+
+    def _library(self, program: Program) -> ctypes.CDLL:
+        if program not in self._libraries:
+            self.prepare(program)
+        return self._libraries[program]
+
+    def advance(self, program: Program, launch: Launch) -> int:
+        library = self._library(program)
+        workspace = np.zeros(library.workspace_bytes(), np.uint8)
+        cells = np.ascontiguousarray(launch.cells, np.int64)
+        return library.advance(
+            launch.state.ctypes.data,
+            launch.state.strides[0] // 8,
+            cells.ctypes.data,
+            len(cells),
+            launch.rings.ctypes.data,
+            launch.mode,
+            launch.most_steps,
+            launch.output.ctypes.data,
+            launch.output.shape[1],
+            launch.times.ctypes.data,
+            workspace.ctypes.data,
+        )
+
+    def rightmost_roots(
+        self, program: Program, matrices: np.ndarray, lags: np.ndarray
+    ) -> np.ndarray:
+        roots = super().rightmost_roots(program, matrices, lags)
+        matrices, lags = np.ascontiguousarray(matrices), np.ascontiguousarray(lags)
+        self._library(program).rightmost_roots(
+            matrices.ctypes.data, lags.ctypes.data, len(roots), roots.ctypes.data
+        )
+        return roots

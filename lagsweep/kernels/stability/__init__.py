@@ -1,0 +1,1 @@
+"""Equilibria, their characteristic roots and their normal forms."""

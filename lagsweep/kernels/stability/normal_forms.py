@@ -1,0 +1,60 @@
+"""The first Lyapunov coefficient of a Hopf point, for any number of delays.
+
+    c1 = p . (C(phi, phi, conj phi) + B(conj phi, h20) + 2 B(phi, h11))/2,    l1 = Re c1/omega
+
+B and C are the second and third derivatives of the rates, phi = q exp(i omega theta) with |q| = 1,
+p . D'(i omega) q = 1 for the characteristic matrix D, and h20 and h11 answer the forcing by
+B(phi, phi) at 2 i omega and by B(phi, conj phi) at zero. Negative l1 is supercritical.
+"""
+
+import numpy as np
+
+from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.stability.equilibria import solve
+from lagsweep.kernels.stability.generator import characteristic
+
+
+def first_lyapunov(
+    program: Program,
+    x: np.ndarray,
+    parameters: np.ndarray,
+    omega: np.ndarray,
+    normalised: slice = slice(None),
+) -> np.ndarray:
+    """x is (states, points), and each point has the roots ±i omega.
+
+    `normalised` picks the states over which q has unit length.
+    """
+    derivatives, n = program.derivatives, program.layout.states
+    matrices = np.moveaxis(derivatives.matrices(x, parameters), -1, 0)
+    lags = derivatives.lags(parameters)
+
+    def sampled(vector: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """vector*exp(z theta), now and at each delayed read."""
+        past = [
+            vector[state] * np.exp(-z * lags[delay]) for delay, state in program.equations.reads
+        ]
+        return np.array([*vector, *past])
+
+    def form(*directions: np.ndarray) -> np.ndarray:
+        return derivatives.multilinear(len(directions))(*directions, x, parameters)
+
+    value, slope = characteristic(matrices, lags.T, 1j * omega)
+    left, _, right = np.linalg.svd(value)
+    q = right[:, -1].conj().T
+    q = q / np.linalg.norm(q[:n][normalised], axis=0)
+    p = left[:, :, -1].conj().T
+    p = p / np.einsum("ic,cij,jc->c", p, slope, q)
+    phi = sampled(q, 1j * omega)
+
+    doubled, _ = characteristic(matrices, lags.T, 2j * omega)
+    h20 = sampled(solve(doubled.transpose(1, 2, 0), form(phi, phi)), 2j * omega)
+    # The running total of an integral answers a constant with a ramp, so its slope is solved for.
+    static, ramps = characteristic(matrices, lags.T, 0j * omega)
+    static[..., n:] = ramps[..., n:]
+    response = solve(static.transpose(1, 2, 0), form(phi, phi.conj()))
+    past = [response[s] * (1 if s < n else -lags[delay]) for delay, s in program.equations.reads]
+    h11 = np.array([*response[:n], *(0 * response[n:]), *past])
+
+    cubic = form(phi, phi, phi.conj()) + form(phi.conj(), h20) + 2 * form(phi, h11)
+    return (p * cubic).sum(axis=0).real / (2 * omega)

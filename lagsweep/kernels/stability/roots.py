@@ -1,0 +1,98 @@
+"""Rightmost characteristic roots: of given matrices, and of a spatial model's cosine modes."""
+
+import numpy as np
+
+from lagsweep.kernels.integrate.batch import Integrator
+from lagsweep.kernels.stability import generator as collocation
+
+
+def rightmost(integrator: Integrator, matrices: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """From finite (1 + delays, order, order, cells) and (delays, cells)."""
+    roots = np.full(lags.shape[1], complex(np.nan, np.nan))
+    if roots.size:
+        roots = integrator.backend.rightmost_roots(integrator.program, matrices, lags)
+    if (left := np.flatnonzero(np.isnan(roots))).size:
+        roots[left] = by_collocation(
+            integrator, *_pruned(matrices[..., left], lags[:, left]), np.zeros(len(left))
+        )
+    return roots
+
+
+def _pruned(matrices: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Without links that lie on no loop. They move no root, but their exp(-z lag) can overflow."""
+    reaches = (matrices != 0).any(axis=0) | np.eye(matrices.shape[1], dtype=bool)[..., None]
+    for via in range(len(reaches)):
+        reaches |= reaches[:, via, None] & reaches[via]
+    matrices = matrices * reaches.swapaxes(0, 1)
+    return matrices, lags * matrices[1:].any(axis=(1, 2))
+
+
+def by_collocation(
+    integrator: Integrator, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray
+) -> np.ndarray:
+    layout = integrator.program.layout
+    false_zeros = layout.order - layout.states
+    return collocation.leading_roots(np.moveaxis(matrices, -1, 0), lags.T, zeros + false_zeros)[
+        :, 0
+    ]
+
+
+def _mode_matrices(
+    integrator: Integrator, x: np.ndarray, parameters: np.ndarray, modes: np.ndarray | int
+) -> tuple[np.ndarray, np.ndarray]:
+    derivatives = integrator.program.derivatives
+    matrices = derivatives.matrices(x, parameters)
+    if np.any(modes):
+        wave_number = modes * np.pi / derivatives.length(parameters)[0]
+        matrices[0] += wave_number**2 * derivatives.transport(x, parameters)
+    return np.where(np.isfinite(x).all(axis=0), matrices, np.nan), derivatives.lags(parameters)
+
+
+def _where_finite(integrator: Integrator, matrices: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    good = np.isfinite(matrices).all(axis=(0, 1, 2))
+    roots = np.full(len(good), complex(np.nan, np.nan))
+    roots[good] = rightmost(integrator, matrices[..., good], lags[:, good])
+    return roots
+
+
+def mode_roots(
+    integrator: Integrator, x: np.ndarray, parameters: np.ndarray, modes: np.ndarray | int = 0
+) -> np.ndarray:
+    """For a perturbation cos(mode*pi*x/length) of each equilibrium; by default a uniform one."""
+    return _where_finite(integrator, *_mode_matrices(integrator, x, parameters, modes))
+
+
+def pattern_root(
+    integrator: Integrator, x: np.ndarray, parameters: np.ndarray, floor: np.ndarray
+) -> np.ndarray:
+    """The rightmost over the mesh's modes from one up, or `floor` if none is right of that."""
+    modes, best = np.arange(1, integrator.program.layout.points), np.empty(x.shape[1], complex)
+    size = max(1, 2**16 // len(modes))
+    for part in (slice(start, start + size) for start in range(0, len(best), size)):
+        states, values, line = (
+            np.repeat(a[..., part], len(modes), axis=-1) for a in (x, parameters, floor)
+        )
+        matrices, lags = _mode_matrices(integrator, states, values, np.resize(modes, len(line)))
+        roots, open_ = line + 0j, ~_all_left_of(matrices, lags, line)
+        roots[open_] = _where_finite(integrator, matrices[..., open_], lags[:, open_])
+        roots = roots.reshape(-1, len(modes))
+        best[part] = roots[np.arange(len(roots)), roots.real.argmax(axis=1)]
+    return best
+
+
+def _all_left_of(matrices: np.ndarray, lags: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """A cheap proof, which spares the stiff modes their costly search.
+
+    Right of the line the characteristic matrix dominates one with the sizes of its entries off the
+    diagonal. If that one's pivots are all positive, it is an M-matrix and neither is singular.
+    """
+    diagonal = np.arange(matrices.shape[1])
+    bound = -np.abs(matrices[0])
+    bound[diagonal, diagonal] = line - matrices[0, diagonal, diagonal]
+    for matrix, lag in zip(matrices[1:], lags, strict=True):
+        bound -= np.abs(matrix) * np.exp(np.minimum(-line * lag, 300))
+    proved = np.ones(len(line), bool)
+    for p in diagonal:
+        proved &= bound[p, p] > 0
+        bound[p + 1 :] -= bound[p + 1 :, p, None] * bound[p] / bound[p, p]
+    return proved

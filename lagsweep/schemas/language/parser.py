@@ -1,0 +1,176 @@
+"""Text to tree, by recursive descent over a whitelist of tokens.
+
+sum     = product {("+" | "-") product}
+product = signed {("*" | "/") signed}
+signed  = {"+" | "-"} power
+power   = atom [superscript] ["^" signed]
+atom    = number | name ["(" sum {"," sum} ")"] | "(" sum ")"
+"""
+
+import math
+import re
+from typing import NamedTuple
+
+from lagsweep.schemas.errors import SpecError, quoted
+from lagsweep.schemas.language.names import NAME, SUPERSCRIPTS
+from lagsweep.schemas.language.tree import Node, number
+from lagsweep.schemas.limits import LOCAL_LIMITS, Limits
+
+# One character for one, so that columns hold.
+TYPOGRAPHY = str.maketrans("−–‐‑×·⋅∙∗÷∕⁄ˆ\u200b", "----*****///^ ")
+_RAISED = str.maketrans(SUPERSCRIPTS + "⁻⁺", "0123456789-+")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{NAME})|(?P<raised>[⁻⁺]?[{SUPERSCRIPTS}]+)"
+    r"|(?P<sign>\*\*|[-+*/^(),])|(?P<space>\s+)|(?P<other>.)",
+    re.DOTALL,
+)
+_HINTS = {
+    "=": "Give the right-hand side alone.",
+    "[": "Use round brackets.",
+    "{": "Use round brackets.",
+    "'": "Derivatives cannot appear on the right-hand side.",
+    "√": "Write sqrt(...).",
+    "|": "Write abs(...).",
+}
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    column: int
+
+
+def parse(
+    text: str | float, field: str, limits: Limits = LOCAL_LIMITS, powers_from_left: bool = False
+) -> Node:
+    """`a^b^c` is a^(b^c), as in print, unless `powers_from_left`."""
+    if not isinstance(text, str):
+        return number(text)
+    limits.enforce("expression_length", len(text), field, "Split it into definitions.")
+    return _Parser(text, field, limits, powers_from_left).expression()
+
+
+class _Parser:
+    def __init__(self, text: str, field: str, limits: Limits, powers_from_left: bool) -> None:
+        self.field, self.limits, self.powers_from_left = field, limits, powers_from_left
+        self.tokens = [
+            Token(str(match.lastgroup), match[0].replace("**", "^"), match.start() + 1)
+            for match in _TOKEN.finditer(text.translate(TYPOGRAPHY))
+            if match.lastgroup != "space"
+        ] + [Token("end", "", len(text) + 1)]
+        self.position = self.nesting = 0
+
+    @property
+    def ahead(self) -> Token:
+        return self.tokens[self.position]
+
+    def take(self) -> Token:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def error(self, problem: str, token: Token) -> SpecError:
+        return SpecError(problem, self.field, token.column)
+
+    def expression(self) -> Node:
+        if self.ahead.kind == "end":
+            raise SpecError("the expression is empty. Write a number or a formula.", self.field)
+        tree = self.sum()
+        if self.ahead.kind != "end":
+            raise self.unexpected()
+        return tree
+
+    def unexpected(self) -> SpecError:
+        token, previous = self.ahead, self.tokens[self.position - 1]
+        after_value = self.position > 0 and (previous.kind != "sign" or previous.text == ")")
+        if token.kind == "other":
+            hint = _HINTS.get(token.text, "The operators are + - * / and ^.")
+            problem = f"{token.text!r} is not allowed here. {hint}"
+        elif token.kind == "end":
+            problem = "the expression ends too soon. Add the missing term."
+        elif token.text == "," and previous.kind == "number":
+            problem = "this looks like a decimal comma. Write decimals with a point, as in 0.5."
+        elif after_value and (token.kind in ("name", "number") or token.text == "("):
+            problem = f"missing operator before {quoted(token.text)}. Write `*` to multiply."
+        elif after_value and token.text == ")":
+            problem = "this `)` closes nothing. Remove it, or add its `(`."
+        else:
+            problem = f"unexpected {quoted(token.text)}. Remove it, or add the missing term."
+        return self.error(problem, token)
+
+    def sum(self) -> Node:
+        terms = [self.product()]
+        while self.ahead.text in ("+", "-"):
+            sign, term = self.take(), self.product()
+            terms.append(term if sign.text == "+" else Node("neg", (term,), column=sign.column))
+        return terms[0] if len(terms) == 1 else Node("add", tuple(terms), column=terms[0].column)
+
+    def product(self) -> Node:
+        parts = [self.signed()]
+        while self.ahead.text in ("*", "/"):
+            sign, part = self.take(), self.signed()
+            parts.append(part if sign.text == "*" else Node("inv", (part,), column=sign.column))
+        return parts[0] if len(parts) == 1 else Node("mul", tuple(parts), column=parts[0].column)
+
+    def signed(self) -> Node:
+        column, negative = self.ahead.column, False
+        while self.ahead.text in ("+", "-"):
+            negative ^= self.take().text == "-"
+        self.nest(+1)
+        tree = self.power()
+        self.nest(-1)
+        return Node("neg", (tree,), column=column) if negative else tree
+
+    def nest(self, levels: int) -> None:
+        self.nesting += levels
+        self.limits.enforce("expression_depth", self.nesting, self.field, "Nest it less deeply.")
+
+    def power(self) -> Node:
+        base = self.atom()
+        if self.ahead.kind == "raised":
+            raised = self.take()
+            exponent = self.number(raised._replace(text=raised.text.translate(_RAISED)))
+            base = Node("pow", (base, exponent), column=raised.column)
+        while self.ahead.text == "^":
+            column = self.take().column
+            plain = self.powers_from_left and self.ahead.text not in ("+", "-")
+            self.nest(+plain)
+            base = Node("pow", (base, self.atom() if plain else self.signed()), column=column)
+            self.nest(-plain)
+        return base
+
+    def number(self, token: Token) -> Node:
+        value = float(token.text)
+        if not math.isfinite(value):
+            raise self.error(f"{quoted(token.text)} is too large. Stay below 1e308.", token)
+        return Node("number", value=value, column=token.column)
+
+    def atom(self) -> Node:
+        token = self.ahead
+        if token.kind == "number":
+            return self.number(self.take())
+        if token.kind == "name":
+            self.take()
+            if self.ahead.text != "(":
+                return Node("name", value=token.text, column=token.column)
+            return Node("call", self.bracketed(several=True), token.text, token.column)
+        if token.text == "(":
+            return self.bracketed(several=False)[0]
+        raise self.unexpected()
+
+    def bracketed(self, several: bool) -> tuple[Node, ...]:
+        opening, args = self.take(), [self.sum()]
+        while several and self.ahead.text == ",":
+            before, comma, after = self.tokens[self.position - 1 : self.position + 2]
+            tight = before.kind == after.kind == "number" and after.column == comma.column + 1
+            # max(0,5) is two numbers, but max(u, 0,5) is most likely a half.
+            if tight and (len(args) > 1 or self.tokens[self.position + 2].text != ")"):
+                raise self.unexpected()
+            self.take()
+            args.append(self.sum())
+        if self.ahead.kind == "end":
+            raise self.error("this `(` is never closed. Add a `)`.", opening)
+        if self.ahead.text != ")":
+            raise self.unexpected()
+        self.take()
+        return tuple(args)

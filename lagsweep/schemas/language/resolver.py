@@ -1,0 +1,238 @@
+"""Gives each name in a tree its meaning, and writes definitions out."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from lagsweep.schemas.errors import SpecError, quoted, suggest
+from lagsweep.schemas.language.evaluate import evaluate
+from lagsweep.schemas.language.names import find, fold
+from lagsweep.schemas.language.parser import parse
+from lagsweep.schemas.language.tree import FUNCTIONS, UNARY_FUNCTIONS, Node, number
+from lagsweep.schemas.limits import Limits
+
+_VARYING = frozenset({"state", "gradient", "integral", "position", "time"})
+_OTHER_SPELLINGS = {"ln": "log(x)", "delay": "x(t - lag)", "pow": "x^y", "log10": "log(x)/log(10)"}
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where an expression stands, and what may appear there."""
+
+    description: str
+    allowed: frozenset[str]
+
+
+EQUATION = Place("an equation", frozenset({"state", "lag", "integral"}))
+FLUX = Place("a flux", frozenset({"state", "gradient"}))
+HISTORY = Place("a history", frozenset({"time", "position"}))
+INITIAL = Place("an initial value", frozenset({"time", "position", "state", "lag", "integral"}))
+CONSTANT = Place("a length", frozenset())
+DEFINITION = Place("a definition", _VARYING | {"lag"})
+
+_REFUSALS = {
+    "time": "`t` cannot appear by itself in {}: models must be autonomous. Write delays as "
+    "x(t - lag), and generate forcing with extra states.",
+    "position": "the position `x` cannot appear in {}. Use it in a history.",
+    "state": "a state cannot appear in {}. Use numbers and parameters.",
+    "lag": "a delay cannot appear in {}. Move it to the equations.",
+    "gradient": "dx() cannot appear in {}. Move transport to `flux`.",
+    "integral": "integral() cannot appear in {}. Use it in the equations.",
+}
+
+
+class Resolver:
+    """Resolves the expressions of one model, and keeps count of their total size."""
+
+    def __init__(
+        self,
+        states: Collection[str],
+        parameters: Collection[str],
+        definitions: Mapping[str, str | float],
+        spatial: bool,
+        limits: Limits,
+    ) -> None:
+        self.states, self.parameters, self.definitions = states, parameters, definitions
+        self.spatial, self.limits = spatial, limits
+        self.known = dict.fromkeys([*states, *parameters, *definitions])
+        self.lags: dict[object, tuple[Node, str, int | None]] = {}
+        self._written_out: dict[str, Node] = {}
+        self._open: list[str] = []
+        self._spellings: dict[str, str | None] = {}
+        self._nodes = self._depth = 0
+
+    def resolve(self, text: str | float, field: str, place: Place) -> Node:
+        tree = self._visit(parse(text, field, self.limits), field, place)
+        self._charge(tree.size, field)
+        return tree
+
+    def definition(self, name: str) -> Node:
+        field = f"definitions.{name}"
+        if name in self._open:
+            loop = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise SpecError(f"the definitions are circular: {loop}. Break the loop.", field)
+        if name not in self._written_out:
+            self._open.append(name)
+            parsed = parse(self.definitions[name], field, self.limits)
+            self._charge(parsed.size, field)
+            self._written_out[name] = self._visit(parsed, field, DEFINITION)
+            self._open.pop()
+        return self._written_out[name]
+
+    def _charge(self, nodes: int, field: str) -> None:
+        self._nodes += nodes
+        self.limits.enforce("expression_nodes", self._nodes, field, "Simplify the model.")
+
+    def _visit(self, node: Node, field: str, place: Place) -> Node:
+        self._depth += 1
+        self.limits.enforce("expression_depth", self._depth // 2, field, "Nest it less deeply.")
+        if node.op == "name":
+            tree = self._name(node, field, place)
+        elif node.op == "call":
+            tree = self._call(node, field, place)
+        else:
+            tree = self._apply(node.op, node, field, place)
+        self._depth -= 1
+        remedy = "With its definitions written out it is too large: simplify it."
+        self.limits.enforce("expression_nodes", tree.size, field, remedy)
+        self.limits.enforce("expression_depth", tree.depth, field, remedy)
+        return tree
+
+    def _apply(self, op: str, node: Node, field: str, place: Place) -> Node:
+        if op == "number":
+            return node
+        tree = Node(op, tuple(self._visit(arg, field, place) for arg in node.args))
+        if any(arg.op != "number" for arg in tree.args):
+            return tree
+        value = float(evaluate(tree, {}))
+        if not math.isfinite(value):
+            problem = f"this comes to {value}, not a finite number. Correct the constants."
+            raise SpecError(problem, field, node.column)
+        return number(value)
+
+    def _lookup(self, node: Node, field: str) -> str | None:
+        if node.value not in self._spellings:
+            self._spellings[node.value] = find(node.value, self.known, field, node.column)
+        return self._spellings[node.value]
+
+    def _admit(self, tree: Node, node: Node, field: str, place: Place) -> Node:
+        present = set(tree.ops & _VARYING)
+        if "lag" not in place.allowed and any(n.op == "state" and n.args for n in tree.walk()):
+            present.add("lag")
+        for kind, refusal in _REFUSALS.items():
+            if kind in present - place.allowed:
+                raise SpecError(refusal.format(place.description), field, node.column)
+        return tree
+
+    def _name(self, node: Node, field: str, place: Place) -> Node:
+        name = None if node.value == "t" else self._lookup(node, field)
+        if name is None:
+            tree = self._built_in(node, field)
+        elif name in self.definitions:
+            tree = self.definition(name)
+        else:
+            tree = Node("state" if name in self.states else "parameter", value=name)
+        return self._admit(tree, node, field, place)
+
+    def _built_in(self, node: Node, field: str) -> Node:
+        if node.value == "t":
+            return Node("time")
+        if fold(node.value) == "pi":
+            return number(math.pi)
+        if node.value == "x" and self.spatial:
+            return Node("position")
+        if node.value in FUNCTIONS:
+            problem = f"`{node.value}` is a function. Write {node.value}(...)."
+        elif node.value.lower() in ("nan", "inf", "infinity"):
+            problem = f"`{node.value}` is not a finite number. Give a finite value."
+        else:
+            problem = f"unknown name {quoted(node.value)}. {suggest(node.value, self.known)}"
+        raise SpecError(problem, field, node.column)
+
+    def _call(self, node: Node, field: str, place: Place) -> Node:
+        name, word = self._lookup(node, field), node.value
+
+        def expect(count: int, form: str) -> None:
+            if len(node.args) != count:
+                problem = f"`{word}` got {len(node.args)} argument(s). Write {form}."
+                raise SpecError(problem, field, node.column)
+
+        if name is not None and name not in self.parameters:
+            expect(1, f"{word}(t - lag)")
+            tree = self._delayed(node, field, place)
+        elif word in FUNCTIONS:
+            unary = word in UNARY_FUNCTIONS
+            expect(1 if unary else max(2, len(node.args)), f"{word}({'x' if unary else 'x, y'})")
+            return self._apply(word, node, field, place)
+        elif word == "integral":
+            expect(2, "integral(expression, lag)")
+            tree = self._integral(node, field, place)
+        elif word == "dx" and self.spatial:
+            expect(1, "dx(state)")
+            state = self._visit(node.args[0], field, DEFINITION)
+            if state.op != "state" or state.args:
+                problem = "dx() takes one undelayed state. Expand it by the chain rule."
+                raise SpecError(problem, field, node.column)
+            tree = Node("gradient", value=state.value)
+        elif name is not None:
+            problem = f"`{word}` is a parameter, not a function. Write `{word}*(...)` to multiply."
+            raise SpecError(problem, field, node.column)
+        else:
+            hint = suggest(word, [*FUNCTIONS, "integral", *self.states, *self.definitions])
+            if word in _OTHER_SPELLINGS:
+                hint = f"Write {_OTHER_SPELLINGS[word]}."
+            raise SpecError(f"unknown function {quoted(word)}. {hint}", field, node.column)
+        return self._admit(tree, node, field, place)
+
+    def _integral(self, node: Node, field: str, place: Place) -> Node:
+        integrand = self._visit(node.args[0], field, place)
+        if place is INITIAL:
+            lag = self._visit(node.args[1], field, HISTORY)
+            self._charge(8 * integrand.size, field)
+        else:
+            lag = self._lag(node.args[1], field)
+        # An initial value may nest one integral in another, for survival since birth.
+        inner = [n.args[0] for n in integrand.walk() if n.op == "integral"]
+        if inner and (place is not INITIAL or any("integral" in n.ops for n in inner)):
+            problem = "integrals cannot be nested here. Give the inner one a state of its own."
+            raise SpecError(problem, field, node.column)
+        return Node("integral", (integrand, lag))
+
+    def _delayed(self, node: Node, field: str, place: Place) -> Node:
+        terms = _terms(node.args[0])
+        rest = [term for term in terms if (term.op, term.value) != ("name", "t")]
+        if len(rest) != len(terms) - 1:
+            word = node.value
+            problem = f"write `{word}(t - lag)` for a delay, or `{word}*(...)` to multiply."
+            raise SpecError(problem, field, node.column)
+        target = self._name(node, field, DEFINITION)
+        if not rest:
+            return target
+        lags = [term.args[0] if term.op == "neg" else Node("neg", (term,)) for term in rest]
+        lag = lags[0] if len(lags) == 1 else Node("add", tuple(lags))
+        return _shift(target, self._lag(lag, field, rest[0].column))
+
+    def _lag(self, node: Node, field: str, column: int | None = None) -> Node:
+        lag, column = self._visit(node, field, DEFINITION), column or node.column
+        if lag.ops & _VARYING:
+            kind = "time" if "time" in lag.ops else "state"
+            problem = f"a {kind}-dependent delay is not supported. Use numbers and parameters."
+            raise SpecError(problem, field, column)
+        self.lags.setdefault(lag.key(), (lag, field, column))
+        self.limits.enforce("delays", len(self.lags), field, "Use fewer delays.")
+        return lag
+
+
+def _terms(node: Node) -> list[Node]:
+    return [term for arg in node.args for term in _terms(arg)] if node.op == "add" else [node]
+
+
+def _shift(tree: Node, lag: Node) -> Node:
+    """The same expression, `lag` earlier."""
+    if tree.op == "state":
+        return Node("state", (*tree.args, lag), tree.value)
+    if tree.op == "time":
+        return Node("add", (tree, Node("neg", (lag,))))
+    if not tree.ops & _VARYING:
+        return tree
+    return Node(tree.op, tuple(_shift(arg, lag) for arg in tree.args), tree.value)

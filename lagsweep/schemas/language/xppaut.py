@@ -1,0 +1,188 @@
+"""Reads an XPPAUT `.ode` file as a model.
+
+XPPAUT's rules are kept. Letter case does not matter (a name is spelt as declared), and powers
+group from the left. `init` sets the value at t = 0 and leaves the history at zero. `x(0)=` sets the
+history, and sets the value at t = 0 to the number that its formula begins with, or else to zero.
+"""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from lagsweep.schemas.errors import SpecError, quoted
+from lagsweep.schemas.language.parser import parse
+from lagsweep.schemas.language.tree import Node
+from lagsweep.schemas.limits import Limits
+
+_NAME = r"[A-Za-z_]\w*"
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_EQUATION = re.compile(rf"({_NAME})\s*'|d({_NAME})\s*/\s*dt", re.IGNORECASE)
+_FUNCTION = re.compile(rf"({_NAME})\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\)")
+_ROLES = re.compile(r"#\s*(prey|predators)\s*:(.*)", re.IGNORECASE)
+# XPPAUT reads only the start of a keyword.
+_REFUSED_KEYWORDS = {
+    "t": "tables", "w": "noise (wiener)", "m": "Markov processes", "v": "Volterra equations",
+    "g": "global flags", "sp": "special array sums", "so": "algebraic equations",
+    "e": "exported functions",
+}  # fmt: skip
+_IGNORED_KEYWORDS = ("a", "b", "o", "se")  # aux, bdry, only, set: none changes the motion
+_REFUSED_SYNTAX = {
+    r"\bint\s*[\[{]": "Volterra terms",
+    r"\[|^%": "arrays",
+    r"\b(ran|normal|poisson)\s*\(": "noise",
+    r"\(\s*t\s*\+\s*1\s*\)\s*=": "difference equations",
+    r"^0\s*=": "algebraic equations",
+    r"\bif\s*\(|\b(heav|sign|mod|flr)\s*\(": "switches (if, heav, sign, mod, flr)",
+}
+_REWRITTEN = {
+    "ln": "log({0})",
+    "log10": "(log({0})/log(10))",
+    "sinh": "((exp({0}) - exp(-{0}))/2)",
+    "cosh": "((exp({0}) + exp(-{0}))/2)",
+}
+
+
+def parse_ode(text: str, source: str, limits: Limits) -> dict[str, Any]:
+    file = _OdeFile(limits)
+    pending = ""
+    for number, line in enumerate(text.split("\n"), start=1):
+        line = pending + line.strip()
+        if line.endswith("\\"):
+            pending = line[:-1]
+            continue
+        pending = ""
+        if line.lower() in ("d", "done"):
+            break
+        file.read(line, f"{source}, line {number}")
+    if not file.formulas["equations"]:
+        raise SpecError("it is empty of equations. Add one such as x'=-x.", source)
+    return file.model()
+
+
+def _refuse(feature: str, where: str) -> SpecError:
+    return SpecError(f"lagsweep cannot run {feature}. Rewrite the model without.", where)
+
+
+@dataclass
+class _OdeFile:
+    limits: Limits
+    spelling: dict[str, str] = field(default_factory=dict)
+    parameters: dict[str, str] = field(default_factory=dict)
+    starts: dict[str, str] = field(default_factory=dict)
+    roles: dict[str, list[str]] = field(default_factory=dict)
+    functions: dict[str, tuple[list[str], Node]] = field(default_factory=dict)
+    formulas: dict[str, dict[str, tuple[str, str]]] = field(
+        default_factory=lambda: {"equations": {}, "definitions": {}, "history": {}}
+    )
+    nodes: int = 0
+
+    def declare(self, name: str, where: str) -> str:
+        if name.lower() in self.spelling:
+            problem = f"duplicate name {quoted(name)}; XPPAUT ignores letter case. Rename one."
+            raise SpecError(problem, where)
+        self.spelling[name.lower()] = name
+        return name
+
+    def read(self, line: str, where: str) -> None:
+        self.limits.enforce("expression_length", len(line), where, "Split it up.")
+        if roles := _ROLES.match(line):
+            self.roles[roles[1].lower()] = re.findall(_NAME, roles[2])
+        if line.lower().startswith("#include"):
+            raise _refuse("included files", where)
+        line = line.partition("#")[0].strip()
+        if not line or line[0] in '@"':
+            return
+        keyword = re.match(r"([A-Za-z]+)\s+([^\s=('/].*)", line)
+        if keyword and keyword[1].lower().startswith(_IGNORED_KEYWORDS):
+            return
+        for pattern, feature in _REFUSED_SYNTAX.items():
+            if re.search(pattern, line, re.IGNORECASE):
+                raise _refuse(feature, where)
+        if keyword:
+            self.read_keyword(keyword[1].lower(), keyword[2], where)
+        else:
+            self.read_formula(line, where)
+
+    def read_keyword(self, keyword: str, rest: str, where: str) -> None:
+        for start, feature in _REFUSED_KEYWORDS.items():
+            if keyword.startswith(start):
+                raise _refuse(feature, where)
+        if keyword[0] not in "pni":
+            raise SpecError(f"unknown keyword {quoted(keyword)}. Use par, number or init.", where)
+        for item in re.split(r"[,\s]+", re.sub(r"\s*=\s*", "=", rest).strip(", ")):
+            name, equals, value = item.partition("=")
+            if not re.fullmatch(_NAME, name) or (equals and not _NUMBER.fullmatch(value)):
+                remedy = "Write name=0.5, with a decimal point and not a comma."
+                raise SpecError(f"cannot read {quoted(item)}. {remedy}", where)
+            if keyword[0] == "i":
+                self.starts[name.lower()] = value or "0"
+            else:
+                self.parameters[self.declare(name, where)] = value or "0"
+
+    def read_formula(self, line: str, where: str) -> None:
+        left, equals, right = (part.strip() for part in line.partition("="))
+        left = left.removeprefix("!").strip() if equals else ""
+        if equation := _EQUATION.fullmatch(left):
+            name = self.declare(equation[1] or equation[2], where)
+            self.formulas["equations"][name] = (right, where)
+        elif start := re.fullmatch(rf"({_NAME})\s*\(\s*0\s*\)", left):
+            self.formulas["history"][start[1].lower()] = (right, where)
+            self.starts[start[1].lower()] = leading[0] if (leading := _NUMBER.match(right)) else "0"
+        elif function := _FUNCTION.fullmatch(left):
+            arguments = re.findall(_NAME, function[2].lower())
+            if arguments == ["t"]:
+                raise _refuse("Volterra equations, written x(t)=", where)
+            name = self.declare(function[1], where).lower()
+            self.functions[name] = (arguments, self.parse(right, where))
+        elif re.fullmatch(_NAME, left):
+            self.formulas["definitions"][self.declare(left, where)] = (right, where)
+        else:
+            raise SpecError(f"cannot read {quoted(line)}. Write an equation like x'=-x.", where)
+
+    def parse(self, text: str, where: str) -> Node:
+        return parse(text, where, self.limits, powers_from_left=True)
+
+    def render(self, node: Node, bound: dict[str, str], where: str, depth: int = 0) -> str:
+        """Our own language, with the file's functions written out."""
+        self.nodes += 1
+        self.limits.enforce("expression_nodes", self.nodes, where, "Simplify the model.")
+        self.limits.enforce("expression_depth", depth, where, "A function may be circular.")
+        args = [self.render(arg, bound, where, depth + 1) for arg in node.args]
+        name = str(node.value).lower()
+        if node.op == "number":
+            text = repr(node.value)
+        elif node.op == "name":
+            text = bound.get(name) or self.spelling.get(name, name)
+        elif node.op != "call":
+            joined = {"add": " + ", "mul": "*", "pow": "^"}.get(node.op, "").join(args)
+            text = "(" + {"neg": "-", "inv": "1/"}.get(node.op, "") + joined + ")"
+        elif name in self.functions and len(args) == len(self.functions[name][0]):
+            arguments, body = self.functions[name]
+            text = self.render(body, dict(zip(arguments, args, strict=True)), where, depth + 1)
+        elif name == "delay" and len(args) == 2 and args[0] in self.formulas["equations"]:
+            text = f"{args[0]}(t - {args[1]})"
+        elif name == "delay" or name in self.spelling:
+            problem = f"{quoted(node.value)} cannot take these arguments. Check them."
+            raise SpecError(problem, where, node.column)
+        elif name in _REWRITTEN and len(args) == 1:
+            text = _REWRITTEN[name].format(*args)
+        else:
+            text = f"{name}({', '.join(args)})"
+        self.limits.enforce("expression_length", len(text), where, "Use fixed quantities.")
+        return text
+
+    def model(self) -> dict[str, Any]:
+        def spelt(name: str) -> str:
+            return self.spelling.get(name.lower(), name)
+
+        model: dict[str, Any] = {
+            section: {
+                spelt(name): self.render(self.parse(text, where), {}, where)
+                for name, (text, where) in formulas.items()
+            }
+            for section, formulas in self.formulas.items()
+        }
+        model["history"] = dict.fromkeys(model["equations"], "0") | model["history"]
+        model["initial"] = {spelt(name): value for name, value in self.starts.items()}
+        roles = {role: list(map(spelt, names)) for role, names in self.roles.items()}
+        return model | roles | {"parameters": self.parameters}
