@@ -15,8 +15,19 @@ from matplotlib.axes import Axes
 from lagsweep import export
 from lagsweep.plots import cells, diagrams, maps
 from lagsweep.plots.selecting import grid, nearest, one_of, state_name
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import VARIABLES, Regime, plain_name
 from lagsweep.schemas.errors import SpecError
+
+
+def _mappable(cube: xr.Dataset, name: str) -> str:
+    """The cube's own name for a variable that has one number per cell, or per cell and state."""
+    held = {plain_name(str(stored)) for stored in cube.data_vars}
+    for variable in VARIABLES:
+        if variable.name == name and name not in held:
+            raise SpecError(f"this cube has no `{name}`. {variable.remedy}", "variable")
+    allowed = {*grid(cube), "state"}
+    names = [str(stored) for stored, array in cube.data_vars.items() if set(array.dims) <= allowed]
+    return one_of(name, names, "variable", "variable")
 
 
 class Accessor:
@@ -79,8 +90,8 @@ class Accessor:
     ) -> Any:
         """Any variable that has one number per cell, or per cell and state."""
         cube = nearest(self._cube, at)
-        flat = [str(n) for n, v in cube.data_vars.items() if set(v.dims) <= {*grid(cube), "state"}]
-        variable, state = one_of(variable, flat, "variable", "variable"), state_name(cube, state)
+        variable = _mappable(cube, variable)
+        state = state_name(cube, state)
         return maps.quantity_map(maps.Panels(cube, across, up, ax), variable, state)
 
     def plot_amplitude(self, state: str | None = None, **options: Any) -> Any:

@@ -1,4 +1,7 @@
-"""The shape of a cube: its variables and the meaning of their flags."""
+"""The shape of a cube: its variables and the meaning of their flags.
+
+A new variable takes one entry in `VARIABLES`, a kernel that fills it, and a row in docs/cube.md.
+"""
 
 import math
 from collections.abc import Collection
@@ -10,7 +13,7 @@ import numpy as np
 
 from lagsweep.schemas.system import System
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # adding a variable does not raise it: released clients refuse a higher one
 N_PEAKS = 32
 
 
@@ -63,13 +66,24 @@ class Motion(IntEnum):
 
 @dataclass(frozen=True)
 class Variable:
-    name: str
+    """One result of a cell. The store, the exports and the web page all follow from this."""
+
+    name: str  # as kernels know it; it never ends in an underscore: see `stored_name`
     long_name: str
     dims: tuple[str, ...] = ()  # after the grid's
     dtype: str = "float64"
-    fill: Any = math.nan
+    fill: Any = math.nan  # of a cell until a kernel says otherwise
     flags: type[IntEnum] | None = None
-    needs: str = ""  # a measure, or "space"
+    needs: str = ""  # a measure, or "space"; empty if every cube has it
+
+    @property
+    def remedy(self) -> str:
+        """What to do about a cube that lacks it."""
+        if self.needs == "space":
+            return "Only a spatial model has it."
+        if self.needs:
+            return f"Sweep into a new store, with `measure: [{self.needs}]`."
+        return "Cubes begun by an earlier release may lack it: sweep into a new store."
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -103,15 +117,41 @@ VARIABLES = (
     Variable("profile", "last profile", ("state", "x"), needs="space"),
     Variable("resolved", "the mesh is fine enough for it", (), "bool", False, needs="space"),
 )
-RESERVED_NAMES = frozenset({"state", "peak", "time"} | {variable.name for variable in VARIABLES})
+
+# What release 0.1.0 refused as the name of a state or an axis. This never grows, since a name that
+# was once legal stays legal: a later variable gives way instead, through `stored_name`.
+RESERVED_NAMES = frozenset(
+    {
+        "state", "peak", "time",
+        "regime", "minimum", "maximum", "mean", "amplitude", "period", "equilibrium",
+        "growth_rate", "frequency", "bistable", "converged", "t_end", "reason",
+        "lyapunov", "motion", "peaks", "patterned", "mode", "profile", "resolved",
+    }
+)  # fmt: skip
+
+
+def stored_name(name: str, taken: Collection[str]) -> str:
+    """`name`, with as many trailing underscores as it needs to differ from those `taken`."""
+    while name in taken:
+        name += "_"
+    return name
+
+
+def plain_name(stored: str) -> str:
+    """The name in `VARIABLES` of a variable in a cube: the inverse of `stored_name`."""
+    return stored.rstrip("_")
 
 
 def cube_variables(system: System, measure: Collection[str]) -> list[Variable]:
-    wanted = {"", *measure, "space" if system.spatial else ""}
-    return [variable for variable in VARIABLES if variable.needs in wanted]
+    """The variables that a new cube of this system holds."""
+    available = {"", *measure}
+    if system.spatial:
+        available.add("space")
+    return [variable for variable in VARIABLES if variable.needs in available]
 
 
 def trailing_shape(variable: Variable, system: System) -> tuple[int, ...]:
+    """The shape of the variable for one cell."""
     sizes = {"state": len(system.states), "peak": N_PEAKS, "x": system.points}
     return tuple(sizes[dim] for dim in variable.dims)
 
@@ -125,8 +165,9 @@ def cube_bytes(n_cells: int, system: System, measure: Collection[str]) -> int:
 
 
 def blank_cells(n_cells: int, system: System, measure: Collection[str]) -> dict[str, np.ndarray]:
-    """Each variable for cells not yet computed, with the cell as first dimension."""
-    return {
-        v.name: np.full((n_cells, *trailing_shape(v, system)), v.fill, v.dtype)
-        for v in cube_variables(system, measure)
-    }
+    """What a kernel fills in: each variable by its plain name, as (cells, *further dimensions)."""
+    blanks = {}
+    for variable in cube_variables(system, measure):
+        shape = (n_cells, *trailing_shape(variable, system))
+        blanks[variable.name] = np.full(shape, variable.fill, variable.dtype)
+    return blanks

@@ -17,6 +17,8 @@ from lagsweep.schemas.spec import Range, Solver, Spec
 from lagsweep.schemas.system import System, build_system, respell
 
 _MOST_AXES = 16
+# As release 0.1.0 stored them. A job store compares specs as text, so this must not change.
+_SOLVER_KEYS_ALWAYS_STORED = {"rtol", "t_max", "max_steps"}
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,15 @@ class Problem:
         return centres * evaluate(length, self.fixed), "position"
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain data that loads as this same problem, wherever it is sent."""
+        """Plain data that loads as this same problem, wherever it is sent.
+
+        Keys at their defaults are left out, because an earlier release refuses any that it does
+        not know.
+        """
         data = self.spec.model_dump(mode="json", exclude_defaults=True)
-        return data | {"solver": self.solver.model_dump(mode="json")}
+        always = self.solver.model_dump(mode="json", include=_SOLVER_KEYS_ALWAYS_STORED)
+        data["solver"] = always | data.get("solver", {})
+        return data
 
     def same_sweep(self, other: "Problem") -> bool:
         """Whether the two would fill a cube alike, however each was spelt."""

@@ -14,21 +14,21 @@ from lagsweep.schemas.errors import ServiceError
 from lagsweep.schemas.jobs import ACTIVE, JobInfo, JobPage, JobStatus
 from lagsweep.schemas.limits import Limits
 
-FORMAT_VERSION = 1
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE jobs (
-    number INTEGER PRIMARY KEY AUTOINCREMENT,
-    id TEXT NOT NULL UNIQUE,
-    idempotency_key TEXT UNIQUE,
-    status TEXT NOT NULL,
-    info TEXT NOT NULL,
-    spec TEXT NOT NULL
-);
-CREATE INDEX jobs_by_status ON jobs (status);
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
+# Entry n holds the statements that take a store from format n to n + 1; format 0 is an empty file.
+# Append to this, and never change an entry that has been released.
+MIGRATIONS: tuple[tuple[str, ...], ...] = (
+    (
+        """CREATE TABLE jobs (
+            number INTEGER PRIMARY KEY AUTOINCREMENT,
+            id TEXT NOT NULL UNIQUE,
+            idempotency_key TEXT UNIQUE,
+            status TEXT NOT NULL,
+            info TEXT NOT NULL,
+            spec TEXT NOT NULL
+        )""",
+        "CREATE INDEX jobs_by_status ON jobs (status)",
+    ),
+)
 log = logging.getLogger("lagsweep.service")
 
 
@@ -36,23 +36,39 @@ class KeyReused(Exception):
     """An idempotency key came again with another spec."""
 
 
+def _format_of(database: sqlite3.Connection) -> int:
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    return version
+
+
+def _migrate(database: sqlite3.Connection) -> None:
+    """Brings a store to the latest format in one transaction: a failure leaves it as it was."""
+    with database:  # commits, or rolls back
+        database.execute("BEGIN IMMEDIATE")
+        for version in range(_format_of(database), len(MIGRATIONS)):
+            for statement in MIGRATIONS[version]:
+                database.execute(statement)
+            database.execute(f"PRAGMA user_version = {version + 1}")
+
+
 class JobStore:
     """Safe across threads. Reads use their own connection, so they never wait for a write."""
 
     def __init__(self, path: Path) -> None:
-        self._writing, self._reading = threading.RLock(), threading.Lock()
+        self._writing = threading.RLock()
+        self._reading = threading.Lock()
         # Changes that a full disk refused: served from here, and saved when there is room.
         self._unsaved: dict[str, JobInfo] = {}
         try:
             self._writer = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
-            (version,) = self._writer.execute("PRAGMA user_version").fetchone()
-            if version > FORMAT_VERSION:
+            version = _format_of(self._writer)
+            if version > len(MIGRATIONS):
                 raise ServiceError(f"{path} has format {version}, too new. Upgrade lagsweep.")
             self._writer.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
-            if version == 0:
-                self._writer.executescript(_SCHEMA)
+            if version < len(MIGRATIONS):
+                _migrate(self._writer)
             self._reader = sqlite3.connect(path, check_same_thread=False)
-            self.counts()
+            self.counts()  # a damaged store fails now, and not at the first request
         except sqlite3.Error as error:
             raise ServiceError(f"cannot open the job store {path}: {error}.") from None
 
@@ -78,10 +94,13 @@ class JobStore:
         return rows[0][0] if rows else None
 
     def page(self, limit: int, cursor: int | None, status: JobStatus | None) -> JobPage:
+        """Newest first. One row more than `limit` is read, to learn whether a page follows."""
         rows = self._select(
             "SELECT number, info FROM jobs WHERE (?1 IS NULL OR number < ?1)"
             " AND (?2 IS NULL OR status = ?2) ORDER BY number DESC LIMIT ?3",
-            *(cursor, status, limit + 1),
+            cursor,
+            status,
+            limit + 1,
         )
         counts = self.counts()
         return JobPage(
@@ -104,11 +123,14 @@ class JobStore:
         limits.enforce("queued_jobs", len(self.active()) + 1, "", "Wait for a job to finish.")
 
     def add(self, spec: str, model: str, cells: int, key: str | None, limits: Limits) -> JobInfo:
+        """Queues a job, or returns the one that this idempotency key queued before."""
         with self._writing:
-            if rows := self._select("SELECT info, spec FROM jobs WHERE idempotency_key = ?", key):
-                if rows[0][1] != spec:
+            rows = self._select("SELECT info, spec FROM jobs WHERE idempotency_key = ?", key)
+            if rows:
+                earlier_info, earlier_spec = rows[0]
+                if earlier_spec != spec:
                     raise KeyReused
-                return self._info(rows[0][0])
+                return self._info(earlier_info)
             self._make_room(limits)
             now = datetime.now(UTC)
             job = JobInfo(
@@ -138,13 +160,16 @@ class JobStore:
             return job
 
     def requeue(self, job_id: str, limits: Limits) -> JobInfo | None:
+        """Queues a failed or cancelled job again. Returns the job as it then stands."""
         stopped: tuple[JobStatus, ...] = ("failed", "cancelled")
         with self._writing:
-            if (job := self.get(job_id)) and job.status in stopped:
+            job = self.get(job_id)
+            if job and job.status in stopped:
                 self._make_room(limits)
             return self.change(job_id, stopped, status="queued", message="")
 
     def flush(self) -> bool:
+        """Saves the changes that are waiting, and returns whether all of them are on disk."""
         with self._writing:
             for job in list(self._unsaved.values()):
                 try:

@@ -14,6 +14,8 @@ from lagsweep.schemas.cube import (
     N_PEAKS,
     Regime,
     cube_variables,
+    plain_name,
+    stored_name,
     trailing_shape,
 )
 from lagsweep.schemas.errors import SpecError
@@ -25,6 +27,7 @@ from lagsweep.sweeps.locations import appearing_whole, is_url, is_vacant
 
 
 def problem_of(attributes: Any, where: str) -> Problem:
+    """The sweep that a cube holds, from its attributes. `where` names the cube in errors."""
     check_format(attributes, where)
     return load(json.loads(attributes["spec"]), files=False)
 
@@ -34,25 +37,40 @@ def _is_cube(attributes: Any) -> bool:
 
 
 def check_format(attributes: Any, where: str) -> None:
+    """Refuses what is not a cube, or is one of a later format."""
     if not _is_cube(attributes):
         raise SpecError("this is not a lagsweep cube. Check the path.", where)
-    if (version := attributes["format_version"]) > FORMAT_VERSION:
+    version = attributes["format_version"]
+    if version > FORMAT_VERSION:
         problem = f"this cube has format {version}, newer than {FORMAT_VERSION}. Upgrade lagsweep."
         raise SpecError(problem, where)
 
 
+def _is_coordinate(array: Any) -> bool:
+    return array.metadata.dimension_names == (array.basename,)
+
+
+def _store_at(where: str) -> str | Path:
+    return where if is_url(where) else Path(where)
+
+
 class Cube:
-    """A chunk is done once its `regime`, written last, holds no `pending`."""
+    """A chunk is done once its `regime`, written last, holds no `pending`.
+
+    `arrays` holds the variables that this store has, by their plain names, and no coordinates.
+    """
 
     def __init__(self, group: zarr.Group) -> None:
         self.group = group
-        self.arrays: dict[str, Any] = dict(group.arrays())
+        self.arrays: dict[str, Any] = {
+            plain_name(name): array for name, array in group.arrays() if not _is_coordinate(array)
+        }
         regime = self.arrays["regime"]
         self.chunks = Chunks(regime.shape, regime.chunks)
 
     @classmethod
     def open(cls, where: str) -> "Cube":
-        return cls(zarr.open_group(where if is_url(where) else Path(where), mode="r+"))
+        return cls(zarr.open_group(_store_at(where), mode="r+"))
 
     @classmethod
     def in_memory(cls, problem: Problem) -> "Cube":
@@ -68,7 +86,7 @@ class Cube:
                 with appearing_whole(Path(where)) as draft:
                     _create(draft, problem)
         try:
-            attributes = zarr.open_group(where if is_url(where) else Path(where), mode="r").attrs
+            attributes = zarr.open_group(_store_at(where), mode="r").attrs
         except (FileNotFoundError, NotADirectoryError, FileExistsError, ValueError):
             attributes = None
         if attributes is None or not _is_cube(attributes):
@@ -83,14 +101,20 @@ class Cube:
         return None if (regimes == Regime.PENDING).any() else regimes
 
     def write(self, index: int, values: dict[str, np.ndarray]) -> None:
-        """The other variables go side by side, since each waits for a round trip to the store."""
+        """Writes one chunk, from arrays of shape (*chunk, *further dimensions) by plain name.
+
+        A store keeps the variables that it was created with. So one begun by an earlier release
+        goes without those added since, and no variable is ever known for only some of its cells.
+        """
         region = self.chunks.region(index)
+        figures = (values.keys() & self.arrays.keys()) - {"regime"}
 
         def put(name: str) -> None:
             self.arrays[name][region] = values[name]
 
+        # Side by side, since each waits for a round trip to the store.
         with ThreadPoolExecutor(len(values)) as threads:
-            list(threads.map(put, values.keys() - {"regime"}))
+            list(threads.map(put, figures))
         put("regime")
 
     def note_backend(self, name: str) -> None:
@@ -106,7 +130,7 @@ def coordinates(problem: Problem) -> dict[str, tuple[np.ndarray, str]]:
     meanings = system.model.meanings
     found = {name: (values, meanings.get(name, name)) for name, values in problem.axes.items()}
     found["state"] = np.array(system.states), "state variable"
-    if "peak" in {dim for v in cube_variables(system, problem.spec.measure) for dim in v.dims}:
+    if any("peak" in variable.dims for variable in cube_variables(system, problem.spec.measure)):
         found["peak"] = np.arange(N_PEAKS), "number of the maximum"
     if system.spatial:
         found["x"] = problem.positions()
@@ -114,6 +138,7 @@ def coordinates(problem: Problem) -> dict[str, tuple[np.ndarray, str]]:
 
 
 def _create(store: Any, problem: Problem) -> zarr.Group:
+    """An empty cube: attributes, coordinates, and each variable at its fill value."""
     attributes = {
         "format_version": FORMAT_VERSION,
         "lagsweep_version": VERSION,
@@ -122,7 +147,7 @@ def _create(store: Any, problem: Problem) -> zarr.Group:
     }
     group = zarr.create_group(store, zarr_format=3, attributes=attributes)
     for name, (values, long_name) in coordinates(problem).items():
-        group.create_array(
+        coordinate = group.create_array(
             name,
             shape=values.shape,
             dtype=str if name == "state" else values.dtype,
@@ -130,12 +155,14 @@ def _create(store: Any, problem: Problem) -> zarr.Group:
             dimension_names=[name],
             attributes={"long_name": long_name},
             config={"write_empty_chunks": True},
-        )[:] = values
+        )
+        coordinate[:] = values
     chunk = plan_chunks(problem).chunk
+    taken = {*problem.axes, *problem.system.states}
     for variable in cube_variables(problem.system, problem.spec.measure):
         trailing = trailing_shape(variable, problem.system)
         group.create_array(
-            variable.name,
+            stored_name(variable.name, taken),
             shape=problem.shape + trailing,
             chunks=chunk + trailing,
             dtype=variable.dtype,
