@@ -2,15 +2,15 @@
 
 import os
 import tempfile
-import time
 import uuid
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
 import httpx
+import tenacity
 
 from lagsweep.schemas.errors import ServiceError, SpecError, SweepError, quoted
 from lagsweep.schemas.jobs import ACTIVE, JobInfo, JobPage, Refusal
@@ -22,26 +22,44 @@ if TYPE_CHECKING:
 
 # A service that has never answered is more likely mistyped than restarting.
 _FIRST_CONTACT_SECONDS = 10.0
-_PASSING_CODES = (502, 503, 504)
+_REQUEST_SECONDS = 30.0
+# What a proxy answers while the service behind it restarts.
+_TRANSIENT_CODES = (502, 503, 504)
+_BAD_SPEC_CODES = (413, 422)
+# Pauses start short, so that a small job is seen to end at once, and grow to spare the service.
+_RETRY_PAUSES = tenacity.wait_exponential(multiplier=0.05, exp_base=1.5, max=2.0)
+_POLL_PAUSES = tenacity.wait_exponential(multiplier=0.05, exp_base=1.5, max=0.5)
+
+
+class _Unavailable(Exception):
+    """The service gave no answer of its own, so the request is worth repeating."""
 
 
 class Client:
-    """A connection to a lagsweep service.
+    """A connection to a lagsweep service. As a context manager, it closes itself.
 
     Args:
-        url: where the service listens.
-        token: its token; by default LAGSWEEP_TOKEN.
-        patience: seconds to keep trying while the service is away, as during a restart.
+        url: Where the service listens, as `http://HOST:PORT`.
+        token: Its token; by default `LAGSWEEP_TOKEN`.
+        patience: Seconds to keep trying while the service is away, as during a restart. A service
+            that has never answered gets ten at most.
+
+    Raises:
+        SpecError: `url` is not an HTTP or HTTPS URL.
     """
 
     def __init__(self, url: str, token: str | None = None, patience: float = 120.0) -> None:
-        self.url, self._patience, self._answered = url.rstrip("/"), patience, False
+        self.url = url.rstrip("/")
+        self._patience = patience
+        self._has_answered = False
         token = token or os.environ.get("LAGSWEEP_TOKEN")
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         try:
             if not self.url.startswith(("http://", "https://")):
                 raise httpx.InvalidURL("no scheme")
-            self._http = httpx.Client(base_url=self.url, headers=self._headers, timeout=30)
+            self._http = httpx.Client(
+                base_url=self.url, headers=self._headers, timeout=_REQUEST_SECONDS
+            )
         except httpx.InvalidURL:
             raise SpecError(f"{quoted(url)} is not a URL. Write http://HOST:PORT.", "url") from None
 
@@ -52,22 +70,58 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connection. Jobs go on running on the service."""
         self._http.close()
 
     def submit(self, spec: SpecLike, idempotency_key: str | None = None) -> "Job":
-        """Queue a sweep. Model files are read here, and sent inline."""
+        """Queue a sweep.
+
+        Args:
+            spec: As for `lagsweep.run`. Model files are read here, and sent inline.
+            idempotency_key: The same key with the same spec gives the same job again. By default
+                each call has a new one.
+
+        Returns:
+            The job, which the service has stored by then.
+
+        Raises:
+            SpecError: The spec is bad, or past a limit of the service.
+            ServiceError: The service does not answer, its queue is full, the token is wrong, or
+                the key came with another spec before.
+        """
         headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
         response = self._request("POST", "/v1/sweeps", json=load(spec).as_dict(), headers=headers)
         return Job(self, response.json()["id"])
 
     def job(self, id: str) -> "Job":
-        """Attach to a job that was submitted earlier."""
+        """Attach to a job that was submitted earlier.
+
+        Args:
+            id: Its `Job.id`.
+
+        Returns:
+            The job.
+
+        Raises:
+            ServiceError: There is no such job, or the service does not answer.
+        """
         job = Job(self, id)
         job.info()
         return job
 
     def jobs(self, status: str | None = None) -> list[JobInfo]:
-        """Every job, newest first."""
+        """List the service's jobs.
+
+        Args:
+            status: Only those that are `queued`, `running`, `done`, `failed` or `cancelled`.
+
+        Returns:
+            What the service says of each, newest first.
+
+        Raises:
+            SpecError: `status` is none of those.
+            ServiceError: The service does not answer, or the token is wrong.
+        """
         found: list[JobInfo] = []
         query: dict[str, Any] = {"status": status} if status else {}
         while True:
@@ -78,120 +132,207 @@ class Client:
             query["cursor"] = page.next_cursor
 
     def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
-        return self._persist(lambda: self._http.request(method, path, **options))
+        return self._retried(lambda: self._http.request(method, path, **options))
 
-    def _persist(self, attempt: Callable[[], httpx.Response]) -> httpx.Response:
+    def _retried(self, send: Callable[[], httpx.Response]) -> httpx.Response:
         """Every request of this client is safe to repeat."""
-        patience = self._patience if self._answered else min(self._patience, _FIRST_CONTACT_SECONDS)
-        deadline, pauses = time.monotonic() + patience, _pauses(2.0)
-        while True:
-            try:
-                response = attempt()
-            except httpx.TransportError as error:
-                cause = str(error) or type(error).__name__
-            else:
-                if response.status_code not in _PASSING_CODES:
-                    self._answered = True
-                    return _checked(response)
-                cause = f"HTTP {response.status_code}"
-            if time.monotonic() > deadline:
-                raise ServiceError(f"{self.url} does not answer ({cause}). Check that it runs.")
-            time.sleep(next(pauses))
+        patience = self._patience
+        if not self._has_answered:
+            patience = min(patience, _FIRST_CONTACT_SECONDS)
+        retrying = tenacity.Retrying(
+            retry=tenacity.retry_if_exception_type(_Unavailable),
+            stop=tenacity.stop_after_delay(patience),
+            wait=_RETRY_PAUSES,
+            reraise=True,
+        )
+        try:
+            response = retrying(_answer, send)
+        except _Unavailable as cause:
+            problem = f"{self.url} does not answer ({cause}). Check that it runs."
+            raise ServiceError(problem) from None
+        self._has_answered = True
+        return _checked(response)
 
 
-def _pauses(longest: float) -> Iterator[float]:
-    pause = 0.05
-    while True:
-        yield pause
-        pause = min(1.5 * pause, longest)
+def _answer(send: Callable[[], httpx.Response]) -> httpx.Response:
+    try:
+        response = send()
+    except httpx.TransportError as error:
+        raise _Unavailable(str(error) or type(error).__name__) from error
+    if response.status_code in _TRANSIENT_CODES:
+        raise _Unavailable(f"HTTP {response.status_code}")
+    return response
 
 
 def _checked(response: httpx.Response) -> httpx.Response:
+    """Raises a refusal as the error that a local run would have raised."""
     if response.is_success:
         return response
     try:
         refusal = Refusal.model_validate_json(response.content)
     except ValueError:
         refusal = Refusal(detail=f"HTTP {response.status_code}. Check that this is a lagsweep URL.")
-    if response.status_code in (413, 422) and refusal.problem:
+    if response.status_code in _BAD_SPEC_CODES and refusal.problem:
         raise SpecError(refusal.problem, refusal.field, refusal.column)
     raise ServiceError(refusal.detail)
 
 
 class Job:
-    """A sweep on a service. Get one from `Client.submit` or `Client.job`."""
+    """A sweep on a service. Get one from `Client.submit` or `Client.job`.
+
+    Attributes:
+        id: What `Client.job` takes to attach to it again.
+    """
 
     def __init__(self, client: Client, id: str) -> None:
-        self.id, self._client, self._path = id, client, f"/v1/sweeps/{quote(id, safe='')}"
+        self.id: str = id
+        self._client = client
+        self._path = f"/v1/sweeps/{quote(id, safe='')}"
 
     def __repr__(self) -> str:
         return f"<Job {self.id} at {self._client.url}>"
 
     def info(self) -> JobInfo:
-        """Status, progress, counts by regime, and why it waits or failed."""
+        """Ask how the job stands.
+
+        Returns:
+            Its status, progress and counts by regime, and why it waits or failed.
+
+        Raises:
+            ServiceError: The job was deleted, or the service does not answer.
+        """
         return JobInfo(**self._client._request("GET", self._path).json())
 
     def status(self) -> str:
-        """`queued`, `running`, `done`, `failed` or `cancelled`."""
+        """Ask for the status alone.
+
+        Returns:
+            `queued`, `running`, `done`, `failed` or `cancelled`.
+
+        Raises:
+            ServiceError: The job was deleted, or the service does not answer.
+        """
         return self.info().status
 
     def cancel(self) -> Self:
-        """Stop, keeping what was computed."""
+        """Stop the job, and keep what it has computed. One that has stopped is left as it is.
+
+        Returns:
+            This job.
+
+        Raises:
+            ServiceError: The job was deleted, or the service does not answer.
+        """
         self._client._request("POST", f"{self._path}/cancel")
         return self
 
     def resume(self) -> Self:
-        """Finish a cancelled or failed job."""
+        """Queue a cancelled or failed job again. Any other is left as it is.
+
+        Returns:
+            This job.
+
+        Raises:
+            ServiceError: The job was deleted, the queue is full, or the service does not answer.
+        """
         self._client._request("POST", f"{self._path}/resume")
         return self
 
     def delete(self) -> None:
-        """Remove the job and its cube from the service."""
+        """Stop the job, and remove it and its cube from the service.
+
+        Raises:
+            ServiceError: The job was deleted already, or the service does not answer.
+        """
         self._client._request("DELETE", self._path)
 
     def wait(self, timeout: float | None = None) -> Self:
-        """Until it is done or cancelled. Raises SweepError if it fails, or else TimeoutError."""
-        started, first, pauses = time.monotonic(), self.info(), _pauses(0.5)
-        info = first
-        with progress_bar(library_console(), info.cells_total) as update:
-            while info.status in ACTIVE:
-                if timeout is not None and time.monotonic() - started > timeout:
-                    raise TimeoutError(f"job {self.id} is still {info.status}. {info.message}")
-                time.sleep(next(pauses))
+        """Wait until the job is done or cancelled, with a progress bar if anyone is watching.
+
+        Args:
+            timeout: Seconds to wait at most. The job goes on after that.
+
+        Returns:
+            This job.
+
+        Raises:
+            SweepError: The job failed. Its finished cells are kept, and it can be resumed.
+            TimeoutError: It was still queued or running after `timeout`.
+            ServiceError: The job was deleted, or the service does not answer.
+        """
+        first = self.info()
+        polling = tenacity.Retrying(
+            retry=tenacity.retry_if_result(lambda info: info.status in ACTIVE),
+            stop=tenacity.stop_never if timeout is None else tenacity.stop_after_delay(timeout),
+            wait=_POLL_PAUSES,
+        )
+        with progress_bar(library_console(), first.cells_total) as update:
+
+            def poll() -> JobInfo:
                 info = self.info()
                 update(info.cells_done, info.cells_done - first.cells_done, info.message)
-        if info.status == "failed":
-            raise SweepError(f"job {self.id} failed: {info.message}")
+                return info
+
+            try:
+                last = polling(poll) if first.status in ACTIVE else first
+            except tenacity.RetryError as error:
+                last = error.last_attempt.result()
+        if last.status in ACTIVE:
+            raise TimeoutError(f"job {self.id} is still {last.status}. {last.message}")
+        if last.status == "failed":
+            raise SweepError(f"job {self.id} failed: {last.message}")
         return self
 
     def result(self) -> "xr.Dataset":
-        """The cube, read lazily over HTTP. Cells not yet computed are `pending`."""
+        """Open the job's cube where it is, finished or not.
+
+        Returns:
+            The cube, read lazily over HTTP and without retries. Cells not yet computed are
+                `pending`.
+
+        Raises:
+            ServiceError: The job has no cube, or the service does not answer.
+        """
         import xarray as xr
 
+        # Asked first, since xarray would turn the service's explanation into a missing file.
         self._client._request("GET", f"{self._path}/cube/zarr.json")
         options = {"headers": self._client._headers}
         url = f"{self._client.url}{self._path}/cube"
         return xr.open_zarr(url, chunks=None, consolidated=True, storage_options=options)
 
     def download(self, path: str | os.PathLike[str]) -> Path:
-        """Copy the cube to a new folder, which appears whole or not at all."""
+        """Copy the cube, as far as it is filled, to a folder that appears whole or not at all.
+
+        Args:
+            path: A folder that does not exist yet, or is empty.
+
+        Returns:
+            That folder, for `lagsweep.open`.
+
+        Raises:
+            SpecError: Something is at `path` already.
+            ServiceError: The job has no cube, or the service does not answer.
+        """
         target = Path(path).expanduser()
-        if target.exists() and not (target.is_dir() and not any(target.iterdir())):
+        is_empty_folder = target.is_dir() and not any(target.iterdir())
+        if target.exists() and not is_empty_folder:
             raise SpecError(f"{target} exists already. Choose another path.", "path")
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".draft-", dir=target.parent) as folder:
-            archive, draft = Path(folder, "cube.zip"), Path(folder, "cube")
-
-            def fetch() -> httpx.Response:
-                with self._client._http.stream("GET", f"{self._path}/download") as response:
-                    with archive.open("wb") as file:
-                        file.writelines(
-                            response.iter_bytes() if response.is_success else [response.read()]
-                        )
-                    return response
-
-            self._client._persist(fetch)
+            archive = Path(folder, "cube.zip")
+            draft = Path(folder, "cube")
+            self._client._retried(lambda: self._fetch_archive(archive))
             with zipfile.ZipFile(archive) as contents:
                 contents.extractall(draft)
             draft.replace(target)
         return target
+
+    def _fetch_archive(self, archive: Path) -> httpx.Response:
+        with self._client._http.stream("GET", f"{self._path}/download") as response:
+            if response.is_success:
+                with archive.open("wb") as file:
+                    file.writelines(response.iter_bytes())
+            else:
+                response.read()  # the refusal, while the stream is open
+            return response

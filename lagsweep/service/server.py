@@ -1,12 +1,12 @@
 """Starts and stops a service's parts, in order."""
 
-import fcntl
 import gc
 import logging
 import socket
 import sys
 from contextlib import ExitStack, closing
 
+import filelock
 import uvicorn
 
 from lagsweep.kernels.selection import backend_name
@@ -20,25 +20,28 @@ from lagsweep.service.settings import Settings
 from lagsweep.sweeps.cluster import embedded_cluster, worker_environments
 from lagsweep.sweeps.locations import filesystem
 
+# Requests share the interpreter with the runner and the embedded scheduler, so turns are short.
+_THREAD_TURN_SECONDS = 0.0005
+_SHUTDOWN_SECONDS = 2  # for open requests; an event stream would otherwise hold up the exit
+_KEEP_ALIVE_SECONDS = 30  # longer than clients keep a connection, so that they close it first
+_BACKLOG = 1024  # connections not yet accepted, for a burst of clients
 log = logging.getLogger("lagsweep.service")
 
 
 def serve(settings: Settings) -> None:
+    """Runs until it is interrupted or terminated."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     log.setLevel(logging.INFO)
+    # These two raise on a bad setting, before anything is started.
     backend_name(settings.backend)
     filesystem(settings.cubes)
     settings.data.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         try:
-            fcntl.flock(
-                stack.enter_context((settings.data / "lock").open("w")),
-                fcntl.LOCK_EX | fcntl.LOCK_NB,
-            )
-        except BlockingIOError:
-            raise ServiceError(
-                f"another service uses {settings.data}. Choose another --data."
-            ) from None
+            stack.enter_context(filelock.FileLock(settings.data / "lock", timeout=0))
+        except filelock.Timeout:
+            problem = f"another service uses {settings.data}. Choose another --data."
+            raise ServiceError(problem) from None
         listener = stack.enter_context(_listen(settings))
         store = stack.enter_context(closing(JobStore(settings.data / "jobs.sqlite")))
         scheduler = settings.scheduler or stack.enter_context(
@@ -47,16 +50,17 @@ def serve(settings: Settings) -> None:
         metrics = Metrics()
         runner = Runner(settings, store, scheduler, metrics)
         app = create_app(Service(settings, store, runner, metrics))
-        # Requests share the interpreter with the runner and the embedded scheduler: keep their
-        # turns short, and the collector away from everything imported.
-        sys.setswitchinterval(0.0005)
-        gc.freeze()
+        sys.setswitchinterval(_THREAD_TURN_SECONDS)
+        gc.freeze()  # or every full collection would walk all that was imported
         runner.start()
         stack.callback(runner.stop)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         log.info("serving on http://%s:%s", host, listener.getsockname()[1])
         config = uvicorn.Config(
-            app, log_level="warning", timeout_graceful_shutdown=2, timeout_keep_alive=30
+            app,
+            log_level="warning",
+            timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         )
         uvicorn.Server(config).run(sockets=[listener])
 
@@ -64,7 +68,9 @@ def serve(settings: Settings) -> None:
 def _listen(settings: Settings) -> socket.socket:
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     try:
-        listener = socket.create_server((settings.host, settings.port), family=family, backlog=1024)
+        listener = socket.create_server(
+            (settings.host, settings.port), family=family, backlog=_BACKLOG
+        )
     except OSError as error:
         where = f"{settings.host}:{settings.port}"
         raise ServiceError(f"cannot listen on {where} ({error}). Choose another --port.") from None

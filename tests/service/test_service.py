@@ -1,5 +1,6 @@
 """One real service, with a token and an embedded cluster, through the client and plain HTTP."""
 
+import fcntl
 import http.client
 import json
 import subprocess
@@ -260,6 +261,16 @@ def test_submit_and_jobs_commands(server, tmp_path):
 
 def test_a_second_service_cannot_share_the_data_folder(server):
     result = cli("serve", "--port", 0, "--data", server.data)
+    assert result.returncode == 1 and "another service uses" in result.stderr
+
+
+def test_the_data_folder_is_locked_as_release_0_1_0_locks_it(server, tmp_path):
+    """That release holds an flock on `lock`, so it and this one must exclude each other."""
+    with (server.data / "lock").open("w") as lock, pytest.raises(BlockingIOError):
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    with (tmp_path / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        result = cli("serve", "--port", 0, "--data", tmp_path)
     assert result.returncode == 1 and "another service uses" in result.stderr
 
 

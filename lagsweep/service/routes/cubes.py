@@ -1,16 +1,15 @@
 """A job's cube, read-only: key by key for xarray, or whole as a zip file."""
 
 import asyncio
-import io
 import os
 import re
-import zipfile
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response, StreamingResponse
+from zipstream import ZipStream
 
 from lagsweep.schemas.language.names import NAME
 from lagsweep.service.context import TheJob, TheService, refusals
@@ -20,16 +19,20 @@ router = APIRouter(prefix="/v1/sweeps/{id}", tags=["cubes"], responses=refusals(
 
 # Every key that a cube has, and so nothing with a `..` in it.
 _KEY = re.compile(rf"({NAME}/)?zarr\.json|{NAME}/c(/[0-9]+)*")
+_LONGEST_KEY = 250  # a file system raises past 255 bytes, where the answer should be 404
+# A new job's cube is waited for, for five seconds in all.
 _CREATION_POLLS = 100
+_POLL_SECONDS = 0.05
 
 
 def _read(where: str, key: str) -> bytes | None:
+    """A key's content, or None if the store has no such key."""
+    if len(key) > _LONGEST_KEY or not _KEY.fullmatch(key):
+        return None
     files, root = filesystem(where)
     path = f"{root}/{key}"
-    if len(key) > 250 or not _KEY.fullmatch(key):
-        return None
     if not is_url(where) and not os.path.realpath(path).startswith(os.path.realpath(root) + os.sep):
-        return None
+        return None  # a link that leads out of the store
     try:
         return files.cat_file(path)
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
@@ -46,7 +49,7 @@ async def _cube_location(job: TheJob, service: TheService) -> str:
             return where
         if service.shown(service.store.get(job.id)).status != "queued":
             break
-        await asyncio.sleep(0.05)
+        await asyncio.sleep(_POLL_SECONDS)
     if await run_in_threadpool(_read, where, "zarr.json"):
         return where
     raise HTTPException(404, "this job has no cube yet. See its status for the reason.")
@@ -63,43 +66,34 @@ TheCube = Annotated[str, Depends(_cube_location)]
 )
 def read_key(key: str, where: TheCube) -> Response:
     """One key of the Zarr store. Pass the URL up to `/cube` to `xarray.open_zarr`."""
-    if (content := _read(where, key)) is None:
+    content = _read(where, key)
+    if content is None:
         raise HTTPException(404, "the cube has no such key.")
     return Response(
         content, media_type="application/octet-stream", headers={"Cache-Control": "no-store"}
     )
 
 
-class _Pipe(io.RawIOBase):
-    def __init__(self) -> None:
-        self.pieces: list[bytes] = []
-
-    def write(self, data: Any) -> int:
-        self.pieces.append(bytes(data))
-        return len(data)
-
-    def drain(self) -> bytes:
-        pieces, self.pieces = self.pieces, []
-        return b"".join(pieces)
+def _keys(where: str) -> Iterator[str]:
+    """`regime` comes before the rest is even listed, so a chunk that it calls done is whole."""
+    files, root = filesystem(where)
+    for path in files.find(f"{root}/regime"):
+        yield path.removeprefix(f"{root}/")
+    for path in files.find(root):
+        key = path.removeprefix(f"{root}/")
+        if not key.startswith("regime/"):
+            yield key
 
 
 def _zipped(where: str) -> Iterator[bytes]:
-    """`regime` is listed and read first, so a chunk that it calls done is whole in the copy."""
-    files, root = filesystem(where)
-
-    def keys(folder: str) -> list[str]:
-        return [
-            path.removeprefix(f"{root}/") for path in files.find(f"{root}/{folder}".rstrip("/"))
-        ]
-
-    pipe = _Pipe()
-    with zipfile.ZipFile(pipe, "w") as archive:
-        for folder in ("regime", ""):
-            for key in keys(folder):
-                if (folder or not key.startswith("regime/")) and (content := _read(where, key)):
-                    archive.writestr(key, content)
-                    yield pipe.drain()
-    yield pipe.drain()
+    """The store as a zip file, with one key in memory at a time."""
+    archive = ZipStream()
+    for key in _keys(where):
+        content = _read(where, key)
+        if content:
+            archive.add(content, key)
+            yield b"".join(archive.all_files())
+    yield b"".join(archive.footer())
 
 
 @router.get(

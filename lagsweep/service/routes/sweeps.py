@@ -3,12 +3,13 @@
 import asyncio
 import json
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterable
 from typing import Annotated
 
 from fastapi import APIRouter, Header, HTTPException, Query, Request
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import Response, StreamingResponse
+from fastapi.responses import Response
+from fastapi.sse import EventSourceResponse
 
 from lagsweep.schemas.documents import decode, parse_document
 from lagsweep.schemas.jobs import ACTIVE, JobInfo, JobPage, JobStatus
@@ -41,11 +42,14 @@ _EXAMPLES = {
     },
 }
 _BODY = {"schema": {"$ref": "#/components/schemas/Spec"}, "examples": _EXAMPLES}
-_POLL_SECONDS, _POLLS_PER_KEEP_ALIVE = 0.2, 50
+_POLL_SECONDS = 0.2  # between looks at a job whose events someone follows
+_LONGEST_NAME = 100  # of a model, as lists of jobs show it
 
 
 async def _read_body(request: Request, limits: Limits) -> bytes:
-    remedy, body = "Give long axes as ranges.", bytearray()
+    """Refuses a body as soon as it is known to be too long, and names the limit."""
+    remedy = "Give long axes as ranges."
+    body = bytearray()
     limits.enforce("body_bytes", int(request.headers.get("content-length", 0)), "spec", remedy)
     async for piece in request.stream():
         body += piece
@@ -57,7 +61,7 @@ def _accept(service: Service, body: bytes, content_type: str, key: str | None) -
     suffix = next((f".{name}" for name in ("json", "toml") if name in content_type), ".yaml")
     limits = service.settings.limits
     problem = load(parse_document(decode(body), suffix, "spec"), limits, files=False)
-    name = problem.system.model.name[:100] or "inline"
+    name = problem.system.model.name[:_LONGEST_NAME] or "inline"
     try:
         job = service.store.add(json.dumps(problem.as_dict()), name, problem.n_cells, key, limits)
     except KeyReused:
@@ -107,28 +111,18 @@ async def get_job(job: TheJob) -> JobInfo:
     return job
 
 
-@router.get(
-    "/{id}/events",
-    response_class=StreamingResponse,
-    responses={200: {"content": {"text/event-stream": {}}}},
-)
-async def events(job: TheJob, service: TheService) -> StreamingResponse:
+@router.get("/{id}/events", response_class=EventSourceResponse)
+async def events(job: TheJob, service: TheService) -> AsyncIterable[JobInfo]:
     """The job as a server-sent event at each change, until it stops."""
-
-    async def stream() -> AsyncIterator[str]:
-        sent, idle = None, 0
-        while stored := service.store.get(job.id):
-            if (current := service.shown(stored)) != sent:
-                sent = current
-                yield f"data: {current.model_dump_json()}\n\n"
-            elif not (idle := idle + 1) % _POLLS_PER_KEEP_ALIVE:
-                yield ": waiting\n\n"
-            if current.status not in ACTIVE:
-                return
-            await asyncio.sleep(_POLL_SECONDS)
-
-    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-    return StreamingResponse(stream(), media_type="text/event-stream", headers=headers)
+    last_sent = None
+    while stored := service.store.get(job.id):
+        current = service.shown(stored)
+        if current != last_sent:
+            last_sent = current
+            yield current
+        if current.status not in ACTIVE:
+            return
+        await asyncio.sleep(_POLL_SECONDS)
 
 
 @router.post("/{id}/cancel")
