@@ -14,6 +14,7 @@ from lagsweep.kernels.selection import choose_backend
 from lagsweep.running import run_sweep
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.loading import SpecLike, load
+from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.boundaries.tracing import checked_lines, trace
 from lagsweep.sweeps.locations import location
 from lagsweep.sweeps.simulation import checked_times, simulate_grid
@@ -31,12 +32,24 @@ def run(
     """Sweep a spec, and return its cube.
 
     Args:
-        spec: a path, a mapping or a `Spec`.
-        out: a folder or fsspec URL for the Zarr store. The same spec resumes into the same store.
+        spec: A path to a spec or model file, a catalog model's name, a mapping or a `Spec`.
+        out: A folder or fsspec URL for the Zarr store. The same spec resumes into the same store.
             Without it the cube is held in memory.
         backend: `cuda`, `native`, `numpy`, or `auto` for the first that works.
-        scheduler: a Dask address, cluster or client, instead of the embedded cluster.
-        workers: processes in the embedded cluster; one per core or GPU by default.
+        scheduler: A Dask address, cluster or client, instead of the embedded cluster.
+        workers: Processes in the embedded cluster; by default one per core or GPU.
+
+    Returns:
+        The cube, with a dimension for each axis of the grid. It is lazy if `out` is given. A cell
+            that fails raises nothing: its `regime` and `reason` say so.
+
+    Raises:
+        SpecError: The spec or an argument is bad, or `out` holds something other than this sweep.
+        BackendError: The backend that was asked for does not work here.
+        SweepError: The sweep stopped early, as on a full disk. Run it again to resume.
+
+    Warns:
+        RuntimeWarning: Some patterns are too fine for the mesh.
     """
     console = library_console()
     sweep = run_sweep(load(spec), out, backend, scheduler, workers, console)
@@ -50,7 +63,18 @@ def run(
 
 
 def open(path: str | os.PathLike[str], storage_options: dict[str, Any] | None = None) -> xr.Dataset:
-    """Open a cube lazily, finished or not. `storage_options` go to fsspec."""
+    """Open a cube, finished or not.
+
+    Args:
+        path: The folder or fsspec URL of its store.
+        storage_options: Passed to fsspec, for credentials or headers.
+
+    Returns:
+        The cube, read lazily. Cells not yet computed are `pending`.
+
+    Raises:
+        SpecError: There is no cube at `path`, or it has a later release's format.
+    """
     where = location(path)
     try:
         cube = xr.open_zarr(where, chunks=None, consolidated=True, storage_options=storage_options)
@@ -61,40 +85,78 @@ def open(path: str | os.PathLike[str], storage_options: dict[str, Any] | None = 
 
 
 def boundaries(spec: SpecLike, along: str | None = None, backend: str = "auto") -> pd.DataFrame:
-    """Every crossing along one axis, for each combination of the other axes.
+    """Find every crossing along one axis, for each combination of the other axes.
 
-    A row has each axis's value, with the refined one under `along`, and `kind`, `frequency`,
-    `first_lyapunov`, `criticality`, and the regimes `before` (below) and `after` (above) it.
+    Args:
+        spec: As for `run`. Its grid brackets the crossings, which are then refined.
+        along: The axis to search along. It may be left out if the grid has only one.
+        backend: As for `run`.
+
+    Returns:
+        A row per crossing. It has each axis's value, with the refined one under `along`; `kind`,
+            `frequency`, `first_lyapunov` and `criticality`; and the regimes `before` (below) and
+            `after` (above) it.
+
+    Raises:
+        SpecError: The spec is bad, or `along` is not one of its axes.
+        BackendError: The backend that was asked for does not work here.
     """
     return trace(checked_lines(load(spec), along), choose_backend(backend))
 
 
 def simulate(spec: SpecLike, times: ArrayLike, backend: str = "auto") -> xr.Dataset:
-    """Integrate every cell, and return one variable per state over the grid and `time`.
+    """Integrate every cell, and return its trajectory.
 
-    Times up to zero give the history. A cell is NaN from where it fails, with a warning.
+    Args:
+        spec: As for `run`.
+        times: When to sample, in any order. Times up to zero give the history.
+        backend: As for `run`.
+
+    Returns:
+        A variable per state, over the grid, `time` and, for a spatial model, `x`. A cell is NaN
+            from where it fails.
+
+    Raises:
+        SpecError: The spec or the times are bad, or the result would be too large for memory.
+        BackendError: The backend that was asked for does not work here.
+
+    Warns:
+        RuntimeWarning: Some cells failed or ran out of steps.
     """
-    problem, moments, chosen = load(spec), checked_times(times), choose_backend(backend)
-    paths, statistics = simulate_grid(problem, moments, chosen)
-    system, dims = problem.system, [*problem.axes, "time"]
-    if failed := int(np.isnan(paths[0, ..., moments.argmax(), 0]).sum()):
+    problem = load(spec)
+    sample_times = checked_times(times)
+    chosen = choose_backend(backend)
+    trajectories, statistics = simulate_grid(problem, sample_times, chosen)
+
+    last_values = trajectories[0, ..., sample_times.argmax(), 0]
+    n_failed = int(np.isnan(last_values).sum())
+    if n_failed:
         warnings.warn(
-            f"{failed:,} of {problem.n_cells:,} cells failed or ran out of steps, and are NaN from "
-            "there on. `run` gives the reason for each.",
+            f"{n_failed:,} of {problem.n_cells:,} cells failed or ran out of steps, and are NaN "
+            "from there on. `run` gives the reason for each.",
             RuntimeWarning,
             stacklevel=2,
         )
-    paths, dims = (paths, [*dims, "x"]) if system.spatial else (paths[..., 0], dims)
-    labels = coordinates(problem) | {"time": (moments, "time")}
-    return xr.Dataset(
-        {
-            state: (dims, path, {"long_name": system.model.meanings.get(state, state)})
-            for state, path in zip(system.states, paths, strict=True)
-        },
-        coords={dim: (dim, labels[dim][0], {"long_name": labels[dim][1]}) for dim in dims},
-        attrs={
-            "spec": json.dumps(problem.as_dict(), ensure_ascii=False),
-            "backend": chosen.name,
-            "steps": statistics.steps,
-        },
-    )
+    dataset = _trajectory_dataset(problem, sample_times, trajectories)
+    return dataset.assign_attrs(backend=chosen.name, steps=statistics.steps)
+
+
+def _trajectory_dataset(problem: Problem, times: np.ndarray, values: np.ndarray) -> xr.Dataset:
+    """Names the dimensions of `values`, which is (states, *grid, times, points)."""
+    system = problem.system
+    dims = [*problem.axes, "time"]
+    if system.spatial:
+        dims.append("x")
+    else:
+        values = values[..., 0]
+    variables = {
+        state: (dims, trajectory, {"long_name": system.model.meanings.get(state, state)})
+        for state, trajectory in zip(system.states, values, strict=True)
+    }
+    known = coordinates(problem) | {"time": (times, "time")}
+    coords = {}
+    for dim in dims:
+        ticks, long_name = known[dim]
+        coords[dim] = (dim, ticks, {"long_name": long_name})
+    spec = json.dumps(problem.as_dict(), ensure_ascii=False)
+    return xr.Dataset(variables, coords, {"spec": spec})

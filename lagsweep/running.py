@@ -17,7 +17,7 @@ from lagsweep.sweeps.locations import location
 from lagsweep.sweeps.sweep import Sweep, run_here
 from lagsweep.terminal import progress_bar
 
-_MOST_BYTES_IN_MEMORY = 4 * 2**30
+_MOST_BYTES_IN_MEMORY = 4 * 2**30  # what a laptop can spare; a larger cube needs a store
 _START_SECONDS = 180  # for embedded workers; those of a batch queue may take any time
 log = logging.getLogger("lagsweep")
 
@@ -30,19 +30,24 @@ def run_sweep(
     workers: int | None,
     console: Console,
 ) -> Sweep:
+    """Runs to the last cell. The arguments are those of `lagsweep.run`."""
     if out is None and problem.cube_bytes > _MOST_BYTES_IN_MEMORY:
         size = problem.cube_bytes / 2**30
         raise SpecError(f"a cube of {size:,.0f} GiB is too large for memory. Give a path.", "out")
     if scheduler is not None and workers is not None:
         raise SpecError("a scheduler brings its own workers. Give one or the other.", "workers")
     with ExitStack() as stack:
-        client, environments = None, []
+        client = None
+        environments = []  # of the embedded workers
         if scheduler is None:
-            environments = worker_environments(backend, workers)[: len(plan_chunks(problem))]
+            n_chunks = len(plan_chunks(problem))
+            environments = worker_environments(backend, workers)[:n_chunks]
             chosen = choose_backend(backend)
-            backend, note = chosen.name, f"{chosen.name} ({chosen.description})"
+            backend = chosen.name
+            note = f"{chosen.name} ({chosen.description})"
         else:
-            client, note = stack.enter_context(connected(scheduler)), f"{backend}, on each worker"
+            client = stack.enter_context(connected(scheduler))
+            note = f"{backend}, on each worker"
         sweep = Sweep(problem, None if out is None else location(out), backend)
         log.info("backend: %s", note)
         console.print(f"Backend: {note}")
@@ -58,7 +63,9 @@ def run_sweep(
         if client is None:
             run_here(sweep, on_progress)
         else:
+            # Importing Dask takes longer than a small sweep does.
             from lagsweep.sweeps.dispatch import run_on_cluster
 
-            run_on_cluster(sweep, client, on_progress, _START_SECONDS if environments else math.inf)
+            patience = _START_SECONDS if environments else math.inf
+            run_on_cluster(sweep, client, on_progress, patience)
     return sweep

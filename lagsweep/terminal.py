@@ -16,9 +16,12 @@ from lagsweep.schemas.cube import REGIME_COLOURS, Regime
 if TYPE_CHECKING:
     from lagsweep.sweeps.sweep import Sweep
 
-_GLYPHS = dict(zip(Regime, " .-o#?!", strict=True))
-_ROWS, _COLUMNS, _PANELS = 12, 22, 3
-_LOG_SECONDS = 5.0
+_GLYPHS = dict(zip(Regime, " .-o#?!", strict=True))  # for terminals without colour
+# Three panels fit into 80 columns, and the map with its counts into 24 lines.
+_ROWS = 12
+_PANEL_COLUMNS = 22
+_PANELS = 3
+_LOG_SECONDS = 5.0  # between lines of progress, where the output is a file
 
 
 def plain_console(stderr: bool = False) -> Console:
@@ -37,49 +40,61 @@ def library_console() -> Console:
 def progress_bar(console: Console, total: int) -> Iterator[Callable[..., None]]:
     """Yields update(cells done, how many of those were computed since the start, note)."""
     live = not console.quiet and (console.is_terminal or console.is_jupyter)
-    columns = BarColumn(bar_width=24), TextColumn("{task.description}", markup=False)
-    started = logged = time.monotonic()
-    shown = (0, "")
+    columns = (BarColumn(bar_width=24), TextColumn("{task.description}", markup=False))
+    started = time.monotonic()
+    last_logged = started
+    last_shown = (0, "")
     with Progress(*columns, console=console, disable=not live) as progress:
         task = progress.add_task(f"0/{total:,} cells", total=total)
 
         def update(done: int, computed: int, note: str = "") -> None:
-            nonlocal logged, shown
-            if (done, note) == shown:
+            nonlocal last_logged, last_shown
+            if (done, note) == last_shown:
                 return
-            shown, now = (done, note), time.monotonic()
+            last_shown = (done, note)
+            now = time.monotonic()
             text = f"{done:,}/{total:,} cells"
             if computed:
                 rate = computed / (now - started)
-                text += (
-                    f", {rate:,.0f} cells/s, {timedelta(seconds=round((total - done) / rate))} left"
-                )
-            text += f" ({note})" if note else ""
+                time_left = timedelta(seconds=round((total - done) / rate))
+                text += f", {rate:,.0f} cells/s, {time_left} left"
+            if note:
+                text += f" ({note})"
             progress.update(task, completed=done, description=text)
-            if not live and (now - logged > _LOG_SECONDS or done == total or note):
-                logged = now
+            if not live and (now - last_logged > _LOG_SECONDS or done == total or note):
+                last_logged = now
                 console.print(text)
 
         yield update
 
 
-def _swatch(console: Console, regime: Regime) -> Text:
-    coloured = (
-        console.color_system is not None and not console.no_color and "utf" in console.encoding
-    )
-    return Text("█", REGIME_COLOURS[regime]) if coloured else Text(_GLYPHS[regime])
-
-
 def print_outcome(console: Console, sweep: "Sweep") -> None:
+    """A picture of the map, and the cells in each regime."""
     _print_map(console, sweep)
     for code, count in enumerate(sweep.total.counts):
-        regime, share = Regime(code), count / sweep.problem.n_cells
+        regime = Regime(code)
+        share = count / sweep.problem.n_cells
         line = f" {regime.name.lower():<14}{count:>13,} {share:7.1%}"
         console.print(_swatch(console, regime) + line)
 
 
-def _spread(size: int, count: int) -> np.ndarray:
-    return np.linspace(0, size - 1, count).round().astype(int)
+def _swatch(console: Console, regime: Regime) -> Text:
+    has_colour = console.color_system is not None and not console.no_color
+    if has_colour and "utf" in console.encoding:
+        return Text("█", REGIME_COLOURS[regime])
+    return Text(_GLYPHS[regime])
+
+
+def _shown_indices(shape: tuple[int, ...]) -> list[np.ndarray]:
+    """For each axis, the indices to draw: the first two are stretched or thinned to fit."""
+    if len(shape) > 2:
+        counts = [_PANEL_COLUMNS, _ROWS, min(_PANELS, shape[2])] + [1] * (len(shape) - 3)
+    else:
+        counts = [2 * _PANEL_COLUMNS, _ROWS][: len(shape)]
+    return [
+        np.linspace(0, size - 1, count).round().astype(int)
+        for size, count in zip(shape, counts, strict=True)
+    ]
 
 
 def _print_map(console: Console, sweep: "Sweep") -> None:
@@ -87,19 +102,22 @@ def _print_map(console: Console, sweep: "Sweep") -> None:
     axes = list(sweep.problem.axes.items())
     if not axes:
         return
-    counts = [_COLUMNS if len(axes) > 2 else 2 * _COLUMNS, _ROWS, _PANELS, *[1] * len(axes)]
-    counts = [
-        n if i < 2 else min(n, len(v))
-        for i, (n, (_, v)) in enumerate(zip(counts, axes, strict=False))
-    ]
-    picks = [_spread(len(values), n) for n, (_, values) in zip(counts, axes, strict=True)]
-    regimes = sweep.cube.arrays["regime"].oindex[tuple(picks)].reshape([*counts, 1, 1][:3])
+    indices = _shown_indices(sweep.problem.shape)
+    regimes = sweep.cube.arrays["regime"].oindex[tuple(indices)]
+    regimes = regimes.reshape((*regimes.shape, 1, 1)[:3])  # (columns, rows, panels)
+
     if len(axes) > 2:
-        titles = (f"{axes[2][0]} = {value:.4g}".ljust(_COLUMNS) for value in axes[2][1][picks[2]])
+        name, values = axes[2]
+        titles = (f"{name} = {value:.4g}".ljust(_PANEL_COLUMNS) for value in values[indices[2]])
         console.print("  ".join(titles))
     swatches = {regime: _swatch(console, regime) for regime in Regime}
     for row in regimes.transpose(1, 2, 0)[::-1]:
-        console.print(Text("  ").join(Text().join(swatches[c] for c in panel) for panel in row))
-    ways = zip(("across", "up"), axes, strict=False)
-    notes = [f"{way}: {name} from {v[0]:.4g} to {v[-1]:.4g}" for way, (name, v) in ways]
-    console.print("; ".join(notes + [f"{name} = {values[0]:.4g}" for name, values in axes[3:]]))
+        panels = (Text().join(swatches[code] for code in panel) for panel in row)
+        console.print(Text("  ").join(panels))
+
+    notes = [
+        f"{direction}: {name} from {values[0]:.4g} to {values[-1]:.4g}"
+        for direction, (name, values) in zip(("across", "up"), axes, strict=False)
+    ]
+    notes += [f"{name} = {values[0]:.4g}" for name, values in axes[3:]]
+    console.print("; ".join(notes))

@@ -10,6 +10,9 @@ from lagsweep.cli import analysis, local, remote
 from lagsweep.schemas.errors import LagsweepError, SpecError
 from lagsweep.schemas.version import VERSION
 
+# Collecting among the objects that imports make, then and at exit, is a fifth of a short run.
+_ALLOCATIONS_PER_COLLECTION = 100_000
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -17,11 +20,23 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    *(local.run, local.check, local.simulate, local.models, local.info, local.schema),
-    *(analysis.boundaries, analysis.plot, analysis.export, analysis.reproduce),
-    *(remote.serve, remote.worker, remote.submit, remote.jobs),
-):
+_COMMANDS = (
+    local.run,
+    local.check,
+    local.simulate,
+    local.models,
+    local.info,
+    local.schema,
+    analysis.boundaries,
+    analysis.plot,
+    analysis.export,
+    analysis.reproduce,
+    remote.serve,
+    remote.worker,
+    remote.submit,
+    remote.jobs,
+)
+for command in _COMMANDS:
     app.command()(command)
 
 
@@ -44,8 +59,7 @@ def main() -> None:
     """Exits with 0 on success, 2 on bad input, and 1 otherwise."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
-    # Collecting among the objects that imports make, then and at exit, is a fifth of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     try:
         app(prog_name="lagsweep")
     except (LagsweepError, OSError) as error:

@@ -41,11 +41,8 @@ def boundaries(
     elif table.empty:
         print("No crossing on this grid.")
     else:
-        print(
-            table.fillna({"criticality": "-"}).to_string(
-                index=False, na_rep="-", float_format="{:.10g}".format
-            )
-        )
+        shown = table.fillna({"criticality": "-"})
+        print(shown.to_string(index=False, na_rep="-", float_format="{:.10g}".format))
 
 
 def plot(
@@ -62,7 +59,7 @@ def plot(
     state: Annotated[str | None, typer.Option(help="By default the first.")] = None,
     across: Annotated[str | None, typer.Option(help="A map's horizontal axis.")] = None,
     up: Annotated[str | None, typer.Option(help="A map's vertical axis.")] = None,
-    t_end: Annotated[float | None, typer.Option(help="How far to draw a path.")] = None,
+    t_end: Annotated[float | None, typer.Option(help="How far to draw a trajectory.")] = None,
     curves: Annotated[bool, typer.Option(help="Boundary curves on a regime map.")] = True,
 ) -> None:
     """Draw a figure of a cube."""
@@ -82,17 +79,20 @@ def plot(
         "across": across,
         "up": up,
         "t_end": t_end,
-        "boundaries": curves and None,
+        "boundaries": None if curves else False,
     }
     options = {name: value for name, value in given.items() if value is not None}
-    for name in options.keys() - _KINDS.get(kind, _KINDS["amplitude"]):
-        flag = "--no-curves" if name == "boundaries" else f"--{name.replace('_', '-')}"
-        raise SpecError(f"`{kind}` has no use for this option. Leave it out.", flag)
+    accepted = _KINDS.get(kind, _KINDS["amplitude"])  # a variable's map is like the amplitude's
+    for name in options:
+        if name not in accepted:
+            flag = "--no-curves" if name == "boundaries" else f"--{name.replace('_', '-')}"
+            raise SpecError(f"`{kind}` has no use for this option. Leave it out.", flag)
     if kind in _KINDS:
         states = [options.pop("state")] if state else []
-        save(getattr(opened.lagsweep, f"plot_{kind}")(*states, **options), out)
+        axes = getattr(opened.lagsweep, f"plot_{kind}")(*states, **options)
     else:
-        save(opened.lagsweep.plot_map(kind, **options), out)
+        axes = opened.lagsweep.plot_map(kind, **options)
+    save(axes, out)
     print(out)
 
 
@@ -105,7 +105,10 @@ def export(
 
     check_output(out, (".csv", ".nc"))
     accessor = api.open(cube).lagsweep
-    (accessor.to_csv if out.suffix.lower() == ".csv" else accessor.to_netcdf)(out)
+    if out.suffix.lower() == ".csv":
+        accessor.to_csv(out)
+    else:
+        accessor.to_netcdf(out)
 
 
 def reproduce(

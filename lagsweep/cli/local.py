@@ -38,7 +38,9 @@ def run(
     from lagsweep.terminal import plain_console, print_outcome
 
     check_output(plot, FIGURES, "--plot")
-    problem, console, out = load(spec), plain_console(), out or f"{Path(spec).stem}.zarr"
+    problem = load(spec)
+    console = plain_console()
+    out = out or f"{Path(spec).stem}.zarr"
     try:
         sweep = run_sweep(problem, out, backend, scheduler, workers, console)
     except KeyboardInterrupt:
@@ -46,8 +48,9 @@ def run(
     print_outcome(console, sweep)
     if sweep.warning:
         print(f"warning: {sweep.warning}", file=sys.stderr)
-    if kept := problem.n_cells - sweep.total.computed:
-        console.print(f"Resumed: {kept:,} cells were done already.")
+    n_kept = problem.n_cells - sweep.total.computed
+    if n_kept:
+        console.print(f"Resumed: {n_kept:,} cells were done already.")
     console.print(f"Cube: {out}")
     if plot and problem.axes:
         from lagsweep.api import open as open_cube
@@ -68,7 +71,8 @@ def check(spec: SpecArgument) -> None:
     print(f"Model: {system.model.name or 'inline'}, with states {', '.join(system.states)}")
     for name, values in problem.axes.items():
         print(f"Axis {name}: {len(values):,} values from {values[0]:g} to {values[-1]:g}")
-    print(f"Fixed: {', '.join(f'{k} = {v:.12g}' for k, v in problem.fixed.items()) or 'nothing'}")
+    fixed = ", ".join(f"{name} = {value:.12g}" for name, value in problem.fixed.items())
+    print(f"Fixed: {fixed or 'nothing'}")
     print(f"Cells: {problem.n_cells:,}")
     print(f"Cube: {decimal(problem.cube_bytes)} before compression")
 
@@ -94,11 +98,11 @@ def simulate(
     check_output(out, (".csv", ".nc"))
     if not 0 < t_end < np.inf:
         raise SpecError(f"{t_end} is not a time ahead. Give a positive number.", "--t-end")
-    paths = api.simulate(spec, np.linspace(0, t_end, samples), backend)
+    trajectories = api.simulate(spec, np.linspace(0, t_end, samples), backend)
     if out and out.suffix.lower() == ".nc":
-        write_netcdf(paths, out)
+        write_netcdf(trajectories, out)
     else:
-        paths.to_dataframe().to_csv(out or sys.stdout)
+        trajectories.to_dataframe().to_csv(out or sys.stdout)
 
 
 def models(

@@ -37,9 +37,17 @@ def serve(
 
     if data.parts and data.parts[0].endswith(":"):
         raise SpecError("the job store needs a local folder. Give the URL as --cubes.", "--data")
-    token, limits = os.environ.get("LAGSWEEP_TOKEN") or None, configured_limits(limit or [])
-    where = location(cubes or data / "cubes")
-    settings = Settings(data, where, host, port, scheduler, workers, backend, token, limits)
+    settings = Settings(
+        data=data,
+        cubes=location(cubes or data / "cubes"),
+        host=host,
+        port=port,
+        scheduler=scheduler,
+        workers=workers,
+        backend=backend,
+        token=os.environ.get("LAGSWEEP_TOKEN") or None,
+        limits=configured_limits(limit or []),
+    )
     try:
         from lagsweep.service.server import serve as run_service
     except ModuleNotFoundError as error:
@@ -109,7 +117,8 @@ def jobs(
         if delete:
             job.delete()
             return
-    for info in [job.info()] if job_id else client.jobs():
+    listed = [job.info()] if job_id else client.jobs()
+    for info in listed:
         line = (
             f"{info.id}  {info.status:<9}  {info.cells_done:,}/{info.cells_total:,}  "
             f"{info.created:%Y-%m-%d %H:%M}  {info.model}  {info.message}"

@@ -20,7 +20,8 @@ from lagsweep.service.context import Service
 from lagsweep.service.guards import Guard, refuse
 from lagsweep.service.routes import cubes, overview, page, sweeps
 
-_LIMIT_CODES = {"body_bytes": 413, "queued_jobs": 429}
+_LIMIT_CODES = {"body_bytes": 413, "queued_jobs": 429}  # any other limit is a 422
+_RETRY_SECONDS = 10  # what a client is told to wait when the queue is full
 
 
 def create_app(service: Service) -> FastAPI:
@@ -35,12 +36,14 @@ def create_app(service: Service) -> FastAPI:
     async def bad_spec(request: Request, error: SpecError) -> JSONResponse:
         refusal = Refusal.of(error)
         code = _LIMIT_CODES.get(refusal.limit or "", 422)
-        return refuse(code, refusal, {"Retry-After": "10"} if code == 429 else None)
+        headers = {"Retry-After": str(_RETRY_SECONDS)} if code == 429 else None
+        return refuse(code, refusal, headers)
 
     @app.exception_handler(RequestValidationError)
     async def bad_argument(request: Request, error: RequestValidationError) -> JSONResponse:
         first = error.errors()[0]
-        return refuse(422, Refusal.of(SpecError(f"{first['msg']}.", str(first["loc"][-1]))))
+        argument = str(first["loc"][-1])
+        return refuse(422, Refusal.of(SpecError(f"{first['msg']}.", argument)))
 
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> JSONResponse:

@@ -23,7 +23,8 @@ class Service:
         """The job, with the reason if it has to wait."""
         if job is None:
             raise HTTPException(404, "there is no such job. List them at /v1/sweeps.")
-        if job.status in ACTIVE and (obstacle := self.runner.obstacle):
+        obstacle = self.runner.obstacle
+        if obstacle and job.status in ACTIVE:
             return job.model_copy(update={"message": obstacle})
         return job
 
@@ -53,4 +54,5 @@ _MEANINGS = {
 
 
 def refusals(*codes: int) -> dict[int | str, dict[str, Any]]:
+    """The OpenAPI description of a route's error responses."""
     return {code: {"model": Refusal, "description": _MEANINGS[code]} for code in codes}

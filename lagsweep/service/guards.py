@@ -25,48 +25,60 @@ def refuse(
 
 
 class Guard:
+    """ASGI middleware that turns away what may not be asked, and times every request."""
+
     def __init__(self, app: ASGIApp, token: str | None, metrics: Metrics) -> None:
-        self.app, self.token, self.metrics = app, token, metrics
+        self.app = app
+        self.token = token
+        self.metrics = metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
         started = time.perf_counter()
 
-        async def timed(message: Message) -> None:
+        async def timed_send(message: Message) -> None:
             if message["type"] == "http.response.start":
                 MutableHeaders(scope=message)["X-Content-Type-Options"] = "nosniff"
                 route = getattr(scope.get("route"), "path", "other")
-                self.metrics.requests.labels(route, message["status"]).observe(
-                    time.perf_counter() - started
-                )
+                seconds = time.perf_counter() - started
+                self.metrics.requests.labels(route, message["status"]).observe(seconds)
             await send(message)
 
-        await (self.objection(scope["path"], Headers(scope=scope)) or self.app)(
-            scope, receive, timed
-        )
+        respond = self.objection(scope["path"], Headers(scope=scope)) or self.app
+        await respond(scope, receive, timed_send)
 
     def objection(self, path: str, headers: Headers) -> JSONResponse | None:
+        """The refusal that a request gets, or None if it may pass."""
         is_open = path in _OPEN_PATHS or path.startswith(_OPEN_FOLDERS)
         if self.token:
-            scheme, _, given = headers.get("authorization", "").partition(" ")
-            matches = hmac.compare_digest(given.strip().encode("latin-1"), self.token.encode())
-            if is_open or (matches and scheme.lower() == "bearer"):
+            if is_open or _bears(self.token, headers):
                 return None
             problem = "this service needs its token. Send `Authorization: Bearer TOKEN`."
             return refuse(401, problem, {"WWW-Authenticate": "Bearer"})
         host = headers.get("host", "")
-        try:
-            # Another site's name can be made to resolve to this machine.
-            local = is_loopback(urlsplit(f"//{host}").hostname or "") and "@" not in host
-        except ValueError:
-            local = False
-        if not local:
+        if not _names_this_machine(host):
             return refuse(403, "without a token, Host must be localhost. Set LAGSWEEP_TOKEN.")
-        foreign = headers.get("origin", f"http://{host}") != f"http://{host}"
-        foreign |= not is_open and headers.get("sec-fetch-site") in ("cross-site", "same-site")
-        if foreign:
-            return refuse(
-                403, "requests with another site's Origin need a token. Set LAGSWEEP_TOKEN."
-            )
+        own_origin = f"http://{host}"
+        foreign_origin = headers.get("origin", own_origin) != own_origin
+        # A browser sends no Origin for an image or a link, but does say where it came from.
+        foreign_page = headers.get("sec-fetch-site") in ("cross-site", "same-site")
+        if foreign_origin or (foreign_page and not is_open):
+            problem = "requests with another site's Origin need a token. Set LAGSWEEP_TOKEN."
+            return refuse(403, problem)
         return None
+
+
+def _bears(token: str, headers: Headers) -> bool:
+    scheme, _, given = headers.get("authorization", "").partition(" ")
+    matches = hmac.compare_digest(given.strip().encode("latin-1"), token.encode())
+    return matches and scheme.lower() == "bearer"
+
+
+def _names_this_machine(host: str) -> bool:
+    """By its text alone, since another site's name can be made to resolve to this machine."""
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        return False
+    return is_loopback(name) and "@" not in host

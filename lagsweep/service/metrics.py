@@ -5,7 +5,8 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 class Metrics:
     def __init__(self) -> None:
-        self.registry = registry = CollectorRegistry()
+        registry = CollectorRegistry()
+        self.registry = registry
         self.jobs = Gauge("lagsweep_jobs", "Jobs, by status.", ["status"], registry=registry)
         self.workers = Gauge("lagsweep_workers", "Workers connected.", registry=registry)
         self.cells = Counter("lagsweep_cells_computed", "Cells computed.", registry=registry)

@@ -9,6 +9,7 @@ import logging
 import threading
 from collections import deque
 from contextlib import suppress
+from typing import NamedTuple
 
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import LagsweepError
@@ -26,35 +27,50 @@ NO_SCHEDULER = "waiting: the Dask scheduler does not answer"
 NO_WORKERS = "waiting: no workers are connected to the Dask scheduler"
 # A cancelled shard may be in the middle of writing a chunk when its cube is deleted.
 _LAST_WRITE_SECONDS = 5
+_CONNECT_SECONDS = 2  # short, so that the health check soon knows of a missing scheduler
+_RECONNECT_SECONDS = 0.5
+_IDLE_SECONDS = 0.25  # between looks at the workers while no shard ends
+_STOP_SECONDS = 10  # a runner that hangs must not keep the service from stopping
 log = logging.getLogger("lagsweep.service")
+
+
+class _Progress(NamedTuple):
+    """What the store was last told of a job, so that it is written to only on a change."""
+
+    computed: int = 0
+    cells_done: int = 0
+    started: bool = False
+    error: Exception | None = None
 
 
 class Runner:
     def __init__(
         self, settings: Settings, store: JobStore, scheduler: str, metrics: Metrics
     ) -> None:
-        self.settings, self.store, self.scheduler, self.metrics = (
-            settings,
-            store,
-            scheduler,
-            metrics,
-        )
+        self.settings = settings
+        self.store = store
+        self.scheduler = scheduler
+        self.metrics = metrics
         self._dispatcher: Dispatcher | None = None
         self._sweeps: dict[str, Sweep] = {}
-        self._reported: dict[str, tuple[int, int, bool, Exception | None]] = {}
+        self._reported: dict[str, _Progress] = {}
         self._arrivals: deque[str] = deque()
-        self._changed, self._stopping = threading.Event(), threading.Event()
+        self._changed = threading.Event()
+        self._stopping = threading.Event()
         self._admitting = threading.Lock()
         self._thread = threading.Thread(target=self._run, name="runner", daemon=True)
 
     @property
     def workers(self) -> int:
-        return len(dispatcher.workers) if (dispatcher := self._dispatcher) else 0
+        dispatcher = self._dispatcher  # read once, since the runner's thread may clear it
+        return len(dispatcher.workers) if dispatcher else 0
 
     @property
     def obstacle(self) -> str:
         """Why no job can run now; empty if they can."""
-        return NO_SCHEDULER if self._dispatcher is None else "" if self.workers else NO_WORKERS
+        if self._dispatcher is None:
+            return NO_SCHEDULER
+        return "" if self.workers else NO_WORKERS
 
     def start(self) -> None:
         self._thread.start()
@@ -63,12 +79,13 @@ class Runner:
         """Running jobs stay so in the store, and go on at the next start."""
         self._stopping.set()
         self.notify()
-        self._thread.join(timeout=10)
+        self._thread.join(timeout=_STOP_SECONDS)
 
     def notify(self) -> None:
         """Tells the runner that the store has changed."""
         self._changed.set()
-        if dispatcher := self._dispatcher:
+        dispatcher = self._dispatcher
+        if dispatcher:
             dispatcher.wake()
 
     def delete(self, job_id: str) -> None:
@@ -91,13 +108,13 @@ class Runner:
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                with connected(self.scheduler, timeout=2) as client:
+                with connected(self.scheduler, timeout=_CONNECT_SECONDS) as client:
                     self._serve(Dispatcher(client))
             except (LagsweepError, OSError) as error:
                 log.warning("%s", error)
             except Exception:
                 log.exception("the runner failed, and starts again")
-            self._stopping.wait(0.5)
+            self._stopping.wait(_RECONNECT_SECONDS)
 
     def _serve(self, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
@@ -109,7 +126,7 @@ class Runner:
                     self._reconcile(dispatcher)
                 if self._arrivals:
                     self._admit(dispatcher, self._arrivals.popleft())
-                dispatcher.pump(timeout=0 if self._arrivals else 0.25)
+                dispatcher.pump(timeout=0 if self._arrivals else _IDLE_SECONDS)
                 for job_id in list(self._sweeps):
                     self._report(dispatcher, job_id)
                 self.store.flush()
@@ -119,6 +136,7 @@ class Runner:
                 self._drop(dispatcher, job_id)
 
     def _reconcile(self, dispatcher: Dispatcher) -> None:
+        """Drops the sweeps that are no longer wanted, and queues those that are new."""
         wanted = self.store.active()
         for job_id in self._sweeps.keys() - wanted:
             self._drop(dispatcher, job_id)
@@ -130,7 +148,8 @@ class Runner:
 
     def _admit(self, dispatcher: Dispatcher, job_id: str) -> None:
         with self._admitting:
-            if (spec := self.store.spec(job_id)) is None:
+            spec = self.store.spec(job_id)
+            if spec is None:  # deleted while it waited
                 return
             try:
                 problem = load(json.loads(spec), files=False)
@@ -147,19 +166,22 @@ class Runner:
         self.store.change(job_id, ACTIVE, status="failed", message=str(error))
 
     def _report(self, dispatcher: Dispatcher, job_id: str) -> None:
+        """Writes a sweep's progress to the store, and drops the sweep once it has ended."""
         sweep = self._sweeps[job_id]
         started = sweep.cells_done > 0 or dispatcher.is_running(sweep)
-        standing = (sweep.total.computed, sweep.cells_done, started, sweep.error)
-        if standing == (before := self._reported.get(job_id, (0, 0, False, None))):
+        now = _Progress(sweep.total.computed, sweep.cells_done, started, sweep.error)
+        before = self._reported.get(job_id, _Progress())
+        if now == before:
             return
-        self._reported[job_id] = standing
-        self.metrics.cells.inc(sweep.total.computed - before[0])
+        self._reported[job_id] = now
+        self.metrics.cells.inc(now.computed - before.computed)
         changes: dict[str, object] = {
             "status": "done" if sweep.done else "running",
             "message": sweep.warning,
         }
         # After a restart the finished shards are counted again, which must not look like a loss.
-        if (job := self.store.get(job_id)) and sweep.cells_done >= job.cells_done:
+        job = self.store.get(job_id)
+        if job and sweep.cells_done >= job.cells_done:
             counts = enumerate(sweep.total.counts.tolist())
             regimes = {Regime(code).name.lower(): count for code, count in counts}
             changes |= {"cells_done": sweep.cells_done, "regimes": regimes}

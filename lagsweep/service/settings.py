@@ -10,6 +10,8 @@ from lagsweep.schemas.errors import SpecError, quoted, suggest
 from lagsweep.schemas.fields import to_number
 from lagsweep.schemas.limits import Limits
 
+_LIMIT_PREFIX = "LAGSWEEP_LIMIT_"
+# Tighter than a local run's, since one user's spec must not starve the others.
 SERVICE_LIMITS = Limits(
     body_bytes=2**20,
     cells=2 * 10**9,
@@ -56,8 +58,12 @@ def is_loopback(host: str) -> bool:
 
 def configured_limits(assignments: Iterable[str]) -> Limits:
     """From LAGSWEEP_LIMIT_NAME in the environment, and then from `name=value` pairs."""
-    prefix, names = "LAGSWEEP_LIMIT_", [field.name for field in fields(Limits)]
-    pairs = [f"{k.removeprefix(prefix)}={v}" for k, v in os.environ.items() if k.startswith(prefix)]
+    names = [field.name for field in fields(Limits)]
+    pairs = [
+        f"{variable.removeprefix(_LIMIT_PREFIX)}={value}"
+        for variable, value in os.environ.items()
+        if variable.startswith(_LIMIT_PREFIX)
+    ]
     changes = {}
     for pair in [*pairs, *assignments]:
         name, _, value = pair.lower().partition("=")

@@ -11,8 +11,12 @@ from lagsweep.kernels.stability.roots import mode_roots
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.simulation import simulate_grid
 
-_TURNS_SHOWN, _E_FOLDS_SHOWN = 12, 40
-_STEPS_PER_MODE, _MOST_MODES = 32, 64
+_PERIODS_SHOWN = 12  # few enough to tell apart in a figure
+_E_FOLDS_SHOWN = 40  # exp(-40) is below rounding, so nothing more happens
+_SAMPLES_PER_MODE = 32  # of the dispersion relation, for a smooth curve
+_FEWEST_MODES = 4
+_MOST_MODES = 64
+_MODE_MARGIN = 1.5  # times the last mode that grows, so that the curve is seen to fall
 
 
 def one_cell(
@@ -20,49 +24,60 @@ def one_cell(
 ) -> Problem:
     """Its axes stay axes, so that it shares the sweep's compiled kernel."""
     axes = {name: np.array([values[name]], float) for name in problem.axes}
-    solver = problem.solver.model_copy(update={"max_steps": max_steps} if max_steps else {})
+    solver = problem.solver
+    if max_steps:
+        solver = solver.model_copy(update={"max_steps": max_steps})
     return replace(problem, axes=axes, spec=problem.spec.model_copy(update={"solver": solver}))
 
 
 def positions(cell: Problem) -> np.ndarray:
+    """The mesh of a spatial cell, whose length may be an axis: (points,)."""
     values = {name: float(axis[0]) for name, axis in cell.axes.items()}
     return replace(cell, fixed=cell.fixed | values, axes={}).positions()[0]
 
 
 def turn(cell: Mapping[Any, Any]) -> float:
-    """The cell's period, or else its equilibrium's; infinite if it has neither."""
-    period, frequency = float(cell["period"]), float(cell["frequency"])
-    return period if period > 0 else 2 * np.pi / frequency if frequency > 0 else np.inf
+    """The cell's period, or else 2 pi over its equilibrium's frequency, or else infinity."""
+    period = float(cell["period"])
+    if period > 0:
+        return period
+    frequency = float(cell["frequency"])
+    return 2 * np.pi / frequency if frequency > 0 else np.inf
 
 
 def horizon(cell: Mapping[Any, Any]) -> float:
-    """How much of a path is worth drawing: a dozen turns, or else until it has settled."""
-    rate, shown = abs(float(cell["growth_rate"])), _TURNS_SHOWN * turn(cell)
-    shown = min(
-        float(cell["t_end"]), _E_FOLDS_SHOWN / rate if shown == np.inf and rate > 0 else shown
-    )
+    """How much of a trajectory is worth drawing: a dozen periods, or else until it has settled."""
+    shown = _PERIODS_SHOWN * turn(cell)
+    rate = abs(float(cell["growth_rate"]))
+    if shown == np.inf and rate > 0:
+        shown = _E_FOLDS_SHOWN / rate
+    shown = min(float(cell["t_end"]), shown)
     return shown if 0 < shown < np.inf else 1.0
 
 
 def trajectory(cell: Problem, times: np.ndarray) -> np.ndarray:
-    """(states, times, points)."""
-    paths, _ = simulate_grid(cell, times, choose_backend("auto"))
-    return paths.reshape(len(paths), len(times), -1)
+    """The cell's states at the given times: (states, times, points)."""
+    values, _ = simulate_grid(cell, times, choose_backend("auto"))
+    return values.reshape(len(values), len(times), -1)
 
 
 @np.errstate(all="ignore")
 def growing_modes(cell: Problem, equilibrium: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The growth rate against the mode, whole or not, to a little past the last that grows."""
-    integrator, parameters = (
-        start_integrator(cell, choose_backend("auto")),
-        cell.cells(np.arange(1)),
-    )
+    """The dispersion relation at a uniform equilibrium, which is (states,).
 
-    def rates(modes: np.ndarray) -> np.ndarray:
-        x, p = (np.repeat(a, len(modes), axis=1) for a in (equilibrium[:, None], parameters))
+    Returns mode numbers, whole or not, to a little past the last that grows, and the real part of
+    the rightmost characteristic root at each.
+    """
+    integrator = start_integrator(cell, choose_backend("auto"))
+    parameters = cell.cells(np.arange(1))
+
+    def growth_rates(modes: np.ndarray) -> np.ndarray:
+        x = np.repeat(equilibrium[:, None], len(modes), axis=1)
+        p = np.repeat(parameters, len(modes), axis=1)
         return mode_roots(integrator, x, p, modes).real
 
-    whole = np.arange(min(cell.system.points, _MOST_MODES))
-    last = int(max(4, 1.5 * whole[rates(whole) > 0].max(initial=0) + 1))
-    modes = np.arange(last * _STEPS_PER_MODE + 1) / _STEPS_PER_MODE
-    return modes, rates(modes)
+    whole_modes = np.arange(min(cell.system.points, _MOST_MODES))
+    last_growing = whole_modes[growth_rates(whole_modes) > 0].max(initial=0)
+    last_shown = int(max(_FEWEST_MODES, _MODE_MARGIN * last_growing + 1))
+    modes = np.arange(last_shown * _SAMPLES_PER_MODE + 1) / _SAMPLES_PER_MODE
+    return modes, growth_rates(modes)

@@ -8,6 +8,16 @@ import numpy as np
 
 from lagsweep.schemas.problem import Problem
 
+# A stored cube keeps its own chunks, so these shape new cubes only.
+_FEWEST_CELLS = 2048  # with fewer, writing a chunk costs as much as computing it
+_USUAL_CELLS = 8192
+_CHUNKS_TO_SHARE = 32  # chunks grow to the usual size only once there are this many for the cores
+_MOST_CHUNKS = 20_000  # past this they grow again, to keep the store's objects few
+_MOST_CELLS = 2**18  # what a worker holds in memory with ease
+# A chunk is the least work that survives an interruption, so costly cells get smaller ones.
+_SPATIAL_COST = 16
+_LYAPUNOV_COST = 4
+
 
 @dataclass(frozen=True)
 class Chunks:
@@ -16,7 +26,9 @@ class Chunks:
 
     @cached_property
     def counts(self) -> tuple[int, ...]:
-        return tuple(-(-size // side) for size, side in zip(self.shape, self.chunk, strict=True))
+        """How many chunks lie along each axis."""
+        sizes = zip(self.shape, self.chunk, strict=True)
+        return tuple(math.ceil(size / side) for size, side in sizes)
 
     def __len__(self) -> int:
         return math.prod(self.counts)
@@ -26,6 +38,7 @@ class Chunks:
         return math.prod(self.chunk)
 
     def region(self, index: int) -> tuple[slice, ...]:
+        """The part of the grid that a chunk covers. Chunks are numbered in row-major order."""
         corner = np.unravel_index(index, self.counts) if self.shape else ()
         return tuple(
             slice(int(at) * side, min((int(at) + 1) * side, size))
@@ -41,17 +54,26 @@ class Chunks:
 
 
 def plan_chunks(problem: Problem) -> Chunks:
-    """Near-cubic chunks that depend on the spec alone: never on the cluster that fills them.
-
-    A chunk is the least work that is kept after an interruption, so costly cells get small ones.
-    Large grids get large ones, to keep the number of objects in the store down.
-    """
-    n_cells = problem.n_cells
-    target = max(2048, min(n_cells // 32, 8192), min(n_cells // 20_000, 2**18))
-    target //= 16 if problem.system.spatial else 4 if "lyapunov" in problem.spec.measure else 1
-    chunk, pieces = list(problem.shape), [1] * len(problem.shape)
-    while math.prod(chunk) > target:
+    """Near-cubic chunks that depend on the spec alone: never on the cluster that fills them."""
+    most_cells = _cells_per_chunk(problem)
+    chunk = list(problem.shape)
+    pieces = [1] * len(problem.shape)
+    while math.prod(chunk) > most_cells:
         longest = chunk.index(max(chunk))
+        # One piece more, or an eighth more once there are many, so that a long axis is cut soon.
         pieces[longest] += 1 + pieces[longest] // 8
-        chunk[longest] = -(-problem.shape[longest] // pieces[longest])
+        chunk[longest] = math.ceil(problem.shape[longest] / pieces[longest])
     return Chunks(problem.shape, tuple(chunk))
+
+
+def _cells_per_chunk(problem: Problem) -> int:
+    cells = max(
+        _FEWEST_CELLS,
+        min(problem.n_cells // _CHUNKS_TO_SHARE, _USUAL_CELLS),
+        min(problem.n_cells // _MOST_CHUNKS, _MOST_CELLS),
+    )
+    if problem.system.spatial:
+        return cells // _SPATIAL_COST
+    if "lyapunov" in problem.spec.measure:
+        return cells // _LYAPUNOV_COST
+    return cells

@@ -28,25 +28,35 @@ _ONE_LASTING_HEAP = {
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(256 * 2**20),
 }
+_MOST_WORKERS = 4096  # more on one machine is a slip of the finger
+_SUPERVISION_SECONDS = 0.3  # between looks at the workers
+_CLOSING_SECONDS = 2  # a scheduler that has gone must not hold up the exit
 
 
 def cpu_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use. Dask has this too, but is slow to import."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def worker_environments(backend: str, workers: int | None) -> list[dict[str, str]]:
     """One per worker: by default one per GPU if the backend is `cuda`, else one per core."""
-    if workers is not None and (
-        isinstance(workers, bool) or not hasattr(workers, "__index__") or not 1 <= workers <= 4096
-    ):
+    if workers is not None and not _is_worker_count(workers):
         problem = f"{quoted(workers)} is not a number of workers. Give 1 or more, or leave it out."
         raise SpecError(problem, "workers")
-    if (chosen := choose_backend(backend)).name != "cuda":
+    chosen = choose_backend(backend)
+    if chosen.name != "cuda":
         return [{}] * (workers or cpu_count())
-    count = chosen.arrays.cuda.runtime.getDeviceCount()
+    n_devices = chosen.arrays.cuda.runtime.getDeviceCount()
     visible = os.environ.get("CUDA_VISIBLE_DEVICES")
-    devices = visible.split(",")[:count] if visible else list(map(str, range(count)))
-    return [{"CUDA_VISIBLE_DEVICES": devices[i % count]} for i in range(workers or count)]
+    devices = visible.split(",") if visible else [str(number) for number in range(n_devices)]
+    return [{"CUDA_VISIBLE_DEVICES": devices[i % n_devices]} for i in range(workers or n_devices)]
+
+
+def _is_worker_count(workers: Any) -> bool:
+    is_integer = hasattr(workers, "__index__") and not isinstance(workers, bool)
+    return is_integer and 1 <= workers <= _MOST_WORKERS
 
 
 class WorkerPool:
@@ -63,13 +73,13 @@ class WorkerPool:
         return subprocess.Popen(
             self._command,
             env=_ONE_LASTING_HEAP | os.environ | _ONE_THREAD | search_path | environment,
-            stdin=subprocess.PIPE,
+            stdin=subprocess.PIPE,  # a worker ends when this closes
             process_group=0,  # Ctrl-C is for the parent, which then stops its workers
         )
 
     def _supervise(self) -> None:
         processes = list(map(self._start, self._environments))
-        while not self._closing.wait(0.3):
+        while not self._closing.wait(_SUPERVISION_SECONDS):
             for index, process in enumerate(processes):
                 if process.poll() is not None:
                     process.communicate()
@@ -131,6 +141,6 @@ def connected(scheduler: Any, timeout: float = 10) -> Iterator["Client"]:
         yield client
     finally:
         try:
-            client.close(timeout=2)
+            client.close(timeout=_CLOSING_SECONDS)
         except OSError:
             logging.getLogger(__name__).debug("the scheduler had gone already")

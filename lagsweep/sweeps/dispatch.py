@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from distributed import Client, Future, KilledWorker, get_worker
 
@@ -17,14 +18,17 @@ from lagsweep.sweeps.sweep import Sweep
 # A worker that declares this resource has more threads than cores. The spare threads take the
 # first shards of new sweeps, so that a small sweep never waits for a large one's shard.
 CORES = "lagsweep-cores"
-_NEWCOMER_SECONDS = 2.0
-_ROSTER_SECONDS = 0.5
+_NEWCOMER_SECONDS = 2.0  # of labelling, until which a sweep counts as new
+_ROSTER_SECONDS = 0.5  # between asking the scheduler which workers there are
+_ANSWER_SECONDS = 10  # a scheduler that takes longer is taken to be gone
+_PROGRESS_SECONDS = 0.1  # between updates of a progress bar
 # A worker's death is held against every shard on it. After this many a shard runs with the cluster
 # to itself, and after as many again there is no doubt that it is the cause.
 _DEATHS_TO_SUSPECT = 2
 
 
 def shard_task(shard: Shard) -> Report:
+    """What a Dask worker runs."""
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
 
@@ -37,7 +41,9 @@ def shard_task(shard: Shard) -> Report:
 
 
 @dataclass(frozen=True)
-class _Flight:
+class _Task:
+    """A shard that a worker is running."""
+
     sweep: Sweep
     shard: Shard
     worker: str
@@ -49,6 +55,12 @@ class Capacity:
     threads: int
 
 
+def _capacity(worker: dict[str, Any]) -> Capacity:
+    """A plain Dask worker declares no cores, and is taken to have one per thread."""
+    threads = worker["nthreads"]
+    return Capacity(int(worker["resources"].get(CORES, threads)), threads)
+
+
 class Dispatcher:
     """Not thread-safe: one thread calls `add`, `remove` and `pump`."""
 
@@ -56,8 +68,8 @@ class Dispatcher:
         self.client = client
         self.sweeps: list[Sweep] = []
         self.workers: dict[str, Capacity] = {}
-        self._flights: dict[Future, _Flight] = {}
-        self._landed: queue.SimpleQueue[Future | None] = queue.SimpleQueue()
+        self._tasks: dict[Future, _Task] = {}
+        self._ended: queue.SimpleQueue[Future | None] = queue.SimpleQueue()
         self._roster_time = 0.0
         self._deaths: Counter[Shard] = Counter()
         self._suspects: list[tuple[Sweep, Shard]] = []
@@ -71,47 +83,49 @@ class Dispatcher:
         self.sweeps.remove(sweep)
         sweep.returned.extend(shard for owner, shard in self._suspects if owner is sweep)
         self._suspects = [pair for pair in self._suspects if pair[0] is not sweep]
-        for future, flight in list(self._flights.items()):
-            if flight.sweep is sweep:
-                sweep.returned.append(self._flights.pop(future).shard)
+        for future, task in list(self._tasks.items()):
+            if task.sweep is sweep:
+                sweep.returned.append(self._tasks.pop(future).shard)
                 future.release()
 
     def is_running(self, sweep: Sweep) -> bool:
-        return any(flight.sweep is sweep for flight in self._flights.values())
+        return any(task.sweep is sweep for task in self._tasks.values())
 
     def wake(self) -> None:
         """Ends a waiting `pump`; safe from any thread."""
-        self._landed.put(None)
+        self._ended.put(None)
 
     def pump(self, timeout: float) -> None:
-        """Fills free cores, then waits for shards to land. OSError means the scheduler is gone."""
+        """Fills free cores, then waits for shards to end. OSError means the scheduler is gone."""
         self._update_roster()
         self._fill()
         with suppress(queue.Empty):
-            future = self._landed.get(timeout=timeout)
+            future = self._ended.get(timeout=timeout)
             while True:
-                if future in self._flights:
-                    self._land(future)
-                future = self._landed.get_nowait()
+                if future in self._tasks:
+                    self._collect(future)
+                future = self._ended.get_nowait()
 
     def _update_roster(self) -> None:
         if self.workers and time.monotonic() - self._roster_time < _ROSTER_SECONDS:
             return
-        if self.client.status != "running" or (scheduler := self.client.scheduler) is None:
+        scheduler = self.client.scheduler
+        if self.client.status != "running" or scheduler is None:
             raise ConnectionError("the connection to the Dask scheduler was lost")
-        roster = self.client.sync(scheduler.identity, n_workers=-1, callback_timeout=10)["workers"]
-        self.workers = {
-            address: Capacity(int(info["resources"].get(CORES, info["nthreads"])), info["nthreads"])
-            for address, info in roster.items()
-        }
+        identity = self.client.sync(
+            scheduler.identity, n_workers=-1, callback_timeout=_ANSWER_SECONDS
+        )
+        self.workers = {address: _capacity(info) for address, info in identity["workers"].items()}
         self._roster_time = time.monotonic()
-        for future, flight in list(self._flights.items()):
-            if flight.worker not in self.workers:
+        for future, task in list(self._tasks.items()):
+            if task.worker not in self.workers:
                 future.release()
-                self._blame(self._flights.pop(future))
+                self._blame(self._tasks.pop(future))
 
-    def _blame(self, flight: _Flight) -> None:
-        sweep, shard = flight.sweep, flight.shard
+    def _blame(self, task: _Task) -> None:
+        """Holds a worker's death against a shard that it was running."""
+        sweep = task.sweep
+        shard = task.shard
         self._deaths[shard] += 1
         if self._deaths[shard] < _DEATHS_TO_SUSPECT:
             sweep.returned.append(shard)
@@ -126,21 +140,24 @@ class Dispatcher:
             )
 
     def _fill(self) -> None:
-        if not self.workers or self._on_trial in self._flights:
+        """Gives each free core a shard of the sweep that has the fewest running."""
+        if not self.workers or self._on_trial in self._tasks:
             return
         if self._suspects:
-            if not self._flights:
-                self._on_trial = self._submit(*self._suspects.pop(), next(iter(self.workers)))
+            if not self._tasks:
+                sweep, shard = self._suspects.pop()
+                self._on_trial = self._submit(sweep, shard, next(iter(self.workers)))
             return
         cores = sum(capacity.cores for capacity in self.workers.values())
         while waiting := [sweep for sweep in self.sweeps if sweep.has_work]:
-            load = Counter(flight.worker for flight in self._flights.values())
-            share = Counter(flight.sweep for flight in self._flights.values())
-            sweep = min(waiting, key=lambda s: (share[s], s.total.labelling_seconds))
-            worker = min(self.workers, key=lambda w: load[w] / self.workers[w].cores)
-            new = not share[sweep] and sweep.total.labelling_seconds < _NEWCOMER_SECONDS
+            by_worker = Counter(task.worker for task in self._tasks.values())
+            by_sweep = Counter(task.sweep for task in self._tasks.values())
+            sweep = min(waiting, key=lambda s: (by_sweep[s], s.total.labelling_seconds))
+            worker = min(self.workers, key=lambda w: by_worker[w] / self.workers[w].cores)
+            is_new = not by_sweep[sweep] and sweep.total.labelling_seconds < _NEWCOMER_SECONDS
             capacity = self.workers[worker]
-            if load[worker] >= (capacity.threads if new else capacity.cores):
+            slots = capacity.threads if is_new else capacity.cores
+            if by_worker[worker] >= slots:
                 return
             self._submit(sweep, sweep.next_shard(cores), worker)
 
@@ -150,18 +167,20 @@ class Dispatcher:
         except Exception as error:  # a closed client raises a bare Exception
             sweep.returned.append(shard)
             raise ConnectionError(f"the Dask scheduler took no work: {error}") from error
-        self._flights[future] = _Flight(sweep, shard, worker)
-        future.add_done_callback(self._landed.put)
+        self._tasks[future] = _Task(sweep, shard, worker)
+        future.add_done_callback(self._ended.put)
         return future
 
-    def _land(self, future: Future) -> None:
-        flight = self._flights.pop(future)
-        sweep, shard = flight.sweep, flight.shard
+    def _collect(self, future: Future) -> None:
+        task = self._tasks.pop(future)
+        sweep = task.sweep
+        shard = task.shard
+        error = None
         try:
             if future.status == "error":
-                error = future.exception(timeout=10)
+                error = future.exception(timeout=_ANSWER_SECONDS)
             else:
-                report, error = future.result(timeout=10), None
+                report = future.result(timeout=_ANSWER_SECONDS)
         except (CancelledError, OSError, KilledWorker):
             # The scheduler, or the worker that held the report, has gone.
             sweep.returned.append(shard)
@@ -172,7 +191,7 @@ class Dispatcher:
             sweep.returned.append(shard)
         elif isinstance(error, KilledWorker):
             self._roster_time = 0
-            self._blame(flight)
+            self._blame(task)
         elif error is not None:
             sweep.error = sweep.explain(error)
         else:
@@ -186,11 +205,12 @@ def run_on_cluster(
     sweep: Sweep, client: Client, on_progress: Callable[[str], None], patience: float
 ) -> None:
     """`patience` is how many seconds the cluster may be without a worker."""
-    dispatcher, last_staffed = Dispatcher(client), time.monotonic()
+    dispatcher = Dispatcher(client)
+    last_staffed = time.monotonic()
     dispatcher.add(sweep)
     try:
         while not sweep.done and sweep.error is None:
-            dispatcher.pump(timeout=0.1)
+            dispatcher.pump(timeout=_PROGRESS_SECONDS)
             on_progress("" if dispatcher.workers else "waiting for workers")
             if dispatcher.workers:
                 last_staffed = time.monotonic()

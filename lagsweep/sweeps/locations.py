@@ -24,6 +24,7 @@ def is_url(where: str) -> bool:
 
 
 def filesystem(where: str) -> tuple[Any, str]:
+    """The fsspec file system of a location, and the path within it."""
     import fsspec
 
     if not is_url(where):
@@ -35,6 +36,7 @@ def filesystem(where: str) -> tuple[Any, str]:
 
 
 def is_vacant(where: str) -> bool:
+    """Whether nothing is there, or only an empty folder."""
     if not is_url(where):
         if not os.path.isdir(where):
             return not os.path.lexists(where)
@@ -46,7 +48,7 @@ def is_vacant(where: str) -> bool:
 
 @contextmanager
 def appearing_whole(target: Path) -> Iterator[Path]:
-    """If another run creates the target meanwhile, theirs stands."""
+    """Yields a draft folder that then becomes `target`. If another run was first, theirs stands."""
     target.parent.mkdir(parents=True, exist_ok=True)
     # An existing folder may be a mount point or someone's working folder, so it is filled in place.
     if target.is_dir():
@@ -69,6 +71,7 @@ def appearing_whole(target: Path) -> Iterator[Path]:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
+    """Locks the folder itself: a lock file, as libraries use, would be litter in a user's cube."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX)

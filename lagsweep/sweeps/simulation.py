@@ -15,13 +15,16 @@ from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.cluster import cpu_count
 
-_MOST_BYTES = 8 * 2**30
+_MOST_BYTES = 8 * 2**30  # of a result, which is held in memory
+# Enough cells to keep a core's SIMD lanes busy, and few enough to share a grid among the cores.
 _CELLS_PER_TASK = 2048
+_FEWEST_CELLS_PER_TASK = 32
 # The times say how far to go, so unless it is set the step limit only guards against a stall.
 _DEFAULT_STEPS = 100_000_000
 
 
 def checked_times(times: Any) -> np.ndarray:
+    """A user's times as a flat array of finite numbers."""
     try:
         values = np.atleast_1d(np.asarray(times, dtype=float))
     except (TypeError, ValueError):
@@ -34,12 +37,14 @@ def checked_times(times: Any) -> np.ndarray:
 def simulate_grid(
     problem: Problem, times: np.ndarray, backend: Backend
 ) -> tuple[np.ndarray, Statistics]:
-    """(states, *grid, times, points)."""
-    system, n_cells = problem.system, problem.n_cells
-    width = len(system.states) * system.points
-    if (size := 8 * width * n_cells * len(times)) > _MOST_BYTES:
-        problem_text = f"the paths would take {size / 2**30:,.0f} GiB. Use fewer times or cells."
-        raise SpecError(problem_text, "times")
+    """Every cell's trajectory at `times`, as (states, *grid, times, points), and what it cost."""
+    system = problem.system
+    n_cells = problem.n_cells
+    n_components = len(system.states) * system.points
+    n_bytes = np.dtype(float).itemsize * n_components * n_cells * len(times)
+    if n_bytes > _MOST_BYTES:
+        cause = f"the trajectories would take {n_bytes / 2**30:,.0f} GiB. Use fewer times or cells."
+        raise SpecError(cause, "times")
     stopping = threading.Event()
 
     def checkpoint() -> None:
@@ -51,21 +56,25 @@ def simulate_grid(
         integrator.solver = integrator.solver.model_copy(
             update={"max_steps": _DEFAULT_STEPS // system.points}
         )
-    order, paths = np.argsort(times, kind="stable"), np.empty((width, n_cells, len(times)))
-    columns = slice(None) if (np.diff(times) >= 0).all() else order
-    native = backend.name == "native"
-    cells_each = max(32, _CELLS_PER_TASK // system.points) if native else n_cells
+    order = np.argsort(times, kind="stable")
+    columns = slice(None) if (np.diff(times) >= 0).all() else order  # a slice copies faster
+    values = np.empty((n_components, n_cells, len(times)))
+    # Only compiled code releases the interpreter's lock, so only it gains from threads.
+    cells_each = n_cells
+    if backend.name == "native":
+        cells_each = max(_FEWEST_CELLS_PER_TASK, _CELLS_PER_TASK // system.points)
 
     def integrate(start: int) -> Statistics:
-        own, stop = replace(integrator, statistics=Statistics()), min(start + cells_each, n_cells)
-        found = sample_trajectories(own, problem.cells(np.arange(start, stop)), times[order])
-        paths[:, start:stop, columns] = found
+        stop = min(start + cells_each, n_cells)
+        own = replace(integrator, statistics=Statistics())
+        parameters = problem.cells(np.arange(start, stop))
+        values[:, start:stop, columns] = sample_trajectories(own, parameters, times[order])
         return own.statistics
 
     with ThreadPoolExecutor(cpu_count()) as threads:
         try:
             statistics = sum(threads.map(integrate, range(0, n_cells, cells_each)), Statistics())
         finally:
-            stopping.set()
-    paths = paths.reshape(len(system.states), system.points, *problem.shape, len(times))
-    return np.moveaxis(paths, 1, -1), statistics
+            stopping.set()  # so that Ctrl-C need not wait for the other threads
+    values = values.reshape(len(system.states), system.points, *problem.shape, len(times))
+    return np.moveaxis(values, 1, -1), statistics

@@ -13,7 +13,11 @@ from lagsweep.sweeps.store import Cube
 
 # Long enough to amortise a shard's slowest cells, and short enough to lose little on a crash.
 SHARD_SECONDS = 4.0
-_MOST_SHARD_CELLS = 2**19
+_MOST_SHARD_CELLS = 2**19  # bounds a worker's memory, however cheap the cells
+# Cost varies over a map, so a shard is at most this many times the size of the last.
+_SHARD_GROWTH = 4
+# Chunks that were done already say nothing of what the next ones cost.
+_MOST_CHUNKS_UNMEASURED = 8
 
 
 class Sweep:
@@ -26,7 +30,9 @@ class Sweep:
         backend: str = "auto",
         shard_chunks: int | None = None,
     ) -> None:
-        self.problem, self.where, self.backend = problem, where, backend_name(backend)
+        self.problem = problem
+        self.where = where
+        self.backend = backend_name(backend)
         try:
             self.cube = Cube.create_or_resume(where, problem) if where else Cube.in_memory(problem)
         except OSError as error:
@@ -34,9 +40,11 @@ class Sweep:
         self.total = Report()
         self.error: LagsweepError | None = None
         self.returned: deque[Shard] = deque()  # to be run again
-        self._spec, self._shard_chunks = json.dumps(problem.as_dict()), shard_chunks
-        self._next = self._finished = 0
-        self._size = 1
+        self._spec = json.dumps(problem.as_dict())
+        self._fixed_shard_chunks = shard_chunks
+        self._shard_chunks = 1
+        self._next_chunk = 0
+        self._chunks_done = 0
 
     @property
     def cells_done(self) -> int:
@@ -44,11 +52,13 @@ class Sweep:
 
     @property
     def done(self) -> bool:
-        return self._finished == len(self.cube.chunks)
+        return self._chunks_done == len(self.cube.chunks)
 
     @property
     def has_work(self) -> bool:
-        return self.error is None and (bool(self.returned) or self._next < len(self.cube.chunks))
+        if self.error is not None:
+            return False
+        return bool(self.returned) or self._next_chunk < len(self.cube.chunks)
 
     @property
     def warning(self) -> str:
@@ -63,37 +73,41 @@ class Sweep:
         """Shards shrink near the end, so that the cores finish together."""
         if self.returned:
             return self.returned.popleft()
-        left = len(self.cube.chunks) - self._next
-        size = self._shard_chunks or max(1, min(self._size, left // (2 * cores - 1)))
-        chunks = range(self._next, self._next + min(size, left))
-        self._next = chunks.stop
+        chunks_left = len(self.cube.chunks) - self._next_chunk
+        fair_share = chunks_left // (2 * cores - 1)  # all on one core, about half a share on many
+        size = self._fixed_shard_chunks or max(1, min(self._shard_chunks, fair_share))
+        chunks = range(self._next_chunk, self._next_chunk + min(size, chunks_left))
+        self._next_chunk = chunks.stop
         return Shard(self._spec, self.backend, self.where, chunks)
 
     def record(self, shard: Shard, report: Report) -> None:
+        """Takes in a finished shard, and writes its values if its worker did not."""
         for index, values in report.values.items():
             self.cube.write(index, values)
         if report.backend:
             self.cube.note_backend(report.backend)
-        self._finished += len(shard.chunks)
-        for name in (
-            "counts",
-            "computed",
-            "unresolved",
-            "labelling_seconds",
-            "writing_seconds",
-            "statistics",
-        ):
-            setattr(self.total, name, getattr(self.total, name) + getattr(report, name))
-        # Cost varies over a map, so the size follows the latest shard, and grows with care.
-        cells_each, most = self.cube.chunks.cells_each, 4 * len(shard.chunks)
+        self._chunks_done += len(shard.chunks)
+        self.total.counts = self.total.counts + report.counts
+        self.total.computed += report.computed
+        self.total.unresolved += report.unresolved
+        self.total.labelling_seconds += report.labelling_seconds
+        self.total.writing_seconds += report.writing_seconds
+        self.total.statistics += report.statistics
+        self._shard_chunks = self._chunks_after(shard, report)
+
+    def _chunks_after(self, shard: Shard, report: Report) -> int:
+        """How many chunks would take SHARD_SECONDS, at the speed of the shard that just ended."""
+        cells_each = self.cube.chunks.cells_each
         if report.computed:
-            rate = report.computed / (report.labelling_seconds + report.writing_seconds)
-            most = min(most, round(rate * SHARD_SECONDS / cells_each))
+            cells_per_second = report.computed / (report.labelling_seconds + report.writing_seconds)
+            wanted = round(cells_per_second * SHARD_SECONDS / cells_each)
         else:
-            most = min(most, 8)
-        self._size = max(1, min(most, _MOST_SHARD_CELLS // cells_each))
+            wanted = _MOST_CHUNKS_UNMEASURED
+        most = min(_SHARD_GROWTH * len(shard.chunks), _MOST_SHARD_CELLS // cells_each)
+        return max(1, min(wanted, most))
 
     def explain(self, error: BaseException) -> LagsweepError:
+        """Whatever stopped a shard, as an error with a cause and a remedy."""
         if isinstance(error, LagsweepError):
             return error
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):

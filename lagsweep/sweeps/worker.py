@@ -13,7 +13,9 @@ from distributed import Worker
 
 from lagsweep.sweeps.dispatch import CORES
 
-_THREADS = 3
+_THREADS = 3  # one for the core, and spares for the first shards of new sweeps: see CORES
+_SCHEDULER_SECONDS = 30  # without a scheduler for this long it ends, and is started afresh
+_NICENESS = 10  # whoever hands out the work, or answers requests, goes first
 
 
 async def serve(scheduler: str, host: str) -> None:
@@ -25,7 +27,7 @@ async def serve(scheduler: str, host: str) -> None:
         memory_limit=0,  # batches keep to a budget, and Dask has nothing here to spill
         dashboard=False,
         dashboard_address="127.0.0.1:0",
-        death_timeout=30,
+        death_timeout=_SCHEDULER_SECONDS,
         silence_logs=logging.CRITICAL,
     ) as worker:
         await worker.finished()
@@ -38,6 +40,6 @@ def _exit_with_parent() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    os.nice(10)  # whoever hands out the work, or answers requests, goes first
+    os.nice(_NICENESS)
     asyncio.run(serve(*sys.argv[1:]))
     os._exit(0)

@@ -17,8 +17,11 @@ STATIC = Path(__file__).parents[1] / "static"
 router = APIRouter(include_in_schema=False)
 
 _POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"
-_MOST_PIXELS, _MOST_SLIDER_STOPS = 256, 1000
-_SAMPLES, _SPATIAL_SAMPLES = 1500, 200
+# About as many as the page has room to draw.
+_MOST_PIXELS = 256
+_MOST_SLIDER_STOPS = 1000
+_SAMPLES = 1500
+_SPATIAL_SAMPLES = 200
 _MOST_STEPS = 3_000_000  # over the points of the mesh, so that a click stays a matter of seconds
 
 Indices = Annotated[list[int], Query(default_factory=list)]
@@ -33,14 +36,14 @@ def _plain(values: Any) -> Any:
 
 
 def _checked(indices: list[int], shape: tuple[int, ...]) -> tuple[int, ...]:
-    if len(indices) != len(shape) or not all(
-        0 <= i < n for i, n in zip(indices, shape, strict=True)
-    ):
+    inside = all(0 <= index < size for index, size in zip(indices, shape, strict=False))
+    if len(indices) != len(shape) or not inside:
         raise SpecError(f"this is no position in a grid of {shape}. Give one index per axis.", "at")
     return tuple(indices)
 
 
 def _picks(size: int, most: int) -> np.ndarray:
+    """At most `most` indices, spread evenly over an axis."""
     return np.linspace(0, size - 1, min(size, most)).round().astype(int)
 
 
@@ -51,6 +54,7 @@ def page() -> FileResponse:
 
 @router.get("/v1/page/{id}/layout")
 def layout(where: TheCube) -> dict[str, Any]:
+    """The axes, thinned to what the page can draw, and the legend."""
     problem = problem_of(Cube.open(where).group.attrs, "cube")
     axes = []
     for number, (name, values) in enumerate(problem.axes.items()):
@@ -70,11 +74,14 @@ def regime_map(where: TheCube, at: Indices) -> dict[str, Any]:
     cube = Cube.open(where)
     shape = cube.chunks.shape
     selection = (*(_picks(size, _MOST_PIXELS) for size in shape[:2]), *_checked(at, shape[2:]))
-    regime, bistable, patterned = (
-        np.reshape(cube.arrays[name].oindex[selection], -1) if name in cube.arrays else False
-        for name in ("regime", "bistable", "patterned")
-    )
-    return {"regime": _plain(regime), "marked": _plain((bistable | patterned) * 1)}
+
+    def read(name: str) -> np.ndarray:
+        return np.ravel(cube.arrays[name].oindex[selection])
+
+    marked = read("bistable")
+    if "patterned" in cube.arrays:
+        marked = marked | read("patterned")
+    return {"regime": _plain(read("regime")), "marked": _plain(marked.astype(int))}
 
 
 def _cell(cube: Cube, at: list[int]) -> dict[str, Any]:
@@ -84,7 +91,9 @@ def _cell(cube: Cube, at: list[int]) -> dict[str, Any]:
 
 @router.get("/v1/page/{id}/cell")
 def cell_values(where: TheCube, at: Indices) -> dict[str, Any]:
-    values = {name: _plain(v) for name, v in _cell(Cube.open(where), at).items() if np.ndim(v) < 2}
+    """A cell's variables, but for its peaks and its profile."""
+    cell = _cell(Cube.open(where), at)
+    values = {name: _plain(value) for name, value in cell.items() if np.ndim(value) < 2}
     return values | {
         "regime": Regime(values["regime"]).name.lower(),
         "reason": Reason(values["reason"]).name.lower(),
@@ -95,18 +104,20 @@ def cell_values(where: TheCube, at: Indices) -> dict[str, Any]:
 def trajectory(
     where: TheCube, at: Indices, t_end: Annotated[float | None, Query(gt=0, lt=1e300)] = None
 ) -> dict[str, Any]:
+    """A cell integrated afresh; with space, also its profile and its dispersion relation."""
     cube = Cube.open(where)
-    problem, values = problem_of(cube.group.attrs, "cube"), _cell(cube, at)
+    problem = problem_of(cube.group.attrs, "cube")
+    values = _cell(cube, at)
     if values["regime"] == Regime.PENDING:
         raise HTTPException(404, "this cell is not computed yet. Wait for it, or resume the job.")
     position = {name: axis[i] for (name, axis), i in zip(problem.axes.items(), at, strict=True)}
     cell = cells.one_cell(problem, position, _MOST_STEPS // problem.system.points)
     t_end = t_end or cells.horizon(values)
     times = np.linspace(0, t_end, _SPATIAL_SAMPLES if problem.system.spatial else _SAMPLES)
-    paths = cells.trajectory(cell, times)
-    shown = {"times": times, "paths": paths.mean(axis=2)}
+    states = cells.trajectory(cell, times)
+    shown = {"times": times, "paths": states.mean(axis=2)}
     if problem.system.spatial:
         modes, rates = cells.growing_modes(cell, values["equilibrium"])
-        shown |= {"x": cells.positions(cell), "profile": values["profile"], "field": paths[0]}
+        shown |= {"x": cells.positions(cell), "profile": values["profile"], "field": states[0]}
         shown |= {"modes": modes, "rates": rates}
     return {name: _plain(array) for name, array in shown.items()}
