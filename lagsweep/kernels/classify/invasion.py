@@ -8,8 +8,8 @@ import numpy as np
 
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.codegen.coordinates import LOG_OF_ZERO
+from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.integrate.batch import Batch
-from lagsweep.kernels.integrate.control import Kind
 
 _UNDERFLOW = 1e-250
 _SEED = 1e-100  # of the state's peak

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.codegen.transform import Coordinate
-from lagsweep.kernels.integrate.control import Kind
 
 # Stands for the logarithm of zero: finite, so that differences of it are zero and not NaN.
 LOG_OF_ZERO = -1e300

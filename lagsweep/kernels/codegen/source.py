@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.codegen.printing import cpp_body
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.transport import Function
-from lagsweep.kernels.integrate.control import Control, Kind, Mode, Status, gains
+from lagsweep.kernels.integrate.control import Control, Mode, Status, gains
 
 _FOLDER = Path(__file__).parents[1] / "integrate" / "cpp"
 

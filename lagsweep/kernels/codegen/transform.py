@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import sympy
 
 from lagsweep.kernels.codegen.functions import Exp, Log, Pow, constant
+from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.codegen.symbolic import ZERO, Equations, symbol
-from lagsweep.kernels.integrate.control import Kind
 
 
 @dataclass(frozen=True)

@@ -55,14 +55,3 @@ class Status(IntEnum):
     OUT_OF_BOUNDS = 5
     HISTORY_FULL = 6
     INVALID_START = 7
-
-
-class Kind(IntEnum):
-    """The coordinate in which a state is integrated."""
-
-    FREE = 0  # as written, with no bounds
-    BOUNDED = 1  # as written, with error relative to the distance from its bounds
-    LOG = 2  # log |x - anchor|
-    LOGIT = 3  # log((x - low)/(high - x))
-    CUMULATIVE = 4  # the running total behind an integral()
-    TANGENT = 5  # a perturbation, for the Lyapunov exponent

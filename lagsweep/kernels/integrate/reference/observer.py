@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.codegen.layout import Fields
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.backends.base import Launch
-from lagsweep.kernels.integrate.control import Kind, Mode
+from lagsweep.kernels.integrate.control import Mode
 from lagsweep.kernels.integrate.reference.step import Step, at, slope
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.codegen.layout import Fields
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.backends.base import Backend, Launch
-from lagsweep.kernels.integrate.control import Control, Kind, Status, gains
+from lagsweep.kernels.integrate.control import Control, Status, gains
 from lagsweep.kernels.integrate.reference.explicit import Explicit
 from lagsweep.kernels.integrate.reference.history import Past
 from lagsweep.kernels.integrate.reference.implicit import Implicit
