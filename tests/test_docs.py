@@ -62,12 +62,6 @@ def test_example_files_are_sound(path):
     assert load(path).n_cells >= 1
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
-
-
 def test_the_tables_are_complete():
     listed = {
         "catalog.md": catalog_names(),

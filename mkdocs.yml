@@ -1,0 +1,66 @@
+# `python3 bootstrap.py mkdocs build` writes the manual to site/.
+site_name: lagsweep
+strict: true
+use_directory_urls: false  # so that the site also works from a folder, with no server
+hooks: [docs/hooks.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+watch: [README.md, lagsweep]
+
+# Paths are the repository's own: see docs/hooks.py.
+nav:
+  - Home: README.md
+  - docs/tutorial.md
+  - Reference:
+      - docs/spec.md
+      - docs/catalog.md
+      - docs/cube.md
+      - docs/labels.md
+      - docs/figures.md
+      - docs/spatial.md
+      - docs/service.md
+      - docs/api.md
+  - How it works:
+      - docs/performance.md
+      - docs/architecture.md
+
+# With `strict`, each of these fails the build.
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: readthedocs
+  highlightjs: false  # the pages fetch nothing from other sites
+extra_css: [docs/site.css]
+
+markdown_extensions:
+  - tables
+  - toc:
+      permalink: true
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}  # as on GitHub
+  - pymdownx.highlight:
+      noclasses: true
+  - pymdownx.superfences:
+      custom_fences:
+        - name: math
+          class: math
+          format: !!python/name:pymdownx.superfences.fence_code_format
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: google
+            docstring_section_style: list
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
