@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from lagsweep.kernels.integrate.backends.compiler import find_compiler
+from lagsweep.schemas.language.functions import FUNCTIONS, LIBM
 
 PRELUDE = """
 #define __device__
@@ -21,12 +22,21 @@ PRELUDE = """
 #define __double_as_longlong(x) __builtin_bit_cast(long long, (double)(x))
 #define __longlong_as_double(x) __builtin_bit_cast(double, (unsigned long long)(x))
 extern "C" double fma(double, double, double), sqrt(double), fabs(double), exp(double),
-    sin(double), cos(double), tan(double), atan2(double, double);
+    sin(double), cos(double), atan2(double, double);
 static thread_local struct { unsigned x; } blockIdx, blockDim, threadIdx;
 extern "C" __global__ void enter(unsigned block, unsigned size, unsigned thread) {
   blockIdx.x = block, blockDim.x = size, threadIdx.x = thread;
 }
 """
+
+
+def libm_declarations():
+    """NVRTC knows the C library's functions without a header."""
+    return "".join(
+        f'extern "C" double {name}({", ".join("double" for _ in function.arguments)});\n'
+        for name, function in FUNCTIONS.items()
+        if function.cpp == LIBM
+    )
 
 
 class HostCupy:
@@ -53,7 +63,7 @@ class HostCupy:
     asarray = asnumpy = staticmethod(np.array)
 
     def RawModule(self, code, options):
-        library = find_compiler().load(PRELUDE + self.tamper(code))
+        library = find_compiler().load(PRELUDE + libm_declarations() + self.tamper(code))
 
         def get_function(name):
             signature = re.search(

@@ -4,89 +4,90 @@ SymPy's own would simplify on the way (changing where an expression is defined),
 of constants without limit, and in the case of Min and Max take seconds to build.
 """
 
+from collections.abc import Mapping, Sequence
+from functools import cache, reduce
+from typing import ClassVar
+
 import sympy
 
+from lagsweep.schemas.language.functions import FUNCTIONS
+from lagsweep.schemas.language.parser import parse
+from lagsweep.schemas.language.tree import Node
 
-class Elementary(sympy.Function):
-    """Printed as `v_` and its lower-case name."""
-
-
-class Exp(Elementary):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return self
-
-
-class Log(Elementary):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return 1 / self.args[0]
-
-
-class Sqrt(Elementary):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return 0.5 / self
-
-
-class Sin(Elementary):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return Cos(self.args[0])
-
-
-class Cos(Elementary):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return -Sin(self.args[0])
-
-
-class Tan(Elementary):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return 1 + self**2
-
-
-class Tanh(Elementary):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return 1 - self**2
-
-
-class Step(Elementary):
-    """One above zero, and zero otherwise."""
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return sympy.S.Zero
-
-
-class Abs(Elementary):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return 1 - 2 * Step(-self.args[0])
-
-
-class Max(Elementary):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        second = Step(self.args[1] - self.args[0])
-        return 1 - second if argindex == 1 else second
-
-
-class Min(Elementary):
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        second = Step(self.args[0] - self.args[1])
-        return 1 - second if argindex == 1 else second
-
-
-class Pow(Elementary):
-    """A power whose exponent is not a small whole number."""
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        base, exponent = self.args
-        return exponent * power(base, exponent - 1) if argindex == 1 else self * Log(base)
-
-
-BY_NAME = {f.__name__.lower(): f for f in (Exp, Log, Sqrt, Sin, Cos, Tan, Tanh, Abs, Min, Max)}
+# Up to this, x^n is multiplied out: five squarings cost less than an exp and a log.
 LARGEST_WHOLE_POWER = 32
 
 
+class Elementary(sympy.Function):
+    """A call of the function that `FUNCTIONS` lists under `key`."""
+
+    key: ClassVar[str]
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        """The derivative by one argument, which SymPy counts from 1."""
+        arguments = dict(zip(FUNCTIONS[self.key].arguments, self.args, strict=True))
+        return _with_arguments(_derivative(self.key, argindex - 1), arguments)
+
+
+@cache
+def elementary(key: str) -> type[Elementary]:
+    """The SymPy class of a function in the table.
+
+    SymPy orders terms by the names of their classes, so these names fix the order of rounding.
+    """
+    return type(key.capitalize(), (Elementary,), {"key": key})
+
+
+Exp = elementary("exp")
+Log = elementary("log")
+Sqrt = elementary("sqrt")
+Pow = elementary("pow")  # a power whose exponent is not a small whole number
+
+
+@cache
+def _derivative(key: str, index: int) -> Node:
+    return parse(FUNCTIONS[key].derivatives[index], f"the derivative of {key}")
+
+
+def _with_arguments(node: Node, arguments: Mapping[str, sympy.Expr]) -> sympy.Expr:
+    """A derivative from the table, as parsed, at these values of `a`, `b` and `c`."""
+    if node.op == "number":
+        return sympy.Integer(int(node.value)) if node.value.is_integer() else constant(node.value)
+    if node.op == "name":
+        return arguments[node.value]
+    operands = [_with_arguments(arg, arguments) for arg in node.args]
+    if node.op == "call":
+        return elementary(node.value)(*operands)
+    if node.op == "inv":
+        return 1 / operands[0]
+    return apply(node.op, operands)
+
+
+def apply(op: str, operands: Sequence[sympy.Expr]) -> sympy.Expr:
+    """An operator of the expression tree, or a function of the table, on SymPy operands."""
+    match op:
+        case "add":
+            return sympy.Add(*operands)
+        case "mul":
+            return sympy.Mul(*operands)
+        case "neg":
+            return -operands[0]
+        case "inv":
+            return power(operands[0], -1)
+        case "pow":
+            return power(*operands)
+    if FUNCTIONS[op].variadic:
+        return reduce(elementary(op), operands)
+    return elementary(op)(*operands)
+
+
 def constant(value: float) -> sympy.Expr:
+    """A float, but for -1, 0 and 1, which must be exact for SymPy to drop them from products."""
     return sympy.Integer(int(value)) if value in (-1, 0, 1) else sympy.Float(value)
 
 
 def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    """base^exponent: SymPy's own power for a small whole exponent, and otherwise a call."""
     exponent = sympy.S(exponent)
     if not exponent.is_Number or base.is_Number:
         return Pow(base, exponent)

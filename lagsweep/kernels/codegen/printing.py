@@ -1,4 +1,8 @@
-"""Expressions to straight-line code that is both C++ and Python."""
+"""Expressions to straight-line code that is both C++ and Python.
+
+A function of the language is printed as `v_NAME`, which `cpp_functions` and `_numpy_namespace`
+define from the table.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -8,18 +12,39 @@ import numpy as np
 import sympy
 
 from lagsweep.kernels.codegen.functions import Elementary
+from lagsweep.schemas.language.functions import FUNCTIONS, LIBM, VECTOR_FORM
 
-NUMPY_FUNCTIONS: dict[str, Any] = {
-    "v_exp": np.exp, "v_log": np.log, "v_sqrt": np.sqrt, "v_abs": np.abs, "v_pow": np.power,
-    "v_sin": np.sin, "v_cos": np.cos, "v_tan": np.tan, "v_tanh": np.tanh,
-    "v_min": np.minimum, "v_max": np.maximum, "v_step": lambda x: (np.real(x) > 0) * 1.0,
-    "fused": lambda a, b, c: a * b + c, "real": np.float64,
-    "infinity": lambda: np.inf, "not_a_number": lambda: np.nan,
-}  # fmt: skip
+
+def cpp_functions() -> str:
+    """C++ for each function of the language that has no vector form. It follows elementary.h."""
+    definitions = []
+    for name, function in FUNCTIONS.items():
+        if function.cpp == VECTOR_FORM:
+            continue
+        if function.cpp == LIBM:
+            lanes = ", ".join(f"lane({argument}, l)" for argument in function.arguments)
+            loop = f"for (int l = 0; l < LANES; l++) lane(a, l) = LIBM({name})({lanes});"
+            body = f"  {loop}\n  return a;\n"
+        else:
+            body = f"  return {function.cpp};\n"
+        signature = ", ".join(f"real {argument}" for argument in function.arguments)
+        definitions.append(f"INLINE real v_{name}({signature}) {{\n{body}}}\n")
+    return "".join(definitions)
+
+
+def _numpy_namespace() -> dict[str, Any]:
+    """What generated Python may call: the twin of elementary.h and `cpp_functions`."""
+    return {f"v_{name}": function.numpy for name, function in FUNCTIONS.items()} | {
+        "fused": lambda a, b, c: a * b + c,
+        "real": np.float64,
+        "infinity": lambda: np.inf,
+        "not_a_number": lambda: np.nan,
+        "empty": np.empty,
+    }
 
 
 class Hoister:
-    """Replaces what depends on parameters alone by constants, computed once per cell."""
+    """Replaces what depends on parameters alone by constants `c[i]`, computed once per cell."""
 
     def __init__(self) -> None:
         self.constants: dict[sympy.Expr, sympy.Symbol] = {}
@@ -40,16 +65,22 @@ def _is_constant(expr: sympy.Expr) -> bool:
 
 
 def literal(value: float) -> str:
+    """Text that reads back as exactly this double, in both languages."""
     if math.isfinite(value):
         return repr(float(value))
-    return "not_a_number()" if math.isnan(value) else f"({'-' * (value < 0)}infinity())"
+    if math.isnan(value):
+        return "not_a_number()"
+    return "(-infinity())" if value < 0 else "(infinity())"
 
 
 class _Block:
-    """One assignment per operation, so that no line nests deeply."""
+    """One assignment per operation, so that no line nests deeply.
+
+    Each method adds the assignments that it needs, and returns the name that holds its result.
+    """
 
     def __init__(self) -> None:
-        self.lines: dict[str, str] = {}
+        self.lines: dict[str, str] = {}  # from code to the name that it is assigned to
         self.printed: dict[sympy.Expr, str] = {}
 
     def let(self, code: str) -> str:
@@ -64,55 +95,68 @@ class _Block:
         if expr.is_Symbol:
             return expr.name
         if expr.is_Atom:
-            return f"real({literal(float(expr) if expr.is_extended_real else math.nan)})"
+            value = float(expr) if expr.is_extended_real else math.nan
+            return f"real({literal(value)})"
         if isinstance(expr, Elementary):
             arguments = ", ".join(map(self.name, expr.args))
-            return self.let(f"v_{type(expr).__name__.lower()}({arguments})")
+            return self.let(f"v_{expr.key}({arguments})")
         if expr.is_Add:
             return self.sum(expr.args)
-        top, bottom = _fraction(expr)
-        return (
-            self.let(f"{self.product(top)} / {self.product(bottom)}")
-            if bottom
-            else self.product(top)
-        )
+        numerator, denominator = _fraction(expr)
+        if not denominator:
+            return self.product(numerator)
+        return self.let(f"{self.product(numerator)} / {self.product(denominator)}")
 
     def product(self, factors: Sequence[sympy.Expr]) -> str:
+        if not factors:
+            return "1.0"
         if len(factors) > 1 and factors[0] == -1:
             return self.let(f"-{self.product(factors[1:])}")
-        names = [self.power(*f.args) if f.is_Pow else self.name(f) for f in factors] or ["1.0"]
+        names = [
+            self.power(*factor.args) if factor.is_Pow else self.name(factor) for factor in factors
+        ]
         return names[0] if len(names) == 1 else self.let(" * ".join(names))
 
     def power(self, base: sympy.Expr, exponent: int) -> str:
-        result = self.name(base)
-        for bit in bin(int(exponent))[3:]:
-            result = self.let(f"{result} * {result}" + f" * {self.name(base)}" * int(bit))
+        """By squaring: each binary digit after the first squares, and a 1 also multiplies."""
+        factor = self.name(base)
+        result = factor
+        for digit in f"{int(exponent):b}"[1:]:
+            square = f"{result} * {result}"
+            result = self.let(f"{square} * {factor}" if digit == "1" else square)
         return result
 
     def sum(self, terms: Iterable[sympy.Expr]) -> str:
         """Products come last, each fused with the sum so far."""
-        total = ""
-        for term in sorted(terms, key=lambda term: term.is_Mul and not _fraction(term)[1]):
-            top, bottom = _fraction(term)
-            if not total:
-                total = self.name(term)
-            elif top[:1] == [-1] and (bottom or len(top) == 2):
+        first, *others = sorted(terms, key=_is_plain_product)
+        total = self.name(first)
+        for term in others:
+            numerator, denominator = _fraction(term)
+            negated = numerator[:1] == [-1]
+            if negated and (denominator or len(numerator) == 2):
                 total = self.let(f"{total} - {self.name(-term)}")
-            elif bottom or len(top) == 1:
+            elif denominator or len(numerator) == 1:
                 total = self.let(f"{total} + {self.name(term)}")
             else:
-                total = self.let(
-                    f"fused({self.product(top[:-1])}, {self.product(top[-1:])}, {total})"
-                )
+                leading = self.product(numerator[:-1])
+                last = self.product(numerator[-1:])
+                total = self.let(f"fused({leading}, {last}, {total})")
         return total
 
 
 def _fraction(expr: sympy.Expr) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
     """Factors above and below one bar, since a division costs as much as thirty products."""
-    below, above = sympy.sift(
-        sympy.Mul.make_args(expr), lambda f: bool(f.is_Pow and f.exp < 0), True
-    )
-    return above, [1 / factor for factor in below]
+    factors = sympy.Mul.make_args(expr)
+    reciprocals, numerator = sympy.sift(factors, _is_reciprocal, binary=True)
+    return numerator, [1 / factor for factor in reciprocals]
+
+
+def _is_reciprocal(factor: sympy.Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp < 0)
+
+
+def _is_plain_product(term: sympy.Expr) -> bool:
+    return term.is_Mul and not any(map(_is_reciprocal, term.args))
 
 
 def statements(outputs: Sequence[sympy.Expr]) -> tuple[list[tuple[str, str]], list[str]]:
@@ -126,7 +170,7 @@ def statements(outputs: Sequence[sympy.Expr]) -> tuple[list[tuple[str, str]], li
 
 
 def cpp_body(outputs: Sequence[sympy.Expr], target: str) -> str:
-    """`target` is a statement with slots for an output's {index} and {value}."""
+    """C++ statements. `target` is one with slots for an output's {index} and {value}."""
     lines, results = statements(outputs)
     body = [f"real {name} = {code};" for name, code in lines]
     body += [target.format(index=index, value=value) for index, value in enumerate(results)]
@@ -134,13 +178,16 @@ def cpp_body(outputs: Sequence[sympy.Expr], target: str) -> str:
 
 
 def numpy_function(arguments: str, outputs: Sequence[sympy.Expr]) -> Callable[..., np.ndarray]:
-    """A function that stacks the outputs, each shaped like a row of its first argument."""
+    """A function of the arrays named in `arguments`, such as "x, p".
+
+    If the first of them is (rows, ...), the result is (outputs, ...), and of the same type.
+    """
     lines, results = statements(outputs)
     first = arguments.partition(",")[0]
     body = [f"{name} = {code}" for name, code in lines]
     body += [f"out = empty(({len(results)}, *{first}.shape[1:]), {first}.dtype)"]
     body += [f"out[{index}] = {value}" for index, value in enumerate(results)]
-    namespace = NUMPY_FUNCTIONS | {"empty": np.empty}
+    namespace = _numpy_namespace()
     # The source holds our own symbols and numbers, never a user's text.
     exec("\n    ".join([f"def function({arguments}):", *body, "return out"]), namespace)
     return namespace["function"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lagsweep.kernels.codegen.kinds import Kind
-from lagsweep.kernels.codegen.printing import cpp_body
+from lagsweep.kernels.codegen.printing import cpp_body, cpp_functions
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.transport import Function
 from lagsweep.kernels.integrate.control import Control, Mode, Status, gains
@@ -33,6 +33,7 @@ def _source(program: Program, real: str, entry: str) -> str:
         f"#define POINTS {program.layout.points}\n",
         real,
         _files("elementary"),
+        cpp_functions(),
         _constants(program),
         program.layout.struct(),
         _functions(program),

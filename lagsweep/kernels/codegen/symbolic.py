@@ -5,16 +5,17 @@ reaches a compiler.
 """
 
 from collections.abc import Mapping
-from functools import cached_property, reduce
+from functools import cached_property
 
 import sympy
 
-from lagsweep.kernels.codegen.functions import BY_NAME, constant, power
+from lagsweep.kernels.codegen.functions import apply, constant
 from lagsweep.schemas.language.evaluate import gauss_legendre
 from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.system import System
 
-TIME, POINT = sympy.symbols("t point")
+TIME = sympy.Symbol("t")
+POINT = sympy.Symbol("point")  # the index of a finite volume
 ZERO = sympy.S.Zero
 
 
@@ -26,71 +27,76 @@ class Equations:
     """x' = rates(x, past), where past[r] is state `reads[r][1]` delayed by `lags[reads[r][0]]`.
 
     Each integral() adds a state Z with Z' = its integrand, and becomes Z(t) - Z(t - lag). Unlike a
-    state for the integral itself, that forgets its errors once they are older than the lag.
+    state for the integral itself, that forgets its errors once they are older than the lag. These
+    running totals follow the model's `n_states` own states in `x` and `rates`.
+
+    Parameters in `baked` are compiled in as numbers; the others are read from `p`.
     """
 
     def __init__(self, system: System, baked: Mapping[str, float]) -> None:
-        self.system, self.n_states = system, len(system.states)
+        self.system = system
+        self.n_states = len(system.states)
         self.parameters = {
             name: constant(baked[name]) if name in baked else symbol("p", index)
             for index, name in enumerate(system.parameters)
         }
+        # `convert` fills these three as it meets delays and integrals.
         self.lags: list[sympy.Expr] = []
         self.reads: list[tuple[int, int]] = []
         self.integrands: list[sympy.Expr] = []
+
         self.length = self.convert(system.length) if system.length else sympy.S.One
         self.rates = [self.convert(tree) for tree in system.equations.values()]
         self.rates += self.integrands
-        flux = system.flux
-        self.fluxes = [self.convert(flux[s]) if s in flux else ZERO for s in system.states]
+        self.fluxes = [
+            self.convert(system.flux[state]) if state in system.flux else ZERO
+            for state in system.states
+        ]
         self.x = [symbol("x", index) for index in range(len(self.rates))]
         self.past = [symbol("past", index) for index in range(len(self.reads))]
 
     def value(self, state: int, lag: sympy.Expr) -> sympy.Symbol:
+        """The symbol for a state at t - lag."""
         if lag.is_Number and not lag:
             return symbol("x", state)
-        return symbol("past", _place(self.reads, (_place(self.lags, lag), state)))
+        delay = _index_of(self.lags, lag)
+        return symbol("past", _index_of(self.reads, (delay, state)))
 
     def convert(self, node: Node) -> sympy.Expr:
+        """A resolved tree as an expression."""
         if node.op == "integral":
-            total = self.n_states + _place(self.integrands, self.convert(node.args[0]))
-            return self.value(total, ZERO) - self.value(total, self.convert(node.args[1]))
-        args = [self.convert(arg) for arg in node.args]
+            integrand, lag = node.args
+            total = self.n_states + _index_of(self.integrands, self.convert(integrand))
+            return self.value(total, ZERO) - self.value(total, self.convert(lag))
+        operands = [self.convert(arg) for arg in node.args]
         match node.op:
             case "number":
                 return constant(node.value)
             case "parameter":
                 return self.parameters[node.value]
             case "state":
-                return self.value(self.system.states.index(node.value), sympy.Add(*args))
+                return self.value(self.system.states.index(node.value), sympy.Add(*operands))
             case "gradient":
                 return symbol("slope", self.system.states.index(node.value))
             case "time":
                 return TIME
             case "position":
                 return (POINT + 0.5) * self.length / float(self.system.points)
-            case "add":
-                return sympy.Add(*args)
-            case "mul":
-                return sympy.Mul(*args)
-            case "neg":
-                return -args[0]
-            case "inv":
-                return power(args[0], -1)
-            case "pow":
-                return power(*args)
-        function = BY_NAME[node.op]
-        return function(*args) if len(args) == 1 else reduce(function, args)
+        return apply(node.op, operands)
 
     def history(self, state: int) -> sympy.Expr:
-        """The state at TIME <= 0."""
+        """The state at TIME <= 0.
+
+        A running total is Z(t) = the integral of its integrand g from 0 to t, which is
+        t * sum(w * g(s * t)) over the Gauss-Legendre nodes s and weights w on [0, 1].
+        """
         if state < self.n_states:
             return self.convert(self.system.history[self.system.states[state]])
-        then = {symbol("x", index): self.history(index) for index in range(self.n_states)}
+        histories = {symbol("x", index): self.history(index) for index in range(self.n_states)}
         for past, (delay, index) in zip(self.past, self.reads, strict=True):
             if index < self.n_states:
-                then[past] = self.history(index).xreplace({TIME: TIME - self.lags[delay]})
-        integrand = self.rates[state].xreplace(then)
+                histories[past] = self.history(index).xreplace({TIME: TIME - self.lags[delay]})
+        integrand = self.rates[state].xreplace(histories)
         if not integrand.has(TIME):
             return TIME * integrand
         terms = [w * integrand.xreplace({TIME: s * TIME}) for s, w in gauss_legendre()]
@@ -98,16 +104,23 @@ class Equations:
 
     @cached_property
     def at_equilibrium(self) -> dict[sympy.Symbol, sympy.Expr]:
-        """What delayed values and running totals come to when every state is constant."""
+        """What delayed values and running totals come to when every state is constant.
+
+        A delayed state is the present one. Only differences of a running total matter, so
+        Z(t) = 0 and Z(t - lag) = -lag * g, for its integrand g.
+        """
         reads = dict(zip(self.past, self.reads, strict=True))
-        rest = {past: self.x[state] for past, (_, state) in reads.items() if state < self.n_states}
+        values = {}
+        for past, (_, state) in reads.items():
+            if state < self.n_states:
+                values[past] = self.x[state]
         for past, (delay, state) in reads.items():
             if state >= self.n_states:
-                rest[past] = -self.lags[delay] * self.rates[state].xreplace(rest)
-        return rest | dict.fromkeys(self.x[self.n_states :], ZERO)
+                values[past] = -self.lags[delay] * self.rates[state].xreplace(values)
+        return values | dict.fromkeys(self.x[self.n_states :], ZERO)
 
 
-def _place(items: list, item: object) -> int:
+def _index_of(items: list, item: object) -> int:
     """The index of `item`, appended if it is new."""
     if item not in items:
         items.append(item)

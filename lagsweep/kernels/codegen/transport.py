@@ -8,24 +8,37 @@ from lagsweep.kernels.codegen.symbolic import Equations, symbol
 
 
 class Function(NamedTuple):
+    """A function to generate: the names of the arrays that it reads, and what it returns."""
+
     arguments: tuple[str, ...]
     outputs: list[sympy.Expr]
 
 
 def transport_functions(equations: Equations) -> dict[str, Function]:
-    """Centred, so of second order. A flux is divided by the width, ready to add to a rate."""
-    states, per_width = range(equations.n_states), float(equations.system.points) / equations.length
-    left, right = ([symbol(side, state) for state in states] for side in ("left", "right"))
-    on_face = {equations.x[s]: sympy.Mul(0.5, left[s] + right[s], evaluate=False) for s in states}
-    on_face |= {symbol("slope", s): per_width * (right[s] - left[s]) for s in states}
+    """The functions that the implicit stepper calls, by name.
+
+    On the face between two volumes of width h, a state is (left + right)/2 and its gradient is
+    (right - left)/h: centred, so of second order. Their outputs, flattened in this order, are
+
+        face_flux        (states,): each flux over h, ready to add to a rate
+        face_slopes      (2, states, states): its derivatives by `left`, and then by `right`
+        reaction_slopes  (states, states + reads): the rates' derivatives by `x` and `past`
+    """
+    states = range(equations.n_states)
+    per_width = float(equations.system.points) / equations.length
+    left = [symbol("left", state) for state in states]
+    right = [symbol("right", state) for state in states]
+    on_face = {}
+    for state in states:
+        on_face[equations.x[state]] = sympy.Mul(0.5, left[state] + right[state], evaluate=False)
+        on_face[symbol("slope", state)] = per_width * (right[state] - left[state])
+
     fluxes = [per_width * flux.xreplace(on_face) for flux in equations.fluxes]
-    face, variables = ("left", "right", "c"), equations.x + equations.past
+    flux_slopes = [flux.diff(x) for side in (left, right) for flux in fluxes for x in side]
+    variables = equations.x + equations.past
+    reaction_slopes = [rate.diff(x) for rate in equations.rates for x in variables]
     return {
-        "face_flux": Function(face, fluxes),
-        "face_slopes": Function(
-            face, [f.diff(x) for side in (left, right) for f in fluxes for x in side]
-        ),
-        "reaction_slopes": Function(
-            ("x", "past", "c"), [r.diff(x) for r in equations.rates for x in variables]
-        ),
+        "face_flux": Function(("left", "right", "c"), fluxes),
+        "face_slopes": Function(("left", "right", "c"), flux_slopes),
+        "reaction_slopes": Function(("x", "past", "c"), reaction_slopes),
     }

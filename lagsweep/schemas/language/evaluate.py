@@ -1,22 +1,15 @@
 """The value of a resolved tree, for checks and starting values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from lagsweep.schemas.language.functions import FUNCTIONS
 from lagsweep.schemas.language.tree import Node
 
-_UNARY: dict[str, Callable[..., Any]] = {
-    "neg": np.negative, "inv": np.reciprocal, "exp": np.exp, "log": np.log, "sqrt": np.sqrt,
-    "abs": np.abs, "sin": np.sin, "cos": np.cos, "tan": np.tan, "tanh": np.tanh,
-}  # fmt: skip
-_FOLDED: dict[str, Callable[..., Any]] = {
-    "add": np.add, "mul": np.multiply, "pow": np.power, "min": np.minimum, "max": np.maximum,
-}  # fmt: skip
-
-QUADRATURE_NODES = 32
+QUADRATURE_NODES = 32  # exact for polynomials up to degree 63
 
 
 def gauss_legendre() -> list[tuple[float, float]]:
@@ -32,7 +25,11 @@ def evaluate(
     position: Any = 0.0,
     history: Mapping[str, Node] | None = None,
 ) -> Any:
-    """Arrays broadcast. States take their values from `history`."""
+    """The parameters, time and position are numbers, or arrays that broadcast together.
+
+    States take their values from `history`. integral(g, lag) is lag * sum(w * g(t - s * lag)), over
+    the nodes s and weights w of `gauss_legendre`.
+    """
     rule = gauss_legendre() if "integral" in tree.ops else []
 
     def value(node: Node, t: Any) -> Any:
@@ -47,12 +44,27 @@ def evaluate(
                 return position
             case "state":
                 assert history is not None
-                return value(history[node.value], t - sum(value(lag, t) for lag in node.args))
+                lag = sum(value(term, t) for term in node.args)
+                return value(history[node.value], t - lag)
             case "integral":
-                lag = value(node.args[1], t)
-                return lag * sum(w * value(node.args[0], t - s * lag) for s, w in rule)
-        args = [value(arg, t) for arg in node.args]
-        return _UNARY[node.op](*args) if node.op in _UNARY else reduce(_FOLDED[node.op], args)
+                integrand, window = node.args
+                lag = value(window, t)
+                return lag * sum(w * value(integrand, t - s * lag) for s, w in rule)
+        return _apply(node.op, [value(arg, t) for arg in node.args])
 
     with np.errstate(all="ignore"):
         return value(tree, time)
+
+
+def _apply(op: str, operands: list[Any]) -> Any:
+    match op:
+        case "add":
+            return reduce(np.add, operands)
+        case "mul":
+            return reduce(np.multiply, operands)
+        case "neg":
+            return np.negative(*operands)
+        case "inv":
+            return np.reciprocal(*operands)
+    function = FUNCTIONS[op]
+    return reduce(function.numpy, operands) if function.variadic else function.numpy(*operands)

@@ -6,13 +6,17 @@ from dataclasses import dataclass
 
 from lagsweep.schemas.errors import SpecError, quoted, suggest
 from lagsweep.schemas.language.evaluate import evaluate
+from lagsweep.schemas.language.functions import CALLABLE_BESIDE_A_PARAMETER, public_functions
 from lagsweep.schemas.language.names import find, fold
 from lagsweep.schemas.language.parser import parse
-from lagsweep.schemas.language.tree import FUNCTIONS, UNARY_FUNCTIONS, Node, number
+from lagsweep.schemas.language.tree import Node, number
 from lagsweep.schemas.limits import Limits
 
 _VARYING = frozenset({"state", "gradient", "integral", "position", "time"})
 _OTHER_SPELLINGS = {"ln": "log(x)", "delay": "x(t - lag)", "pow": "x^y", "log10": "log(x)/log(10)"}
+# An integral in an initial value is evaluated at every quadrature node, so it counts as this many
+# copies of its integrand towards the limit on a model's size.
+_INTEGRAND_COPIES = 8
 
 
 @dataclass(frozen=True)
@@ -52,21 +56,29 @@ class Resolver:
         spatial: bool,
         limits: Limits,
     ) -> None:
-        self.states, self.parameters, self.definitions = states, parameters, definitions
-        self.spatial, self.limits = spatial, limits
+        self.states = states
+        self.parameters = parameters
+        self.definitions = definitions
+        self.spatial = spatial
+        self.limits = limits
+        self.functions = public_functions()
         self.known = dict.fromkeys([*states, *parameters, *definitions])
+        # Each distinct lag, with the field and the column where it first stands.
         self.lags: dict[object, tuple[Node, str, int | None]] = {}
         self._written_out: dict[str, Node] = {}
-        self._open: list[str] = []
+        self._open: list[str] = []  # definitions being written out, outermost first
         self._spellings: dict[str, str | None] = {}
-        self._nodes = self._depth = 0
+        self._nodes = 0
+        self._depth = 0
 
     def resolve(self, text: str | float, field: str, place: Place) -> Node:
+        """The resolved tree of the text in `field`, with only what `place` allows."""
         tree = self._visit(parse(text, field, self.limits), field, place)
         self._charge(tree.size, field)
         return tree
 
     def definition(self, name: str) -> Node:
+        """A definition's resolved tree, with those that it uses written out."""
         field = f"definitions.{name}"
         if name in self._open:
             loop = " -> ".join([*self._open[self._open.index(name) :], name])
@@ -99,6 +111,7 @@ class Resolver:
         return tree
 
     def _apply(self, op: str, node: Node, field: str, place: Place) -> Node:
+        """An operator or a function on its resolved arguments; a number, if they all are."""
         if op == "number":
             return node
         tree = Node(op, tuple(self._visit(arg, field, place) for arg in node.args))
@@ -116,8 +129,9 @@ class Resolver:
         return self._spellings[node.value]
 
     def _admit(self, tree: Node, node: Node, field: str, place: Place) -> Node:
+        """Refuses a `tree` that holds what `place` does not allow; `node` gives the column."""
         present = set(tree.ops & _VARYING)
-        if "lag" not in place.allowed and any(n.op == "state" and n.args for n in tree.walk()):
+        if "lag" not in place.allowed and _has_delay(tree):
             present.add("lag")
         for kind, refusal in _REFUSALS.items():
             if kind in present - place.allowed:
@@ -141,7 +155,7 @@ class Resolver:
             return number(math.pi)
         if node.value == "x" and self.spatial:
             return Node("position")
-        if node.value in FUNCTIONS:
+        if node.value in self.functions:
             problem = f"`{node.value}` is a function. Write {node.value}(...)."
         elif node.value.lower() in ("nan", "inf", "infinity"):
             problem = f"`{node.value}` is not a finite number. Give a finite value."
@@ -150,55 +164,65 @@ class Resolver:
         raise SpecError(problem, field, node.column)
 
     def _call(self, node: Node, field: str, place: Place) -> Node:
-        name, word = self._lookup(node, field), node.value
-
-        def expect(count: int, form: str) -> None:
-            if len(node.args) != count:
-                problem = f"`{word}` got {len(node.args)} argument(s). Write {form}."
-                raise SpecError(problem, field, node.column)
-
+        """`word(...)`. A model's own name comes before a function of the language."""
+        word = node.value
+        name = self._lookup(node, field)
         if name is not None and name not in self.parameters:
-            expect(1, f"{word}(t - lag)")
+            _expect_arguments(node, 1, f"{word}(t - lag)", field)
             tree = self._delayed(node, field, place)
-        elif word in FUNCTIONS:
-            unary = word in UNARY_FUNCTIONS
-            expect(1 if unary else max(2, len(node.args)), f"{word}({'x' if unary else 'x, y'})")
-            return self._apply(word, node, field, place)
+        elif word in self.functions and (name is None or word in CALLABLE_BESIDE_A_PARAMETER):
+            return self._function(node, field, place)
         elif word == "integral":
-            expect(2, "integral(expression, lag)")
+            _expect_arguments(node, 2, "integral(expression, lag)", field)
             tree = self._integral(node, field, place)
         elif word == "dx" and self.spatial:
-            expect(1, "dx(state)")
-            state = self._visit(node.args[0], field, DEFINITION)
-            if state.op != "state" or state.args:
-                problem = "dx() takes one undelayed state. Expand it by the chain rule."
-                raise SpecError(problem, field, node.column)
-            tree = Node("gradient", value=state.value)
+            _expect_arguments(node, 1, "dx(state)", field)
+            tree = self._gradient(node, field)
         elif name is not None:
             problem = f"`{word}` is a parameter, not a function. Write `{word}*(...)` to multiply."
+            if word in self.functions:
+                problem += " To call the function, rename the parameter."
             raise SpecError(problem, field, node.column)
         else:
-            hint = suggest(word, [*FUNCTIONS, "integral", *self.states, *self.definitions])
+            hint = suggest(word, [*self.functions, "integral", *self.states, *self.definitions])
             if word in _OTHER_SPELLINGS:
                 hint = f"Write {_OTHER_SPELLINGS[word]}."
             raise SpecError(f"unknown function {quoted(word)}. {hint}", field, node.column)
         return self._admit(tree, node, field, place)
 
+    def _function(self, node: Node, field: str, place: Place) -> Node:
+        function = self.functions[node.value]
+        count = len(function.arguments)
+        form = f"{node.value}({', '.join('xyz'[:count])})"
+        if function.variadic:
+            count = max(count, len(node.args))
+        _expect_arguments(node, count, form, field)
+        return self._apply(node.value, node, field, place)
+
+    def _gradient(self, node: Node, field: str) -> Node:
+        state = self._visit(node.args[0], field, DEFINITION)
+        if state.op != "state" or state.args:
+            problem = "dx() takes one undelayed state. Expand it by the chain rule."
+            raise SpecError(problem, field, node.column)
+        return Node("gradient", value=state.value)
+
     def _integral(self, node: Node, field: str, place: Place) -> Node:
         integrand = self._visit(node.args[0], field, place)
         if place is INITIAL:
             lag = self._visit(node.args[1], field, HISTORY)
-            self._charge(8 * integrand.size, field)
+            self._charge(_INTEGRAND_COPIES * integrand.size, field)
         else:
             lag = self._lag(node.args[1], field)
         # An initial value may nest one integral in another, for survival since birth.
-        inner = [n.args[0] for n in integrand.walk() if n.op == "integral"]
-        if inner and (place is not INITIAL or any("integral" in n.ops for n in inner)):
+        inner = [part.args[0] for part in integrand.walk() if part.op == "integral"]
+        nested_twice = any("integral" in part.ops for part in inner)
+        if nested_twice or (inner and place is not INITIAL):
             problem = "integrals cannot be nested here. Give the inner one a state of its own."
             raise SpecError(problem, field, node.column)
         return Node("integral", (integrand, lag))
 
     def _delayed(self, node: Node, field: str, place: Place) -> Node:
+        """`name(t - lag)`: the lag is minus the sum of all terms but `t`."""
         terms = _terms(node.args[0])
         rest = [term for term in terms if (term.op, term.value) != ("name", "t")]
         if len(rest) != len(terms) - 1:
@@ -213,7 +237,9 @@ class Resolver:
         return _shift(target, self._lag(lag, field, rest[0].column))
 
     def _lag(self, node: Node, field: str, column: int | None = None) -> Node:
-        lag, column = self._visit(node, field, DEFINITION), column or node.column
+        """Resolves a lag, and notes it for the checks on its values."""
+        lag = self._visit(node, field, DEFINITION)
+        column = column or node.column
         if lag.ops & _VARYING:
             kind = "time" if "time" in lag.ops else "state"
             problem = f"a {kind}-dependent delay is not supported. Use numbers and parameters."
@@ -223,7 +249,18 @@ class Resolver:
         return lag
 
 
+def _expect_arguments(call: Node, count: int, form: str, field: str) -> None:
+    if len(call.args) != count:
+        problem = f"`{call.value}` got {len(call.args)} argument(s). Write {form}."
+        raise SpecError(problem, field, call.column)
+
+
+def _has_delay(tree: Node) -> bool:
+    return any(node.op == "state" and node.args for node in tree.walk())
+
+
 def _terms(node: Node) -> list[Node]:
+    """The terms of a sum, through any brackets."""
     return [term for arg in node.args for term in _terms(arg)] if node.op == "add" else [node]
 
 

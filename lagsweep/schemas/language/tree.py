@@ -1,7 +1,7 @@
 """The expression tree.
 
 As parsed, a leaf is a `number` or a `name`, and `call` applies a name to arguments. Once names are
-resolved only these remain, beside numbers, operators and `FUNCTIONS`:
+resolved only these remain, beside numbers, operators and the functions in functions.py:
 
     parameter, time, position
     state       `value` is its name; the arguments are lags, which add up
@@ -12,9 +12,6 @@ resolved only these remain, beside numbers, operators and `FUNCTIONS`:
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
-
-UNARY_FUNCTIONS = ("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "tanh")
-FUNCTIONS = (*UNARY_FUNCTIONS, "min", "max")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +25,7 @@ class Node:
     # Measured as if shared branches were written out, which is what later stages pay for.
     size: int = field(init=False)
     depth: int = field(init=False)
-    ops: frozenset[str] = field(init=False)
+    ops: frozenset[str] = field(init=False)  # of this node and all below it
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "size", 1 + sum(arg.size for arg in self.args))
@@ -36,6 +33,7 @@ class Node:
         object.__setattr__(self, "ops", frozenset([self.op]).union(*(a.ops for a in self.args)))
 
     def walk(self) -> Iterator["Node"]:
+        """This node and all below it, in the order in which they are written."""
         stack = [self]
         while stack:
             node = stack.pop()
@@ -43,6 +41,7 @@ class Node:
             stack.extend(reversed(node.args))
 
     def names(self, op: str) -> set[str]:
+        """The names held by the nodes of one kind, such as every `parameter`."""
         return {node.value for node in self.walk() if node.op == op}
 
     def key(self) -> tuple[Any, ...]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lagsweep.schemas.errors import SpecError, quoted
+from lagsweep.schemas.language.functions import public_functions
 from lagsweep.schemas.language.parser import parse
 from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.limits import Limits
@@ -32,10 +33,11 @@ _REFUSED_SYNTAX = {
     r"\b(ran|normal|poisson)\s*\(": "noise",
     r"\(\s*t\s*\+\s*1\s*\)\s*=": "difference equations",
     r"^0\s*=": "algebraic equations",
-    r"\bif\s*\(|\b(heav|sign|mod|flr)\s*\(": "switches (if, heav, sign, mod, flr)",
+    r"\bif\s*\(": "switches (if)",
 }
+# XPPAUT's functions that the table of our own may lack: refused by name, or written out.
+_SWITCHES = ("heav", "sign", "mod", "flr")
 _REWRITTEN = {
-    "ln": "log({0})",
     "log10": "(log({0})/log(10))",
     "sinh": "((exp({0}) - exp(-{0}))/2)",
     "cosh": "((exp({0}) + exp(-{0}))/2)",
@@ -57,6 +59,13 @@ def parse_ode(text: str, source: str, limits: Limits) -> dict[str, Any]:
     if not file.formulas["equations"]:
         raise SpecError("it is empty of equations. Add one such as x'=-x.", source)
     return file.model()
+
+
+def _our_functions() -> dict[str, str]:
+    """The language's name for each function, by the names that an XPPAUT file may use."""
+    functions = public_functions()
+    renamed = {function.xppaut: name for name, function in functions.items() if function.xppaut}
+    return {name: name for name in functions} | renamed
 
 
 def _refuse(feature: str, where: str) -> SpecError:
@@ -164,6 +173,10 @@ class _OdeFile:
         elif name == "delay" or name in self.spelling:
             problem = f"{quoted(node.value)} cannot take these arguments. Check them."
             raise SpecError(problem, where, node.column)
+        elif name in _our_functions():
+            text = f"{_our_functions()[name]}({', '.join(args)})"
+        elif name in _SWITCHES:
+            raise _refuse(f"switches ({name})", where)
         elif name in _REWRITTEN and len(args) == 1:
             text = _REWRITTEN[name].format(*args)
         else:
