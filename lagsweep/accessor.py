@@ -31,6 +31,12 @@ def _mappable(cube: xr.Dataset, name: str) -> str:
 
 
 class Accessor:
+    """What `cube.lagsweep` offers on any cube, finished or not.
+
+    Raises:
+        SpecError: If the dataset is not a cube.
+    """
+
     def __init__(self, cube: xr.Dataset) -> None:
         if "regime" not in cube:
             raise SpecError(
@@ -39,31 +45,70 @@ class Accessor:
         self._cube = cube
 
     def where(self, *regimes: str) -> xr.Dataset:
-        """The cube with every cell in another regime masked as NaN."""
+        """Keep the cells of some regimes.
+
+        Args:
+            *regimes: Their names, such as `"steady"` or `"predator_free"`.
+
+        Returns:
+            The cube, with every cell in another regime masked as NaN.
+
+        Raises:
+            SpecError: If a name is not that of a regime.
+        """
         known = [regime.name.lower() for regime in Regime]
-        names = [
-            one_of(name.lower().replace("-", "_"), known, "regime", "regime") for name in regimes
-        ]
-        return self._cube.where(self._cube["regime"].isin([Regime[name.upper()] for name in names]))
+        codes = []
+        for given in regimes:
+            name = one_of(given.lower().replace("-", "_"), known, "regime", "regime")
+            codes.append(Regime[name.upper()])
+        return self._cube.where(self._cube["regime"].isin(codes))
 
     def summary(self) -> pd.DataFrame:
-        """For each regime: its cells, their share, and how many are bistable and converged."""
+        """Count the cells in each regime.
+
+        Returns:
+            A row per regime, with its `cells`, their `share` of the cube, and how many are
+                `bistable` and `converged`. There is a row `pending` only while cells are.
+        """
         regimes = self._cube["regime"].values
-        flags = {name: self._cube[name].values == 1 for name in ("bistable", "converged")}
+        # After `where`, flags are floats, and NaN for a masked cell.
+        bistable = self._cube["bistable"].values == 1
+        converged = self._cube["converged"].values == 1
         rows = {}
         for regime in Regime:
             inside = regimes == regime
-            if regime != Regime.PENDING or inside.any():
-                rows[regime.name.lower()] = {"cells": inside.sum(), "share": inside.mean()}
-                rows[regime.name.lower()] |= {n: np.sum(inside & flag) for n, flag in flags.items()}
+            if regime == Regime.PENDING and not inside.any():
+                continue
+            rows[regime.name.lower()] = {
+                "cells": inside.sum(),
+                "share": inside.mean(),
+                "bistable": np.sum(inside & bistable),
+                "converged": np.sum(inside & converged),
+            }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("regime")
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """A row per cell, with flags spelt out. Peaks and profiles are left out."""
+        """Write a row per cell, with flags spelt out and a column per state, such as `mean_u`.
+
+        Peaks and profiles are left out.
+
+        Args:
+            path: The file, which is replaced if it exists.
+
+        Raises:
+            OSError: If the file cannot be written.
+        """
         export.cell_table(self._cube).to_csv(path, index=False)
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
-        """The whole cube as one NetCDF-4 file."""
+        """Write the whole cube as one NetCDF-4 file.
+
+        Args:
+            path: The file, which is replaced if it exists.
+
+        Raises:
+            OSError: If the file cannot be written.
+        """
         export.write_netcdf(self._cube, path)
 
     def plot_regimes(
@@ -75,8 +120,23 @@ class Accessor:
         ax: Axes | None = None,
         **at: float,
     ) -> Any:
-        """The regime map, with bistable cells hatched and the local boundaries as curves."""
-        return maps.regime_map(maps.Panels(nearest(self._cube, at), across, up, ax), boundaries)
+        """Draw the regime map, with bistable cells hatched.
+
+        Args:
+            across: The axis that runs from left to right; by default the first.
+            up: The axis that runs upwards; by default the next.
+            boundaries: Whether to draw the local bifurcations as curves.
+            ax: Matplotlib axes to draw in, instead of a new figure.
+            **at: Axes to fix, each at its nearest value, as in `r0=0.03`.
+
+        Returns:
+            The Matplotlib axes, or an array of them if a third axis makes panels.
+
+        Raises:
+            SpecError: If an axis is unknown, or too few or too many are left for a map.
+        """
+        panels = maps.Panels(nearest(self._cube, at), across, up, ax)
+        return maps.regime_map(panels, boundaries)
 
     def plot_map(
         self,
@@ -88,49 +148,150 @@ class Accessor:
         ax: Axes | None = None,
         **at: float,
     ) -> Any:
-        """Any variable that has one number per cell, or per cell and state."""
+        """Draw a map of any variable that has one number per cell, or per cell and state.
+
+        Args:
+            variable: Its name in the cube, such as `"growth_rate"`.
+            state: For a variable with a value per state; by default the first.
+            across: The axis that runs from left to right; by default the first.
+            up: The axis that runs upwards; by default the next.
+            ax: Matplotlib axes to draw in, instead of a new figure.
+            **at: Axes to fix, each at its nearest value.
+
+        Returns:
+            The Matplotlib axes, or an array of them if a third axis makes panels.
+
+        Raises:
+            SpecError: If the cube lacks the variable, the state or an axis, or if too few or too
+                many axes are left for a map.
+        """
         cube = nearest(self._cube, at)
         variable = _mappable(cube, variable)
         state = state_name(cube, state)
         return maps.quantity_map(maps.Panels(cube, across, up, ax), variable, state)
 
     def plot_amplitude(self, state: str | None = None, **options: Any) -> Any:
+        """Draw a map of one state's amplitude.
+
+        Args:
+            state: By default the first.
+            **options: As for `plot_map`.
+
+        Returns:
+            The Matplotlib axes, or an array of them if a third axis makes panels.
+
+        Raises:
+            SpecError: As for `plot_map`.
+        """
         return self.plot_map("amplitude", state, **options)
 
     def plot_period(self, **options: Any) -> Any:
+        """Draw a map of the period.
+
+        Args:
+            **options: As for `plot_map`.
+
+        Returns:
+            The Matplotlib axes, or an array of them if a third axis makes panels.
+
+        Raises:
+            SpecError: As for `plot_map`.
+        """
         return self.plot_map("period", **options)
 
     def plot_bifurcation(
         self, state: str | None = None, *, ax: Axes | None = None, **at: float
     ) -> Axes:
-        """The equilibrium and the extremes, against the one axis that is left."""
-        return diagrams.bifurcation_diagram(
-            nearest(self._cube, at), state_name(self._cube, state), ax
-        )
+        """Draw the equilibrium and the extremes, against the one axis that is left.
+
+        Args:
+            state: By default the first.
+            ax: Matplotlib axes to draw in, instead of a new figure.
+            **at: The other axes, each fixed at its nearest value.
+
+        Returns:
+            The Matplotlib axes.
+
+        Raises:
+            SpecError: If the state or an axis is unknown, or not exactly one axis is left.
+        """
+        line = nearest(self._cube, at)
+        return diagrams.bifurcation_diagram(line, state_name(self._cube, state), ax)
 
     def plot_orbits(self, state: str | None = None, *, ax: Axes | None = None, **at: float) -> Axes:
-        """Successive maxima against the one axis that is left; needs `measure: [peaks]`."""
-        return diagrams.orbit_diagram(nearest(self._cube, at), state_name(self._cube, state), ax)
+        """Draw successive maxima, against the one axis that is left.
+
+        Args:
+            state: By default the first.
+            ax: Matplotlib axes to draw in, instead of a new figure.
+            **at: The other axes, each fixed at its nearest value.
+
+        Returns:
+            The Matplotlib axes.
+
+        Raises:
+            SpecError: If the sweep lacked `measure: [peaks]`, the state or an axis is unknown, or
+                not exactly one axis is left.
+        """
+        line = nearest(self._cube, at)
+        return diagrams.orbit_diagram(line, state_name(self._cube, state), ax)
 
     def plot_series(
         self, *states: str, t_end: float | None = None, ax: Axes | None = None, **at: float
     ) -> Axes:
-        """One cell's states against time; by default all of them."""
+        """Integrate one cell again, and draw its states against time.
+
+        Args:
+            *states: By default all of them.
+            t_end: The last time; by default one chosen from the cell's results.
+            ax: Matplotlib axes to draw in, instead of a new figure.
+            **at: The cell, by the nearest value on each axis.
+
+        Returns:
+            The Matplotlib axes.
+
+        Raises:
+            SpecError: If a state or an axis is unknown, or more than one cell is left.
+        """
         cell = cells.Cell(nearest(self._cube, at), t_end)
-        return cells.time_series(
-            cell, [state_name(self._cube, s) for s in states] or cell.states, ax
-        )
+        chosen = [state_name(self._cube, state) for state in states] or cell.states
+        return cells.time_series(cell, chosen, ax)
 
     def plot_phase(
         self, *states: str, t_end: float | None = None, ax: Axes | None = None, **at: float
     ) -> Axes:
-        """One cell's path in the plane of two states; by default the first two."""
+        """Integrate one cell again, and draw its trajectory in the plane of two states.
+
+        Args:
+            *states: By default the first two.
+            t_end: The last time; by default one chosen from the cell's results.
+            ax: Matplotlib axes to draw in, instead of a new figure.
+            **at: The cell, by the nearest value on each axis.
+
+        Returns:
+            The Matplotlib axes.
+
+        Raises:
+            SpecError: If a state or an axis is unknown, or more than one cell is left.
+        """
         cell = cells.Cell(nearest(self._cube, at), t_end)
         chosen = [state_name(self._cube, state) for state in states] or cell.states
         return cells.phase_portrait(cell, chosen[:2], ax)
 
     def plot_profile(self, *, ax: Axes | None = None, **at: float) -> Axes:
-        """One cell's last profile, for a spatial model."""
+        """Draw one cell's last profile.
+
+        Args:
+            ax: Matplotlib axes to draw in, instead of a new figure.
+            **at: The cell, by the nearest value on each axis.
+
+        Returns:
+            The Matplotlib axes.
+
+        Raises:
+            SpecError: If the model is not spatial, an axis is unknown, or more than one cell is
+                left.
+        """
         return cells.profile(cells.Cell(nearest(self._cube, at)), ax)
 
     def plot_spacetime(
@@ -141,10 +302,36 @@ class Accessor:
         ax: Axes | None = None,
         **at: float,
     ) -> Axes:
-        """One cell's state over space and time, for a spatial model."""
+        """Integrate one cell again, and draw a state over space and time.
+
+        Args:
+            state: By default the first.
+            t_end: The last time; by default one chosen from the cell's results.
+            ax: Matplotlib axes to draw in, instead of a new figure.
+            **at: The cell, by the nearest value on each axis.
+
+        Returns:
+            The Matplotlib axes.
+
+        Raises:
+            SpecError: If the model is not spatial, the state or an axis is unknown, or more than
+                one cell is left.
+        """
         cell = cells.Cell(nearest(self._cube, at), t_end)
         return cells.space_time(cell, state_name(self._cube, state), ax)
 
     def plot_dispersion(self, *, ax: Axes | None = None, **at: float) -> Axes:
-        """The growth rate of each cosine mode about one cell's uniform equilibrium."""
+        """Draw the growth rate of each cosine mode about one cell's uniform equilibrium.
+
+        Args:
+            ax: Matplotlib axes to draw in, instead of a new figure.
+            **at: The cell, by the nearest value on each axis.
+
+        Returns:
+            The Matplotlib axes.
+
+        Raises:
+            SpecError: If the model is not spatial, an axis is unknown, or more than one cell is
+                left.
+        """
         return cells.dispersion_relation(cells.Cell(nearest(self._cube, at)), ax)

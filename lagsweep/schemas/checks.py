@@ -14,11 +14,13 @@ from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.problem import Problem
 
 _SAMPLED_NODES = 2_000_000  # tree nodes times cells, per expression
-_TIMES = np.linspace(0, -1, 9)[:, None, None]
-_POSITIONS = ((np.arange(16) + 0.5) / 16)[:, None]
+# Sampled values are (times, positions, cells).
+_TIMES = np.linspace(0, -1, 9)[:, None, None]  # as shares of the longest lag
+_POSITIONS = ((np.arange(16) + 0.5) / 16)[:, None]  # as shares of the length
 
 
 def check_values(problem: Problem) -> None:
+    """Refuses a negative delay, a length that is not positive, and a start out of bounds."""
     system = problem.system
     for lag, field, column in system.lags:
         sample = _Sample(problem, [lag])
@@ -61,14 +63,20 @@ def _check_start(problem: Problem, section: str, state: str, tree: Node) -> None
     sample.require(values, lambda value: (value >= low) & (value <= high), error)
 
 
+def _cost(tree: Node) -> int:
+    """Roughly, the nodes evaluated for one cell. An integral may hold another."""
+    evaluations = QUADRATURE_NODES**2 if "integral" in tree.ops else len(_POSITIONS)
+    return tree.size * evaluations
+
+
 class _Sample:
     """Cells spread over the axes that some trees depend on."""
 
     def __init__(self, problem: Problem, trees: list[Node]) -> None:
         used = set().union(*(tree.names("parameter") for tree in trees))
         self.swept = [name for name in problem.axes if name in used]
-        cost = sum(t.size * (QUADRATURE_NODES**2 if "integral" in t.ops else 16) for t in trees)
-        per_axis = max(2, int((_SAMPLED_NODES / cost) ** (1 / max(1, len(self.swept)))))
+        affordable_cells = _SAMPLED_NODES / sum(map(_cost, trees))
+        per_axis = max(2, int(affordable_cells ** (1 / max(1, len(self.swept)))))
         picks = []
         for name in self.swept:
             values = np.sort(problem.axes[name])
@@ -78,8 +86,14 @@ class _Sample:
         self.values: dict[str, Any] = problem.fixed | dict(zip(self.swept, columns, strict=True))
 
     def require(self, values: Any, allowed: Callable[[Any], Any], error: SpecError) -> None:
+        """Raises `error` for the first value that is not allowed, which it names at its `{}`."""
         values = np.atleast_1d(values)
-        if (bad := np.argwhere(~(allowed(values) & np.isfinite(values)))).size:
-            cell = ", ".join(f"{name} = {self.values[name][bad[0][-1]]:g}" for name in self.swept)
-            found = f"{values[tuple(bad[0])]:g}" + (f" at {cell}" if cell else "")
-            raise SpecError(error.problem.format(found), error.field, error.column)
+        bad = np.argwhere(~(allowed(values) & np.isfinite(values)))
+        if not bad.size:
+            return
+        first = tuple(bad[0])
+        found = f"{values[first]:g}"
+        if self.swept:
+            cell = [f"{name} = {self.values[name][first[-1]]:g}" for name in self.swept]
+            found += f" at {', '.join(cell)}"
+        raise SpecError(error.problem.format(found), error.field, error.column)

@@ -4,7 +4,7 @@ import codecs
 import json
 import tomllib
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -19,17 +19,27 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SNIFFED_BYTES = 200
 _DEEPEST = 16
-_MOST_ALIASED_VALUES = 100_000
+_MOST_ALIASED_VALUES = 100_000  # nested aliases can expand a few lines beyond any memory
 _TOO_DEEP = f"the document nests over {_DEEPEST} levels deep. A spec needs at most four."
+
+
+def _likely_encodings(data: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return [encoding]
+    # In UTF-16 every second byte of Latin text is zero; which one gives the byte order.
+    start = data[:_SNIFFED_BYTES]
+    if start.count(0) > len(start) / 4:
+        little_endian = start[1::2].count(0) > start[::2].count(0)
+        return ["utf-16-le" if little_endian else "utf-16-be"]
+    return ["utf-8", "cp1252"]
 
 
 def decode(data: bytes) -> str:
     """UTF-8, UTF-16 or UTF-32 with or without a mark, or else Windows-1252."""
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and data[:200].count(0) > len(data[:200]) / 4:
-        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
@@ -109,8 +119,9 @@ class _YamlBuilder:
 
     def __init__(self, events: Iterator[Any]) -> None:
         self.events = events
-        self.anchors: dict[str, tuple[Any, int]] = {}
-        self.values = self.aliased = 0
+        self.anchors: dict[str, tuple[Any, int]] = {}  # each with the number of values in it
+        self.values = 0
+        self.aliased = 0
 
     def value(self, event: Any, path: list[str]) -> Any:
         if len(path) > _DEEPEST:
@@ -142,10 +153,14 @@ class _YamlBuilder:
             raise SpecError(problem, field)
         return result
 
+    def until(self, end: type) -> Iterator[Any]:
+        """The first event of each item in a sequence or a mapping."""
+        return takewhile(lambda event: not isinstance(event, end), self.events)
+
     def sequence(self, path: list[str]) -> list[Any]:
         items: list[Any] = []
         spans = []
-        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+        for event in self.until(yaml.SequenceEndEvent):
             items.append(self.value(event, [*path, str(len(items))]))
             spans.append((event.start_mark.index, event.end_mark.index))
         tight = [after[0] - before[1] == 1 for before, after in pairwise(spans)]
@@ -163,11 +178,12 @@ class _YamlBuilder:
     def mapping(self, path: list[str], in_braces: bool) -> dict[str, Any]:
         result: dict[str, Any] = {}
         merged: dict[str, Any] = {}
-        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+        for event in self.until(yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise SpecError("a key must be plain text. Write `name: value`.", ".".join(path))
-            key, line = event.value, event.start_mark.line + 1 if event.start_mark else 0
+            key = event.value
             if key in result:
+                line = event.start_mark.line + 1 if event.start_mark else 0
                 problem = f"duplicate key {quoted(key)} at line {line}. Keep one of the two."
                 raise SpecError(problem, ".".join([*path, key]))
             value = self.value(next(self.events), [*path, key])

@@ -11,6 +11,10 @@ LagsweepError
 import difflib
 from collections.abc import Iterable
 
+_LONGEST_QUOTE = 60  # characters, so that a message fits a line or two
+_MOST_CHOICES = 25  # listed in one message
+_LEAST_LIKENESS = 0.6  # difflib's own default for a close match
+
 
 class LagsweepError(Exception):
     """Base of every error that lagsweep raises on purpose."""
@@ -21,9 +25,10 @@ class SpecError(LagsweepError, ValueError):
 
     def __init__(self, problem: str, field: str = "", column: int | None = None) -> None:
         # Unpaired surrogates in quoted input could be neither printed nor sent.
-        problem, field = (text.encode(errors="replace").decode() for text in (problem, field))
-        super().__init__(problem, field, column)
-        self.problem, self.field, self.column = problem, field, column
+        self.problem = problem.encode(errors="replace").decode()
+        self.field = field.encode(errors="replace").decode()
+        self.column = column
+        super().__init__(self.problem, self.field, column)
 
     def __str__(self) -> str:
         where = f"{self.field}, column {self.column}" if self.column else self.field
@@ -52,20 +57,24 @@ def quoted(value: object) -> str:
     """A user's text, short enough for a message."""
     if isinstance(value, list | tuple | dict):
         return "a mapping" if isinstance(value, dict) else "a list"
-    if isinstance(value, int) and value.bit_length() > 200:
+    if isinstance(value, int) and abs(value) >= 10**_LONGEST_QUOTE:  # Python may refuse to print it
         return "a huge integer"
     text = str(value)
-    return f"`{text if len(text) <= 60 else text[:57] + '...'}`"
+    if len(text) > _LONGEST_QUOTE:
+        text = text[: _LONGEST_QUOTE - 3] + "..."
+    return f"`{text}`"
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the near miss, or else the choices."""
     known = list(choices)
     word = word[:100].lower()
-    close = [name for name in known if sorted(name.lower()) == sorted(word)]
-    close = close or difflib.get_close_matches(word, known, n=1, cutoff=0.6)
+    anagrams = [name for name in known if sorted(name.lower()) == sorted(word)]
+    close = anagrams or difflib.get_close_matches(word, known, n=1, cutoff=_LEAST_LIKENESS)
     if close:
         return f"Did you mean `{close[0]}`?"
     if not known:
         return "None is defined."
-    return f"Choose from: {', '.join(known[:25])}{', ...' if len(known) > 25 else ''}."
+    if len(known) > _MOST_CHOICES:
+        known = [*known[:_MOST_CHOICES], "..."]
+    return f"Choose from: {', '.join(known)}."

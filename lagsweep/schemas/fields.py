@@ -19,10 +19,12 @@ from pydantic import (
 from lagsweep.schemas.errors import SpecError, quoted, suggest
 from lagsweep.schemas.language.parser import TYPOGRAPHY
 
+_LONGEST_LIST = 10**7  # refused before it is copied value by value
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d.,]*(?:[eE][-+]?\d+)?")
 
 
 def to_number(value: Any) -> float:
+    """A finite float from a number or its text. A ValueError says what is wrong with the rest."""
     given = value
     if isinstance(value, str):
         value = value.translate(TYPOGRAPHY).strip()
@@ -59,6 +61,7 @@ def _to_count(value: Any) -> int:
 
 
 def _to_expression(value: Any) -> str | float:
+    """A number if it is one, and else text. Python would read `1_0` as ten: the parser decides."""
     if isinstance(value, str):
         try:
             return to_number(value) if "_" not in value else value
@@ -72,8 +75,8 @@ def _to_expression(value: Any) -> str | float:
 def to_list(value: Any) -> Any:
     """Arrays, tuples and ranges are lists, and a single item is a list of one."""
     if isinstance(value, list | tuple | range) or (_is_array(value) and np.ndim(value)):
-        if len(value) > 10**7:
-            raise ValueError("the list has over 10,000,000 values. Use fewer.")
+        if len(value) > _LONGEST_LIST:
+            raise ValueError(f"the list has over {_LONGEST_LIST:,} values. Use fewer.")
         return list(np.asarray(value) if _is_array(value) else value)
     return [value]
 
@@ -133,7 +136,8 @@ def spec_error(error: ValidationError, prefix: str = "") -> SpecError:
     path = [prefix, *(str(part)[:60] for part in first["loc"] if str(part)[:1] not in "<[")]
     cause = first.get("ctx", {}).get("error")
     if isinstance(cause, SpecError):
-        path, problem = [*path, cause.field], cause.problem
+        path.append(cause.field)
+        problem = cause.problem
     elif cause is not None:
         problem = str(cause)
     elif first["type"] in _KINDS:

@@ -24,7 +24,9 @@ class Limits:
     queued_jobs: int = 1000
 
     def enforce(self, name: str, value: int, field: str, remedy: str) -> None:
-        if value > (limit := getattr(self, name)):
+        """Refuses a `value` above the limit called `name`."""
+        limit = getattr(self, name)
+        if value > limit:
             shown = f"{value:,}" if value < 10**30 else "over 1e30"
             error = LimitError(f"{shown} is past the limit `{name}` of {limit:,}. {remedy}", field)
             error.limit = name

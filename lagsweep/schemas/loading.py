@@ -25,7 +25,8 @@ def load(source: SpecLike, limits: Limits = LOCAL_LIMITS, files: bool = True) ->
     """With `files` off, the spec can name nothing on this machine but a catalog model."""
     folder = Path()
     if isinstance(source, str | PathLike):
-        folder, source = Path(source).expanduser().parent, _read_spec(source, limits)
+        folder = Path(source).expanduser().parent
+        source = _read_spec(source, limits)
     if isinstance(source, Mapping):
         source = Spec(**{str(key): value for key, value in source.items()})
     if not isinstance(source, Spec):

@@ -1,6 +1,7 @@
 """A checked spec: the system, the value of every parameter, and the grid."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ from lagsweep.schemas.model import Model, Space
 from lagsweep.schemas.spec import Range, Solver, Spec
 from lagsweep.schemas.system import System, build_system, respell
 
-_MOST_AXES = 16
+_MOST_AXES = 16  # with two values each, already 65,536 cells
 # As release 0.1.0 stored them. A job store compares specs as text, so this must not change.
 _SOLVER_KEYS_ALWAYS_STORED = {"rtol", "t_max", "max_steps"}
 
@@ -45,9 +46,9 @@ class Problem:
         return cube_bytes(self.n_cells, self.system, self.spec.measure)
 
     def positions(self) -> tuple[np.ndarray, str]:
-        """The centres of a spatial model's volumes, and what they are measured in."""
-        length, points = self.system.length, self.system.points
-        centres = (np.arange(points) + 0.5) / points
+        """The centres of a spatial model's volumes, (points,), and what they are measured in."""
+        length = self.system.length
+        centres = (np.arange(self.system.points) + 0.5) / self.system.points
         if length is None or length.names("parameter") & set(self.axes):
             return centres, "position, as a share of the length"
         return centres * evaluate(length, self.fixed), "position"
@@ -67,7 +68,8 @@ class Problem:
         """Whether the two would fill a cube alike, however each was spelt."""
         return (
             self.system == other.system
-            and (self.fixed, self.solver) == (other.fixed, other.solver)
+            and self.fixed == other.fixed
+            and self.solver == other.solver
             and self.spec.measure == other.spec.measure
             and list(self.axes) == list(other.axes)
             and all(np.array_equal(self.axes[name], other.axes[name]) for name in self.axes)
@@ -75,7 +77,8 @@ class Problem:
 
     def parameter_table(self, swept: dict[str, np.ndarray]) -> np.ndarray:
         """(parameters, cells), from one array of values per axis."""
-        table = np.empty((len(self.system.parameters), max(map(len, swept.values()), default=1)))
+        n_cells = max(map(len, swept.values()), default=1)
+        table = np.empty((len(self.system.parameters), n_cells))
         for row, name in zip(table, self.system.parameters, strict=True):
             row[:] = swept[name] if name in swept else self.fixed[name]
         return table
@@ -88,6 +91,7 @@ class Problem:
 
 
 def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
+    """Checks a spec against its model, which the caller has found."""
     limits.enforce("states", len(model.equations), "equations", "Use fewer states.")
     named = len(model.parameters) + len(model.definitions) + len(spec.parameters) + len(spec.grid)
     limits.enforce("parameters", named, "parameters", "Use fewer parameters and definitions.")
@@ -96,11 +100,8 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
     known = [*model.parameters, *_undeclared_parameters(model, spec, limits)]
     overrides = respell(spec.parameters, known, "parameters", "parameter")
     grid = respell(spec.grid, known, "grid", "parameter")
-    for field, names in (("grid", grid), ("equations", model.equations)):
-        for name in names:
-            if name in RESERVED_NAMES or name.startswith("__") or (model.space and name == "x"):
-                problem = f"`{name}` would clash with a name in the cube. Rename it."
-                raise SpecError(problem, f"{field}.{name}")
+    _refuse_reserved(grid, "grid", model)
+    _refuse_reserved(model.equations, "equations", model)
 
     system = build_system(model, sorted({*model.parameters, *overrides, *grid}), limits)
     if system.spatial and spec.measure:
@@ -112,11 +113,20 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
     if len(grid) > _MOST_AXES:
         raise SpecError(f"a grid has at most {_MOST_AXES} axes. Fix some parameters.", "grid")
     axes = {name: _axis_values(axis, f"grid.{name}", limits) for name, axis in grid.items()}
-    fixed = {name: v for name, v in (model.parameters | overrides).items() if name not in grid}
+    values = model.parameters | overrides
+    fixed = {name: value for name, value in values.items() if name not in grid}
     resolved = Spec(
         model=model, parameters=overrides, grid=grid, measure=measure, solver=spec.solver
     )
     return Problem(resolved, system, fixed, axes)
+
+
+def _refuse_reserved(names: Iterable[str], field: str, model: Model) -> None:
+    """Zarr keeps names that begin with `__`, and a spatial cube has the dimension `x`."""
+    for name in names:
+        if name in RESERVED_NAMES or name.startswith("__") or (model.space and name == "x"):
+            problem = f"`{name}` would clash with a name in the cube. Rename it."
+            raise SpecError(problem, f"{field}.{name}")
 
 
 def _declared(model: Model) -> Model:
@@ -129,13 +139,13 @@ def _declared(model: Model) -> Model:
         sections[section] = {}
         for key, value in getattr(model, section).items():
             field = f"{section}.{key[:60]}"
-            name = valid_name(
-                state_of(key.strip()) if section == "equations" else key.strip(), field
-            )
+            written = state_of(key.strip()) if section == "equations" else key.strip()
+            name = valid_name(written, field)
             if name in owners:
                 problem = f"duplicate name: `{name}` is already in `{owners[name]}`. Rename one."
                 raise SpecError(problem, field)
-            owners[name], sections[section][name] = section, value
+            owners[name] = section
+            sections[section][name] = value
     states = sections["equations"]
     for section in ("bounds", "history", "initial", "flux"):
         sections[section] = respell(getattr(model, section), states, section, "state")
@@ -180,9 +190,11 @@ def _undeclared_parameters(model: Model, spec: Spec, limits: Limits) -> list[str
     nodes = 0
     for field, text in texts.items():
         tree = parse(text, field, limits)
-        limits.enforce("expression_nodes", nodes := nodes + tree.size, field, "Simplify the model.")
+        nodes += tree.size
+        limits.enforce("expression_nodes", nodes, field, "Simplify the model.")
         used |= tree.names("name")
-    return sorted({name for key in given if (name := find(key, used - declared, "parameters"))})
+    found = {find(key, used - declared, "parameters") for key in given}
+    return sorted(name for name in found if name)
 
 
 def _axis_values(axis: Range | list[float], field: str, limits: Limits) -> np.ndarray:
@@ -192,6 +204,7 @@ def _axis_values(axis: Range | list[float], field: str, limits: Limits) -> np.nd
     if not np.isfinite(values).all():
         raise SpecError("the range overflows. Use smaller ends.", field)
     ordered = np.sort(values)
-    if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if repeated.size:
         raise SpecError(f"duplicate value {repeated[0]:g}. Give each value once.", field)
     return values

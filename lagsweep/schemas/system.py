@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -49,10 +49,15 @@ class System:
         return self.length is not None
 
     def bounds(self, state: str) -> tuple[float, float]:
+        """Infinite at an open end. A population is never below zero."""
         low, high = self.model.bounds.get(state, (None, None))
         if state in self.model.prey or state in self.model.predators:
             low = max(low or 0.0, 0.0)
-        return -math.inf if low is None else low, math.inf if high is None else high
+        if low is None:
+            low = -math.inf
+        if high is None:
+            high = math.inf
+        return low, high
 
     @cached_property
     def _identity(self) -> str:
@@ -91,7 +96,8 @@ def build_system(model: Model, parameters: Collection[str], limits: Limits) -> S
         texts = getattr(model, section).items()
         return {name: resolver.resolve(text, f"{section}.{name}", place) for name, text in texts}
 
-    length, points = None, 1
+    length = None
+    points = 1
     if space is not None:
         if space.length is None:
             raise SpecError("this is required. Give a number or a parameter.", "space.length")
@@ -101,8 +107,10 @@ def build_system(model: Model, parameters: Collection[str], limits: Limits) -> S
     elif model.flux:
         raise SpecError("a flux needs a domain. Add `space: {length: 1}`.", "flux")
 
-    equations, flux = resolve("equations", EQUATION), resolve("flux", FLUX)
-    history, initial = resolve("history", HISTORY), resolve("initial", INITIAL)
+    equations = resolve("equations", EQUATION)
+    flux = resolve("flux", FLUX)
+    history = resolve("history", HISTORY)
+    initial = resolve("initial", INITIAL)
     for state, tree in equations.items():
         # With no history at all, a spatial model starts beside its uniform equilibrium.
         if state not in history and (space is None or history or initial):
@@ -111,9 +119,16 @@ def build_system(model: Model, parameters: Collection[str], limits: Limits) -> S
         if space is not None and "integral" in tree.ops:
             problem = "integral() is not supported in spatial models. Use a discrete delay."
             raise SpecError(problem, f"equations.{state}")
-    # Delayed definitions add lags up, so that a few written delays can make many.
-    nodes = (node for tree in equations.values() for node in tree.walk() if node.op == "state")
-    sums = {tuple(sorted(repr(lag.key()) for lag in node.args)) for node in nodes if node.args}
-    limits.enforce("delays", len(sums), "equations", "Use fewer delays.")
+    limits.enforce("delays", _count_delays(equations.values()), "equations", "Use fewer delays.")
     lags = tuple(resolver.lags.values())
     return System(model, tuple(parameters), equations, history, initial, flux, length, points, lags)
+
+
+def _count_delays(trees: Iterable[Node]) -> int:
+    """Delayed definitions add lags up, so that a few written delays can make many distinct sums."""
+    sums = set()
+    for tree in trees:
+        for node in tree.walk():
+            if node.op == "state" and node.args:
+                sums.add(tuple(sorted(repr(lag.key()) for lag in node.args)))
+    return len(sums)

@@ -1,7 +1,7 @@
 """The work of one task: label a run of chunks, and write them."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from time import perf_counter
@@ -17,9 +17,13 @@ from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.chunks import plan_chunks
 from lagsweep.sweeps.store import Cube
 
+Values = dict[str, np.ndarray]  # each variable of the cube, by its plain name
+
 
 @dataclass(frozen=True)
 class Shard:
+    """A run of chunks, in plain values that can be sent to any worker."""
+
     spec: str  # as JSON
     backend: str
     where: str | None  # None: the values go back in the report
@@ -28,6 +32,8 @@ class Shard:
 
 @dataclass
 class Report:
+    """What a shard did. `counts` has the cells in each regime, those done before included."""
+
     counts: np.ndarray = field(default_factory=lambda: np.zeros(Regime.FAILED + 1, int))
     computed: int = 0  # cells that were not done already
     unresolved: int = 0  # of those, patterns too fine for the mesh
@@ -35,7 +41,7 @@ class Report:
     labelling_seconds: float = 0.0
     writing_seconds: float = 0.0
     statistics: Statistics = field(default_factory=Statistics)
-    values: dict[int, dict[str, np.ndarray]] = field(default_factory=dict)
+    values: dict[int, Values] = field(default_factory=dict)  # by chunk, if there is no store
 
     def count(self, regimes: np.ndarray) -> None:
         self.counts += np.bincount(regimes.ravel(), minlength=len(self.counts))
@@ -48,14 +54,17 @@ def _problem(spec: str) -> Problem:
 
 def run_shard(shard: Shard, checkpoint: Callable[[], None]) -> Report:
     """Harmless to repeat: finished chunks are only counted. `checkpoint` raises to stop."""
-    problem, report = _problem(shard.spec), Report()
+    problem = _problem(shard.spec)
     cube = Cube.open(shard.where) if shard.where else None
-    chunks, pending = cube.chunks if cube else plan_chunks(problem), {}
+    chunks = cube.chunks if cube else plan_chunks(problem)
+    report = Report()
+    pending = {}
     for index in shard.chunks:
-        if cube and (regimes := cube.finished(index)) is not None:
-            report.count(regimes)
-        else:
+        regimes = cube.finished(index) if cube else None
+        if regimes is None:
             pending[index] = chunks.cells(index)
+        else:
+            report.count(regimes)
     if not pending:
         return report
 
@@ -64,26 +73,31 @@ def run_shard(shard: Shard, checkpoint: Callable[[], None]) -> Report:
     flat = np.concatenate([cells.ravel() for cells in pending.values()])
     values = label_cells(integrator, problem.cells(flat), problem.spec.measure)
     report.count(values["regime"])
-    report.computed, report.backend, report.statistics = (
-        len(flat),
-        integrator.backend.name,
-        integrator.statistics,
-    )
+    report.computed = len(flat)
+    report.backend = integrator.backend.name
+    report.statistics = integrator.statistics
     if "resolved" in values:
         report.unresolved = int((values["patterned"] & ~values["resolved"]).sum())
     report.labelling_seconds = perf_counter() - started
 
-    start = 0
-    for index, cells in pending.items():
-        part = {
-            name: array[start : start + cells.size].reshape(cells.shape + array.shape[1:])
-            for name, array in values.items()
-        }
-        start += cells.size
+    for index, chunk_values in _by_chunk(values, pending):
         if cube:
             checkpoint()
-            cube.write(index, part)
+            cube.write(index, chunk_values)
         else:
-            report.values[index] = part
+            report.values[index] = chunk_values
     report.writing_seconds = perf_counter() - started - report.labelling_seconds
     return report
+
+
+def _by_chunk(values: Values, cells_of: dict[int, np.ndarray]) -> Iterator[tuple[int, Values]]:
+    """Cuts arrays of shape (cells, ...) into one of shape (*chunk, ...) for each chunk in turn."""
+    start = 0
+    for index, cells in cells_of.items():
+        rows = slice(start, start + cells.size)
+        chunk_values = {
+            name: array[rows].reshape(cells.shape + array.shape[1:])
+            for name, array in values.items()
+        }
+        yield index, chunk_values
+        start = rows.stop

@@ -40,6 +40,7 @@ def find(name: str, known: Collection[str], field: str, column: int | None = Non
 
 
 def valid_name(name: str, field: str) -> str:
+    """`name` itself, if a model may declare it."""
     if name == "t":
         raise SpecError("`t` is the time. Choose another name.", field)
     if len(name) > _LONGEST_NAME or not re.fullmatch(NAME, name):

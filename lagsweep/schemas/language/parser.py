@@ -36,7 +36,7 @@ _HINTS = {
 
 
 class Token(NamedTuple):
-    kind: str
+    kind: str  # a group of `_TOKEN`, or `end`
     text: str
     column: int
 
@@ -51,15 +51,26 @@ def parse(
     return _Parser(text, field, limits, powers_from_left).expression()
 
 
+def _tokens(text: str) -> list[Token]:
+    """Without spaces, and with a last one of kind `end`."""
+    tokens = [
+        Token(str(match.lastgroup), match[0].replace("**", "^"), match.start() + 1)
+        for match in _TOKEN.finditer(text.translate(TYPOGRAPHY))
+        if match.lastgroup != "space"
+    ]
+    return [*tokens, Token("end", "", len(text) + 1)]
+
+
 class _Parser:
+    """One method for each rule of the grammar above."""
+
     def __init__(self, text: str, field: str, limits: Limits, powers_from_left: bool) -> None:
-        self.field, self.limits, self.powers_from_left = field, limits, powers_from_left
-        self.tokens = [
-            Token(str(match.lastgroup), match[0].replace("**", "^"), match.start() + 1)
-            for match in _TOKEN.finditer(text.translate(TYPOGRAPHY))
-            if match.lastgroup != "space"
-        ] + [Token("end", "", len(text) + 1)]
-        self.position = self.nesting = 0
+        self.field = field
+        self.limits = limits
+        self.powers_from_left = powers_from_left
+        self.tokens = _tokens(text)
+        self.position = 0
+        self.nesting = 0
 
     @property
     def ahead(self) -> Token:
@@ -81,7 +92,9 @@ class _Parser:
         return tree
 
     def unexpected(self) -> SpecError:
-        token, previous = self.ahead, self.tokens[self.position - 1]
+        """The likeliest reason why the next token does not fit."""
+        token = self.ahead
+        previous = self.tokens[self.position - 1]
         after_value = self.position > 0 and (previous.kind != "sign" or previous.text == ")")
         if token.kind == "other":
             hint = _HINTS.get(token.text, "The operators are + - * / and ^.")
@@ -101,21 +114,25 @@ class _Parser:
     def sum(self) -> Node:
         terms = [self.product()]
         while self.ahead.text in ("+", "-"):
-            sign, term = self.take(), self.product()
+            sign = self.take()
+            term = self.product()
             terms.append(term if sign.text == "+" else Node("neg", (term,), column=sign.column))
         return terms[0] if len(terms) == 1 else Node("add", tuple(terms), column=terms[0].column)
 
     def product(self) -> Node:
         parts = [self.signed()]
         while self.ahead.text in ("*", "/"):
-            sign, part = self.take(), self.signed()
+            sign = self.take()
+            part = self.signed()
             parts.append(part if sign.text == "*" else Node("inv", (part,), column=sign.column))
         return parts[0] if len(parts) == 1 else Node("mul", tuple(parts), column=parts[0].column)
 
     def signed(self) -> Node:
-        column, negative = self.ahead.column, False
+        column = self.ahead.column
+        negative = False
         while self.ahead.text in ("+", "-"):
-            negative ^= self.take().text == "-"
+            if self.take().text == "-":
+                negative = not negative
         self.nest(+1)
         tree = self.power()
         self.nest(-1)
@@ -133,10 +150,13 @@ class _Parser:
             base = Node("pow", (base, exponent), column=raised.column)
         while self.ahead.text == "^":
             column = self.take().column
-            plain = self.powers_from_left and self.ahead.text not in ("+", "-")
-            self.nest(+plain)
-            base = Node("pow", (base, self.atom() if plain else self.signed()), column=column)
-            self.nest(-plain)
+            if self.powers_from_left and self.ahead.text not in ("+", "-"):
+                self.nest(+1)
+                exponent = self.atom()
+                self.nest(-1)
+            else:
+                exponent = self.signed()
+            base = Node("pow", (base, exponent), column=column)
         return base
 
     def number(self, token: Token) -> Node:
@@ -159,7 +179,8 @@ class _Parser:
         raise self.unexpected()
 
     def bracketed(self, several: bool) -> tuple[Node, ...]:
-        opening, args = self.take(), [self.sum()]
+        opening = self.take()
+        args = [self.sum()]
         while several and self.ahead.text == ",":
             before, comma, after = self.tokens[self.position - 1 : self.position + 2]
             tight = before.kind == after.kind == "number" and after.column == comma.column + 1

@@ -18,6 +18,7 @@ from lagsweep.schemas.limits import Limits
 _NAME = r"[A-Za-z_]\w*"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _EQUATION = re.compile(rf"({_NAME})\s*'|d({_NAME})\s*/\s*dt", re.IGNORECASE)
+_START = re.compile(rf"({_NAME})\s*\(\s*0\s*\)")
 _FUNCTION = re.compile(rf"({_NAME})\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\)")
 _ROLES = re.compile(r"#\s*(prey|predators)\s*:(.*)", re.IGNORECASE)
 # XPPAUT reads only the start of a keyword.
@@ -94,7 +95,8 @@ class _OdeFile:
 
     def read(self, line: str, where: str) -> None:
         self.limits.enforce("expression_length", len(line), where, "Split it up.")
-        if roles := _ROLES.match(line):
+        roles = _ROLES.match(line)
+        if roles:
             self.roles[roles[1].lower()] = re.findall(_NAME, roles[2])
         if line.lower().startswith("#include"):
             raise _refuse("included files", where)
@@ -131,13 +133,18 @@ class _OdeFile:
     def read_formula(self, line: str, where: str) -> None:
         left, equals, right = (part.strip() for part in line.partition("="))
         left = left.removeprefix("!").strip() if equals else ""
-        if equation := _EQUATION.fullmatch(left):
+        equation = _EQUATION.fullmatch(left)
+        start = _START.fullmatch(left)
+        function = _FUNCTION.fullmatch(left)
+        if equation:
             name = self.declare(equation[1] or equation[2], where)
             self.formulas["equations"][name] = (right, where)
-        elif start := re.fullmatch(rf"({_NAME})\s*\(\s*0\s*\)", left):
-            self.formulas["history"][start[1].lower()] = (right, where)
-            self.starts[start[1].lower()] = leading[0] if (leading := _NUMBER.match(right)) else "0"
-        elif function := _FUNCTION.fullmatch(left):
+        elif start:
+            name = start[1].lower()
+            leading_number = _NUMBER.match(right)
+            self.formulas["history"][name] = (right, where)
+            self.starts[name] = leading_number[0] if leading_number else "0"
+        elif function:
             arguments = re.findall(_NAME, function[2].lower())
             if arguments == ["t"]:
                 raise _refuse("Volterra equations, written x(t)=", where)
