@@ -1,1 +1,1 @@
-"""Equations to kernels: integrate and judge a batch of cells."""
+"""Equations to kernels: integrate and classify a batch of cells."""

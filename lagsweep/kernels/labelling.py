@@ -4,11 +4,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from lagsweep.kernels.classify.classifier import Judge
+from lagsweep.kernels.classify.classifier import Classifier
 from lagsweep.kernels.classify.lyapunov import measure_lyapunov
-from lagsweep.kernels.classify.patterns import SpatialJudge
+from lagsweep.kernels.classify.patterns import SpatialClassifier
 from lagsweep.kernels.classify.peaks import measure_peaks
-from lagsweep.kernels.integrate.batch import Batch, Integrator
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.trajectories import start_batch
 from lagsweep.schemas.cube import blank_cells
 
 
@@ -20,12 +21,12 @@ def label_cells(
     values = blank_cells(parameters.shape[1], system, measure)
 
     def label(part: slice) -> None:
-        batch = Batch(integrator, parameters[:, part])
+        batch = start_batch(integrator, parameters[:, part])
         found = blank_cells(batch.n_cells, system, measure)
-        judge = (SpatialJudge if system.spatial else Judge)(batch, found)
-        judge.run()
+        classifier = (SpatialClassifier if system.spatial else Classifier)(batch, found)
+        classifier.run()
         if "lyapunov" in measure:
-            measure_lyapunov(judge, found)
+            measure_lyapunov(batch, classifier.lost, found)
         if "peaks" in measure:
             measure_peaks(batch, found)
         for name, array in found.items():

@@ -11,9 +11,9 @@ from lagsweep.kernels.codegen.program import Program, program_for
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.integrate.backends.native import NativeBackend
-from lagsweep.kernels.integrate.batch import Batch, Integrator
-from lagsweep.kernels.integrate.reference.time_loop import NumpyBackend
-from lagsweep.kernels.trajectories import sample_trajectories
+from lagsweep.kernels.integrate.backends.numpy_loop import NumpyBackend
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.trajectories import sample_trajectories, start_batch
 from lagsweep.schemas.errors import BackendError, SpecError, quoted, suggest
 from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.spec import Solver
@@ -23,6 +23,11 @@ BACKENDS: dict[str, Callable[[], Backend]] = {
     "native": NativeBackend,
     "numpy": NumpyBackend,
 }
+# A device is checked on a few cells, for a few steps, at a tolerance far below the slack allowed.
+_CHECKED_CELLS = 5
+_CHECKED_STEPS = 60
+_CHECK_RTOL = 1e-9
+_CHECK_SLACK = 1e-5  # of each state's peak
 _verified: WeakSet[Program] = WeakSet()
 
 
@@ -44,16 +49,19 @@ def availability() -> dict[str, tuple[bool, str]]:
 
 def backend_name(name: str) -> str:
     known = ["auto", *BACKENDS]
-    if (lowered := str(name).lower()) not in known:
+    lowered = str(name).lower()
+    if lowered not in known:
         raise SpecError(f"unknown backend {quoted(name)}. {suggest(str(name), known)}", "backend")
     return lowered
 
 
 def choose_backend(name: str) -> Backend:
     """`auto` takes the first that works."""
-    if (name := backend_name(name)) == "auto":
+    name = backend_name(name)
+    if name == "auto":
         return next(b for b in map(_construct, BACKENDS) if not isinstance(b, str))
-    if isinstance(backend := _construct(name), str):
+    backend = _construct(name)
+    if isinstance(backend, str):
         raise BackendError(f"the `{name}` backend is unavailable: {backend}")
     return backend
 
@@ -66,7 +74,7 @@ def start_integrator(
     )
     backend.prepare(integrator.program)
     if isinstance(backend, CudaBackend) and integrator.program not in _verified:
-        cells = np.unique(np.linspace(0, problem.n_cells - 1, 5).astype(np.int64))
+        cells = np.unique(np.linspace(0, problem.n_cells - 1, _CHECKED_CELLS).astype(np.int64))
         verify_against_cpu(integrator, problem.cells(cells))
         _verified.add(integrator.program)
     return integrator
@@ -74,16 +82,17 @@ def start_integrator(
 
 def verify_against_cpu(integrator: Integrator, parameters: np.ndarray) -> None:
     """Integrates a few cells briefly on both, before a device is trusted with a model."""
-    device = replace(integrator, solver=Solver(rtol=1e-9))
+    device = replace(integrator, solver=Solver(rtol=_CHECK_RTOL))
     host = replace(device, backend=NumpyBackend())
+    only = np.arange(1)
     for column in parameters.T[..., None]:
         with np.errstate(all="ignore"):
-            batch = Batch(host, column)
-            batch.run(np.arange(1), steps=60)
-        times = batch.cell.t[0] * np.array([0.5, 1.0])
+            batch = start_batch(host, column)
+            batch.advance(only, _CHECKED_STEPS)
+        times = batch.time(only) * np.array([0.5, 1.0])
         found, expected = (sample_trajectories(e, column, times) for e in (device, host))
-        slack = 1e-5 * batch.by_component(batch.cell.peak)[..., None]
-        if batch.alive(np.arange(1))[0] and not (np.abs(found - expected) <= slack).all():
+        slack = _CHECK_SLACK * batch.by_component(batch.peak(only))[..., None]
+        if batch.alive(only)[0] and not (np.abs(found - expected) <= slack).all():
             raise BackendError(
                 f"{integrator.backend.description} disagrees with the CPU on this model "
                 f"(by {np.abs(found - expected).max():.3g} before t = {times[-1]:.3g}), so its "

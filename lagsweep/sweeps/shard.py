@@ -8,7 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
-from lagsweep.kernels.integrate.batch import Statistics
+from lagsweep.kernels.integrate.integrator import Statistics
 from lagsweep.kernels.labelling import label_cells
 from lagsweep.kernels.selection import choose_backend, start_integrator
 from lagsweep.schemas.cube import Regime

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lagsweep.kernels.integrate.backends.base import Backend
-from lagsweep.kernels.integrate.batch import Statistics
+from lagsweep.kernels.integrate.integrator import Statistics
 from lagsweep.kernels.selection import start_integrator
 from lagsweep.kernels.trajectories import sample_trajectories
 from lagsweep.schemas.errors import SpecError, quoted

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import lagsweep
 from lagsweep.kernels.codegen.program import program_for
-from lagsweep.kernels.codegen.source import native_source
+from lagsweep.kernels.integrate.backends.source import native_source
 from lagsweep.schemas.loading import load
 from tests.support.cells import inline, span
 from tests.support.hostile import HOSTILE
@@ -175,7 +175,7 @@ def test_any_text_gives_a_model_or_a_spec_error(text):
     except lagsweep.SpecError as error:
         assert error.field.endswith("equations.u")
     else:
-        assert "f[0] = " in native_source(program_for(problem.system, problem.fixed), 2)
+        assert "f[0] = " in native_source(program_for(problem.system, problem.fixed))
 
 
 KEYS = st.sampled_from(

@@ -6,8 +6,8 @@ import re
 from cuda.core import Program, ProgramOptions
 
 from lagsweep.kernels.codegen.program import program_for
-from lagsweep.kernels.codegen.source import cuda_source
 from lagsweep.kernels.integrate.backends.cuda import BLOCK, NVRTC_OPTIONS
+from lagsweep.kernels.integrate.backends.source import cuda_source
 from lagsweep.schemas.loading import load
 
 ARCHITECTURES = ("sm_80", "sm_90", "sm_120")

@@ -1,1 +1,10 @@
-"""Labels each cell from evidence, integrating in rounds until that evidence is in."""
+"""Labels each cell from evidence, integrating in rounds until that evidence is in.
+
+`classifier.py` runs the rounds, and each verdict has its file:
+
+    equilibrium.py   the trajectory is bound for a stable equilibrium
+    cycles.py        it has converged to a cycle, or moves without ever repeating
+    invasion.py      a state is lost while the others keep moving
+    patterns.py      a pattern in space stands still
+    verdicts.py      from those to the regime's name
+"""

@@ -1,63 +1,159 @@
-"""Evidence that a path keeps moving: a cycle that it converges to, or motion that never repeats."""
+"""Evidence that a trajectory keeps moving: it converges to a cycle, or it never repeats."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from lagsweep.kernels.classify.window import MOST_RETURNS, SAME_RETURN, Window, difference
+from lagsweep.kernels.classify.returns import MOST_RETURNS, SAME_RETURN
+from lagsweep.kernels.classify.schedule import MIN_RTOL
+from lagsweep.kernels.classify.window import LEAST_AMPLITUDE, Window
 from lagsweep.kernels.integrate.batch import Batch
+from lagsweep.kernels.stability.spectrum import Spectrum
 
-SETTLED = 2e-5  # of the swing, in every extreme and in the period
-# Swings below this many tolerances may be the integrator's own.
-_ABOVE_NOISE = 2000
+CYCLE_RTOL = 2e-5  # of the amplitude, in every extreme and in the period: four digits hold
+_ABOVE_NOISE = 2000  # amplitudes below this many tolerances may be the integrator's own
+_LINEAR_RANGE = 1e-2  # of the amplitude: within it, the return map is taken to be linear
+_RELAXATION_TIMES = 5  # leave exp(-5) of the first distance from the cycle
+# Changes that are this small, and at least halve each round, add up to little more.
+_SMALL_CHANGE = 0.02
+_HALVED = 0.5
+# The range of irregular motion is a sample, and holds if it shifts by less than this share of
+# itself, in this many rounds, each with a few returns.
+_RANGE_HOLDS = 0.2
+_ROUNDS_HELD = 3
+_SOME_RETURNS = 5
+_NO_PERIOD = 10 * SAME_RETURN
+# A spiral that has had fewer of its equilibrium's e-folding times than this looks like a cycle.
+_E_FOLDS = 2
+_LONG_RUN = 20_000  # steps: some hundreds of turns
+# Irregular motion beside a stable equilibrium may be a transient, so it must last longer.
+_LONG_RUN_BESIDE_STABLE = 300_000
 
 
 @dataclass
 class Movement:
-    """Per cell of a window."""
+    """What a window says, per cell, before any equilibrium is looked for."""
 
-    change: np.ndarray  # of a cycle's figures since the last round
-    periodic: np.ndarray  # they have converged
+    change: np.ndarray  # of a cycle's figures since the last round, relative to its amplitude
+    arrived: np.ndarray  # the distance to go, mismatch/(1 - mu), is under CYCLE_RTOL
+    limited_by_rounding: np.ndarray  # it is small, and no tolerance could show it to be smaller
+    repeats: np.ndarray  # the figures have held
     contracting: np.ndarray  # they have not, but the changes are small and dying out
-    stationary: np.ndarray  # the range has held for three rounds, with or without a period
-    irregular: np.ndarray  # and the longest window shows no period
+    irregular: np.ndarray  # the range has held, and the longest window shows no period
+    last_word: np.ndarray  # the budget is spent, and the motion is contracting or stationary
+
+    @property
+    def candidate(self) -> np.ndarray:
+        cycle = self.arrived | self.limited_by_rounding | self.repeats
+        return cycle | self.irregular | self.last_word
+
+
+@dataclass
+class MovingVerdict:
+    moving: np.ndarray  # the trajectory never settles
+    periodic: np.ndarray
+    converged: np.ndarray  # its figures meet CYCLE_RTOL
 
 
 class CycleEvidence:
     def __init__(self, batch: Batch) -> None:
-        shape = (batch.program.layout.observed, batch.n_cells)
-        self.top, self.bottom, self.floor, self.ceiling = np.full((4, *shape), np.nan)
-        self.period, self.change = np.full((2, batch.n_cells), np.nan)
-        self.steady_rounds = np.zeros(batch.n_cells, int)
+        self.batch = batch
+        shape = (batch.layout.observed, batch.n_cells)
+        # From the last window.
+        self.high_level = np.full(shape, np.nan)
+        self.low_level = np.full(shape, np.nan)
+        self.floor = np.full(shape, np.nan)
+        self.ceiling = np.full(shape, np.nan)
+        self.period = np.full(batch.n_cells, np.nan)
+        self.change = np.full(batch.n_cells, np.nan)
+        self.rounds_held = np.zeros(batch.n_cells, int)
 
-    def weigh(self, window: Window, lost: np.ndarray, tolerance: np.ndarray) -> Movement:
+    def weigh(
+        self,
+        window: Window,
+        lost: np.ndarray,
+        tolerance: np.ndarray,
+        floquet_gap: np.ndarray,
+        out_of_budget: np.ndarray,
+        near_equilibrium: np.ndarray,
+    ) -> Movement:
+        """`lost` is (components, cells), and the rest (cells,). `floquet_gap` is 1 - mu, or NaN."""
         cells = window.cells
-        swing = np.where(lost, 0, window.swing).max(axis=0)
-        real = swing > _ABOVE_NOISE * tolerance
-        tops, bottoms = window.top - self.top[:, cells], window.bottom - self.bottom[:, cells]
-        change = np.maximum(
-            difference(tops, bottoms, window, lost), np.abs(window.period / self.period[cells] - 1)
-        )
-        # Either the figures held over a long stretch, or their drift projects to as little.
-        projected = window.mismatch * (window.end / window.period)
+        amplitude = np.where(lost, 0, window.amplitude).max(axis=0)
+        real = amplitude > _ABOVE_NOISE * tolerance
         # The mismatch leaves out rare states, which may be on their way back.
         accounted = (lost | ~window.rare).all(axis=0)
-        held = (change < SETTLED) | (accounted & (projected < SETTLED))
-        periodic = real & held & (window.mismatch < SAME_RETURN)
-        contracting = real & (change < 0.02) & (change < 0.5 * self.change[cells])
+        change = self._change(window, lost)
 
+        # Either the figures held over a long stretch, or their drift projects to as little.
+        projected = window.mismatch * (window.end / window.period)
+        held = (change < CYCLE_RTOL) | (accounted & (projected < CYCLE_RTOL))
+        gap = np.minimum(floquet_gap, 1)
+        # NaN compares false, so a cycle whose multiplier is unknown is not held back.
+        too_early = gap * window.end < _RELAXATION_TIMES * window.period
+        distance = np.where(change < _LINEAR_RANGE, window.mismatch / gap, np.nan)
+        contracting = real & (change < _SMALL_CHANGE) & (change < _HALVED * self.change[cells])
+
+        range_holds = real & self._range_holds(window, lost, amplitude)
+        self.rounds_held[cells] = np.where(range_holds, self.rounds_held[cells] + 1, 0)
+        stationary = (self.rounds_held[cells] >= _ROUNDS_HELD) & accounted
+        no_period = (window.n_returns == MOST_RETURNS) & (window.mismatch > _NO_PERIOD)
+
+        self._remember(window, change)
+        return Movement(
+            change=change,
+            arrived=distance < CYCLE_RTOL,
+            limited_by_rounding=(distance < _LINEAR_RANGE) & (tolerance <= MIN_RTOL),
+            repeats=real & held & (window.mismatch < SAME_RETURN) & ~too_early,
+            contracting=contracting,
+            irregular=stationary & no_period,
+            last_word=out_of_budget & (contracting | (stationary & ~near_equilibrium)),
+        )
+
+    def verdict(
+        self, window: Window, movement: Movement, roots: Spectrum, near_equilibrium: np.ndarray
+    ) -> MovingVerdict:
+        """`roots` are those of the equilibrium that each candidate surrounds."""
+        steps = self.batch.steps(window.cells)
+        long_run = steps > _LONG_RUN
+        e_folds = np.abs(roots.deciding.real) * window.end
+        # With no equilibrium the e-folds are NaN, and there is no spiral to wait for.
+        outlasts_spiral = np.where(
+            roots.neutral | roots.continuum, long_run, ~(e_folds <= _E_FOLDS)
+        )
+        no_spiral = outlasts_spiral | (long_run & ~near_equilibrium)
+        converged = movement.arrived | (movement.repeats & no_spiral)
+
+        trial = np.where(roots.stable, _LONG_RUN_BESIDE_STABLE, _LONG_RUN)
+        irregular = movement.irregular & outlasts_spiral & (steps > trial)
+        cannot_settle = roots.unstable | (movement.contracting & outlasts_spiral)
+        moving = converged | movement.limited_by_rounding | irregular
+        moving |= movement.last_word & cannot_settle
+        return MovingVerdict(moving, converged | (window.mismatch < _NO_PERIOD), converged)
+
+    def _change(self, window: Window, lost: np.ndarray) -> np.ndarray:
+        """The largest relative change in an extreme or in the period, since the last round."""
+        cells = window.cells
+        high = window.high_level - self.high_level[:, cells]
+        low = window.low_level - self.low_level[:, cells]
+        period = np.abs(window.period / self.period[cells] - 1)
+        return np.maximum(window.relative_change(high, low, lost), period)
+
+    def _range_holds(self, window: Window, lost: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
+        cells = window.cells
         width = np.where(lost, np.inf, window.ceiling - window.floor)
-        width = np.maximum(width, 0.03 * np.minimum(swing, 1) * np.abs(window.mean))
-        shifts = np.maximum(
+        width = np.maximum(width, LEAST_AMPLITUDE * np.minimum(amplitude, 1) * np.abs(window.mean))
+        shift = np.maximum(
             np.abs(window.ceiling - self.ceiling[:, cells]),
             np.abs(window.floor - self.floor[:, cells]),
         )
-        steady = real & (window.n_returns >= 5) & ((shifts / width).max(axis=0) < 0.2)
-        self.steady_rounds[cells] = rounds = np.where(steady, self.steady_rounds[cells] + 1, 0)
-        irregular = (rounds >= 3) & (window.n_returns == MOST_RETURNS) & (window.mismatch > 1e-3)
-        irregular &= accounted
+        return (window.n_returns >= _SOME_RETURNS) & ((shift / width).max(axis=0) < _RANGE_HOLDS)
 
-        self.top[:, cells], self.bottom[:, cells] = window.top, window.bottom
-        self.floor[:, cells], self.ceiling[:, cells] = window.floor, window.ceiling
-        self.period[cells], self.change[cells] = window.period, change
-        return Movement(change, periodic, contracting, (rounds >= 3) & accounted, irregular)
+    def _remember(self, window: Window, change: np.ndarray) -> None:
+        cells = window.cells
+        self.high_level[:, cells] = window.high_level
+        self.low_level[:, cells] = window.low_level
+        self.floor[:, cells] = window.floor
+        self.ceiling[:, cells] = window.ceiling
+        self.period[cells] = window.period
+        self.change[cells] = change

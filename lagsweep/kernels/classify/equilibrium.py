@@ -1,192 +1,207 @@
-"""Evidence that a path is bound for an equilibrium.
+"""Evidence that a trajectory is bound for an equilibrium.
 
-A stable equilibrium proves nothing about one history. The path must also have arrived, or be seen
-to close in as the equilibrium's leading root predicts.
+A stable equilibrium proves nothing about one history. The trajectory must also have arrived, or be
+seen to close in as the equilibrium's rightmost root predicts (`approach.py`).
+
+A state's distance is relative to its room between the equilibrium and its edge. Where there is
+none, as when it dies out, the distance is relative to the state's peak.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from lagsweep.kernels.classify.approach import follows_normal_form, spirals_in, way_is_clear
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch
-from lagsweep.kernels.stability.equilibria import nearest_equilibrium, solve
+from lagsweep.kernels.integrate.control import Control
+from lagsweep.kernels.stability.equilibria import nearest_equilibrium
 from lagsweep.kernels.stability.spectrum import Spectrum, spectrum
 
-# Distances are relative: to the state's room between equilibrium and edge, or else to its peak.
-NEAR = 0.3  # beyond this the local theory is not trusted
-ARRIVED = 1e-5
-STILL = 1e-7  # a continuum has no one point to close in on, so the path must have stopped
-VANISHED = 1e-30
-_SHARES_OF_THE_WAY = 3.0 ** -np.arange(20)
+_NEAR = 0.3  # beyond this the local theory is not trusted
+_ARRIVED = 1e-5  # a hundred times the default tolerance, which the trajectory can reach
+_STILL = 1e-7  # a continuum has no one point to close in on, so the trajectory must have stopped
+_VANISHED = 1e-30  # of the peaks: a singular origin is looked at from here
+# A window whose range is wider than these multiples of _NEAR, of its mean's room and of its peak,
+# is near no equilibrium, and Newton's method is spared.
+_WIDEST_BY_ROOM = 2.5
+_WIDEST_BY_PEAK = 2
+_LEAST_SCALE = 1e-4  # of the peak, for Newton's steps in a state that is dying out
+_SAME_EQUILIBRIUM = 1e-9  # Newton's method is good to a hundredth of this
+_SHRINKING = 0.5  # per round
+_UNDERFLOWED = 1e-90  # a distance so small may no longer be seen to shrink
+_NOT_GROWING = 1 + 1e-12  # but for rounding
+_NONZERO = 1e-300
 
 
-class RestEvidence:
+@dataclass
+class _Distances:
+    """Of a window from equilibria x. Each is (states, cells)."""
+
+    x: np.ndarray
+    by_peak: np.ndarray  # the state has no room there
+    scale: np.ndarray
+    each: np.ndarray
+
+    @property
+    def largest(self) -> np.ndarray:
+        return self.each.max(axis=0)
+
+
+class EquilibriumEvidence:
     def __init__(self, batch: Batch) -> None:
-        self.batch, n_cells = batch, batch.n_cells
+        self.batch = batch
         self.coordinates = batch.program.state_coordinates
-        shape = (batch.program.layout.states, n_cells)
+        n_cells = batch.n_cells
+        shape = (batch.layout.states, n_cells)
         self.equilibrium = np.full(shape, np.nan)
-        self.spectrum, self.absent = Spectrum.unknown(n_cells), np.zeros(shape, bool)
-        self.distances = np.full(shape, np.nan)
-        self.mean = np.full(shape, np.nan)
-        # The last three windows: when each began, and how far out it reached.
-        self.times, self.sizes = np.full((2, 3, n_cells), np.nan)
-        self.square, self.widening = np.full((2, n_cells), np.nan)
+        self.spectrum = Spectrum.unknown(n_cells)
+        self.absent = np.zeros(shape, bool)  # the states left out of that spectrum
         self.near = np.zeros(n_cells, bool)
         self.stuck = np.zeros(n_cells, bool)  # motionless on an unstable equilibrium
+        # From the last window.
+        self.distances = np.full(shape, np.nan)
+        self.mean = np.full(shape, np.nan)
+        self.amplitude_squared = np.full(n_cells, np.nan)
+        self.amplitude_rate = np.full(n_cells, np.nan)
+        # The last three windows: when each began, and how far out it reached.
+        self.times = np.full((3, n_cells), np.nan)
+        self.sizes = np.full((3, n_cells), np.nan)
 
     def forget(self, cells: np.ndarray) -> None:
         self.sizes[:, cells] = np.nan
 
     def settled(self, window: Window, absent: np.ndarray) -> np.ndarray:
-        """Which cells of the window are bound for `self.equilibrium`."""
-        cells, peak = window.cells, self.batch.cell.peak[:, window.cells]
-        edge, span = (
-            self.coordinates.nearest_edge(window.mean),
-            self.coordinates.high - self.coordinates.low,
-        )
-        peak = np.where(span < np.inf, span, peak)
+        """Which cells are bound for `self.equilibrium`. Arrays have a row per state."""
+        cells = window.cells
+        span = self.coordinates.high - self.coordinates.low
+        peak = np.where(span < np.inf, span, self.batch.peak(cells))
         width = window.ceiling - window.floor
-        quiet = (width <= 2.5 * NEAR * np.abs(window.mean - edge)) | (width <= 2 * NEAR * peak)
-        rows = np.flatnonzero(quiet.all(axis=0))
-        self.near[cells] = self.stuck[cells] = False
+        narrow = width <= _WIDEST_BY_ROOM * _NEAR * self._room(window.mean)
+        narrow |= width <= _WIDEST_BY_PEAK * _NEAR * peak
+        rows = np.flatnonzero(narrow.all(axis=0))
+
+        self.near[cells] = False
+        self.stuck[cells] = False
         verdict = np.zeros(len(cells), bool)
         if rows.size:
             verdict[rows] = self._weigh(window[rows], peak[:, rows], absent[:, rows])
         self.forget(cells[~self.near[cells]])
-        self.square[cells], self.widening[cells] = window.section_swing**2, window.widening
+        self.amplitude_squared[cells] = window.section_amplitude**2
+        self.amplitude_rate[cells] = window.amplitude_rate
         self.mean[:, cells] = window.mean
         return verdict
 
     def _weigh(self, window: Window, peak: np.ndarray, absent: np.ndarray) -> np.ndarray:
-        batch, cells, coordinates = self.batch, window.cells, self.coordinates
-        parameters = batch.parameters[:, cells]
-        room = np.abs(window.mean - coordinates.nearest_edge(window.mean))
-        scale = np.maximum(room, np.where(peak > 0, 1e-4 * peak, 1))
-        x = nearest_equilibrium(batch.program, window.mean, parameters, scale, absent)
-        # Ratio-dependent predation is 0/0 at the origin: take it as the path sees it from nearby.
-        vanished = np.abs(window.ceiling) + np.abs(window.floor) <= VANISHED * peak
-        singular = np.flatnonzero(vanished.all(axis=0) & (peak > 0).all(axis=0))
-        if singular.size:
-            origin = np.zeros((len(x), len(singular)))
-            matrices = batch.program.derivatives.matrices(origin, parameters[:, singular])
-            singular = singular[np.isnan(matrices).any(axis=(0, 1, 2))]
-            x[:, singular] = 0
+        """The verdict: near, and either arrived at a stable equilibrium or closing in on it."""
+        cells = window.cells
+        x, singular = self._locate(window, peak, absent)
+        distances = self._measure(window, x, peak)
+        self.near[cells] = near = distances.largest < _NEAR
+        roots = self._update_roots(cells, distances, absent, singular)
+        focus = (roots.deciding.imag > np.abs(roots.deciding.real)) & ~roots.continuum
 
-        room = np.abs(x - coordinates.nearest_edge(x))
-        by_peak = np.where(coordinates.has_edge, room == 0, room < 1e-6 * peak)
-        scale = np.where(by_peak, peak, room) + 1e-300
-        distances = np.maximum(np.abs(window.ceiling - x), np.abs(window.floor - x)) / scale
-        distance = distances.max(axis=0)
-        self.near[cells] = near = distance < NEAR
-
-        moved = near & ~(np.abs(x - self.equilibrium[:, cells]) <= 1e-9 * scale).all(axis=0)
-        moved |= near & (absent != self.absent[:, cells]).any(axis=0)
-        moved[singular] = True
-        at = x.copy()
-        at[:, singular] = self._on_the_way(window.cells[singular])
-        self.spectrum[cells[moved]] = spectrum(
-            batch.integrator, at[:, moved], parameters[:, moved], absent[:, moved]
-        )
-        self.equilibrium[:, cells[moved]], self.absent[:, cells[moved]] = (
-            x[:, moved],
-            absent[:, moved],
-        )
-        self.forget(cells[moved])
-        roots = self.spectrum[cells]
-
-        # Being small next to an old peak is no evidence by itself: the state must be shrinking.
-        shrinking = (distances <= 0.5 * self.distances[:, cells]) | (distances < 1e-90)
-        shrinking |= roots.continuum & (distances <= self.distances[:, cells] * (1 + 1e-12))
-        arrived = (distance < ARRIVED) & (shrinking | ~by_peak).all(axis=0)
-        still = (np.abs(window.mean - self.mean[:, cells]) <= STILL * scale).all(axis=0)
-        self.distances[:, cells] = distances
-        # Around a focus the swing is the cleaner measure, since it ignores the shift of the centre.
-        spirals = (roots.deciding.imag > np.abs(roots.deciding.real)) & ~roots.continuum
-        swing = ((window.ceiling - window.floor) / (2 * scale)).max(axis=0)
-        whole_turn = (window.end - window.start) * roots.deciding.imag >= 2 * np.pi
-        size = np.where(spirals, np.where(whole_turn, swing, np.nan), distance)
-        self.times[:, cells] = *self.times[1:, cells], window.start
-        self.sizes[:, cells] = *self.sizes[1:, cells], size
-        closing = self._closing_in(cells, roots, np.where(spirals, 2.0, 1.0))
-        closing |= spirals & self._spiralling_in(window, roots)
-
-        self.stuck[cells] = roots.unstable & still & (window.swing == 0).all(axis=0) & arrived
-        # Exactly on a boundary the root decides nothing, and only the closing-in counts.
+        arrived = self._arrived(cells, distances, roots)
+        moves = np.abs(window.mean - self.mean[:, cells])
+        still = (moves <= _STILL * distances.scale).all(axis=0)
+        self.stuck[cells] = roots.unstable & arrived & still & (window.amplitude == 0).all(axis=0)
         arrived &= roots.stable & (still | ~roots.continuum)
-        bound = near & (arrived | (closing & (roots.stable | roots.neutral)))
+        # Exactly on a boundary the root decides nothing, and only the closing in counts.
+        closing = self._closing_in(window, distances, roots, focus) & (roots.stable | roots.neutral)
+        bound = near & (arrived | closing)
 
-        furthest = distances.argmax(axis=0), np.arange(len(cells))
-        unsure = bound & by_peak[furthest] & ~roots.continuum & (distance > 0)
-        unsure[singular] = False
+        furthest = distances.each.argmax(axis=0)
+        unsure = bound & distances.by_peak[furthest, np.arange(len(cells))]
+        unsure &= ~roots.continuum & ~singular & (distances.largest > 0)
         if unsure.any():
             outer = np.where(window.ceiling - x > x - window.floor, window.ceiling, window.floor)
-            bound[unsure] = self._way_is_clear(
-                cells[unsure],
+            bound[unsure] = way_is_clear(
+                self.batch.program,
+                self.batch.parameters[:, cells[unsure]],
                 x[:, unsure],
                 (outer - x)[:, unsure],
-                furthest[0][unsure],
-                spirals[unsure],
+                self.batch.peak(cells[unsure]),
+                furthest[unsure],
+                focus[unsure],
             )
         return bound
 
-    def _way_is_clear(
-        self,
-        cells: np.ndarray,
-        x: np.ndarray,
-        offset: np.ndarray,
-        state: np.ndarray,
-        spirals: np.ndarray,
-    ) -> np.ndarray:
-        """Whether the rates stay near their linear part, at every scale between path and rest.
+    def _room(self, x: np.ndarray) -> np.ndarray:
+        return np.abs(x - self.coordinates.nearest_edge(x))
 
-        An old peak may dwarf the scale on which the equations bend: a population that falls from
-        far above a hump in its births falls just as it would below it.
-        """
-        residual, parameters = (
-            self.batch.program.derivatives.residual,
-            self.batch.parameters[:, cells],
+    def _locate(
+        self, window: Window, peak: np.ndarray, absent: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The equilibrium nearest to each window's mean, and whether it is a singular origin."""
+        program = self.batch.program
+        parameters = self.batch.parameters[:, window.cells]
+        scale = np.maximum(self._room(window.mean), np.where(peak > 0, _LEAST_SCALE * peak, 1))
+        x = nearest_equilibrium(program, window.mean, parameters, scale, absent)
+        # Ratio-dependent predation is 0/0 at the origin.
+        vanished = np.abs(window.ceiling) + np.abs(window.floor) <= _VANISHED * peak
+        singular = vanished.all(axis=0) & (peak > 0).all(axis=0)
+        if singular.any():
+            origin = np.zeros((len(x), singular.sum()))
+            matrices = program.derivatives.matrices(origin, parameters[:, singular])
+            singular[singular] = np.isnan(matrices).any(axis=(0, 1, 2))
+            x[:, singular] = 0
+        return x, singular
+
+    def _measure(self, window: Window, x: np.ndarray, peak: np.ndarray) -> _Distances:
+        room = self._room(x)
+        by_peak = np.where(self.coordinates.has_edge, room == 0, room < Control.FREE_FLOOR * peak)
+        scale = np.where(by_peak, peak, room) + _NONZERO
+        each = np.maximum(np.abs(window.ceiling - x), np.abs(window.floor - x)) / scale
+        return _Distances(x, by_peak, scale, each)
+
+    def _update_roots(
+        self, cells: np.ndarray, distances: _Distances, absent: np.ndarray, singular: np.ndarray
+    ) -> Spectrum:
+        """Finds them anew for the cells that are near another equilibrium than before."""
+        batch = self.batch
+        x = distances.x
+        same = np.abs(x - self.equilibrium[:, cells]) <= _SAME_EQUILIBRIUM * distances.scale
+        same &= absent == self.absent[:, cells]
+        new = (self.near[cells] & ~same.all(axis=0)) | singular
+        linearised_at = x.copy()
+        linearised_at[:, singular] = self._beside_origin(cells[singular])
+        self.spectrum[cells[new]] = spectrum(
+            batch.integrator, linearised_at[:, new], batch.parameters[:, cells[new]], absent[:, new]
         )
-        at_rest, slopes = residual(x, parameters)
-        clear, picks = np.ones(len(cells), bool), (state, np.arange(len(cells)))
-        rounding = 1e-9 * self.batch.cell.peak[:, cells][picks]
-        for share in _SHARES_OF_THE_WAY:
-            step = share * offset
-            # Off an edge, rounding in the other states can pass for a pull on a very small step.
-            felt = self.coordinates.has_edge[state, 0] | (np.abs(step[picks]) > rounding)
-            pull = solve(slopes, residual(x + step, parameters)[0] - at_rest)[picks] / step[picks]
-            clear &= ~(felt & ((pull < 0.5) | (spirals & (pull > 1.5))))
-        return clear
+        self.equilibrium[:, cells[new]] = x[:, new]
+        self.absent[:, cells[new]] = absent[:, new]
+        self.forget(cells[new])
+        return self.spectrum[cells]
 
-    def _on_the_way(self, cells: np.ndarray) -> np.ndarray:
+    def _beside_origin(self, cells: np.ndarray) -> np.ndarray:
         """The present state, scaled up to where its products do not underflow."""
-        cell = self.batch.cell
-        x = self.batch.spatial_mean(self.batch.plain(cell.y[: len(self.batch.start), cells], cells))
-        return x * (VANISHED / (np.abs(x) / cell.peak[:, cells]).max(axis=0))
+        batch = self.batch
+        x = batch.spatial_mean(batch.plain(batch.state(cells), cells))
+        return x * (_VANISHED / (np.abs(x) / batch.peak(cells)).max(axis=0))
 
-    def _spiralling_in(self, window: Window, roots: Spectrum) -> np.ndarray:
-        """Whether the swing's last two rates of decay, against its square, point at the root.
+    def _arrived(self, cells: np.ndarray, distances: _Distances, roots: Spectrum) -> np.ndarray:
+        """Being small next to an old peak is no evidence by itself: the state must be shrinking."""
+        now = distances.each
+        before = self.distances[:, cells]
+        shrinking = (now <= _SHRINKING * before) | (now < _UNDERFLOWED)
+        shrinking |= roots.continuum & (now <= before * _NOT_GROWING)
+        self.distances[:, cells] = now
+        return (distances.largest < _ARRIVED) & (shrinking | ~distances.by_peak).all(axis=0)
 
-        If the rate is sigma + l1*a^2 + l2*a^4, the miss is l2*a^4, and a miss under a quarter of
-        the rate leaves no room for the rate to change sign on the way in.
-        """
-        square, earlier = window.section_swing**2, self.square[window.cells]
-        slope = (window.widening - self.widening[window.cells]) / (square - earlier)
-        miss = np.abs(window.widening - slope * square - roots.deciding.real)
-        return (square < 0.9 * earlier) & (miss < -0.25 * window.widening)
+    def _closing_in(
+        self, window: Window, distances: _Distances, roots: Spectrum, focus: np.ndarray
+    ) -> np.ndarray:
+        cells = window.cells
+        # Around a focus the amplitude is the cleaner measure: it ignores the shift of the centre.
+        amplitude = ((window.ceiling - window.floor) / (2 * distances.scale)).max(axis=0)
+        whole_turn = window.duration * roots.deciding.imag >= 2 * np.pi
+        size = np.where(focus, np.where(whole_turn, amplitude, np.nan), distances.largest)
+        self.times[:, cells] = np.vstack([self.times[1:, cells], window.start])
+        self.sizes[:, cells] = np.vstack([self.sizes[1:, cells], size])
 
-    def _closing_in(self, cells: np.ndarray, roots: Spectrum, power: np.ndarray) -> np.ndarray:
-        """Whether the last three sizes a follow a' = a*(sigma + l*a^power), with one l.
-
-        That is the normal form beside a Hopf (power 2) or transcritical (power 1) boundary. While
-        it holds and a shrinks, no cycle or other equilibrium lies between the path and this one.
-        """
-        sigma, sizes = np.where(roots.continuum, 0, roots.deciding.real), self.sizes[:, cells]
-        elapsed = np.diff(self.times[:, cells], axis=0)
-        inverse, linear = sizes**-power, -power * sigma * elapsed
-        growth = np.where(linear == 0, 1, np.expm1(linear) / linear)
-        nonlinear = (inverse[:-1] * np.exp(linear) - inverse[1:]) / (power * elapsed * growth)
-        consistent = np.abs(nonlinear[1] / nonlinear[0] - 1) < 0.25
-        observed = np.log(sizes[1:] / sizes[:-1]) / elapsed
-        as_predicted = (np.abs(observed / sigma - 1) < 0.3).all(axis=0)
-        shrunk = (sizes[1:] < sizes[:-1]).all(axis=0) & (sizes[2] < 0.6 * sizes[0])
-        return shrunk & (consistent | as_predicted)
+        sigma = np.where(roots.continuum, 0, roots.deciding.real)
+        power = np.where(focus, 2.0, 1.0)
+        follows = follows_normal_form(self.times[:, cells], self.sizes[:, cells], sigma, power)
+        squares = np.stack([self.amplitude_squared[cells], window.section_amplitude**2])
+        rates = np.stack([self.amplitude_rate[cells], window.amplitude_rate])
+        return follows | (focus & spirals_in(squares, rates, sigma))

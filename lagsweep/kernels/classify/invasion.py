@@ -1,7 +1,7 @@
 """Evidence that a state is on its way to an edge while the others keep moving.
 
-Once a state is too rare to act on the others, the slope of its logarithm is its growth rate when
-rare on their attractor. Being small is no evidence; a steady negative slope is.
+Once a state is too rare to act on the others, the slope of its logarithm is its invasion exponent
+on their attractor. Being small is no evidence; the same negative slope in two rounds is.
 """
 
 import numpy as np
@@ -11,61 +11,78 @@ from lagsweep.kernels.codegen.coordinates import LOG_OF_ZERO
 from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.integrate.batch import Batch
 
-_UNDERFLOW = 1e-250
-_SEED = 1e-100  # of the state's peak
+_SAME_EXPONENT = 0.35  # relative; on a chaotic attractor, a finite stretch gives it only roughly
+_LEAST_DROP = 1  # e-folds in a round, which a ripple or an algebraic decay does not reach
+_UNDERFLOW = 1e-250  # a little above where relative error control ends
+_SEED = 1e-100  # of the state's peak: far too rare to act, with room to sink again
 
 
-class LossEvidence:
+class InvasionEvidence:
+    """Masks are (components, cells)."""
+
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
-        shape = (batch.program.layout.observed, batch.n_cells)
-        self.depth, self.slope = np.full((2, *shape), np.nan)
+        shape = (batch.layout.observed, batch.n_cells)
+        # From the last window: the level furthest from the edge, when, and the slope up to it.
+        self.level = np.full(shape, np.nan)
         self.time = np.full(batch.n_cells, np.nan)
-        self.seeded, self.just_seeded = np.zeros((2, *shape), bool)
+        self.exponent = np.full(shape, np.nan)
+        self.seeded = np.zeros(shape, bool)
+        self.just_seeded = np.zeros(shape, bool)
 
     def absent(self, window: Window) -> np.ndarray:
         """States that started on an edge and have never left it, or ran into it and stayed."""
-        batch, cells, n = self.batch, window.cells, len(window.top)
-        logarithm_of_zero = np.abs(batch.cell.y[:n, cells]) > -LOG_OF_ZERO / 2
+        batch = self.batch
+        cells = window.cells
+        y = batch.state(cells)
+        logarithm_of_zero = np.abs(y) > -LOG_OF_ZERO / 2
+        used_up = (y < 0) & (window.ceiling == 0) & ~batch.coordinates.logarithmic[: len(y)]
         # What feeds a state may first have to pass through every other, each with its delay.
-        waited = window.end > len(batch.cell.peak) * batch.longest_lag[cells]
-        spent = (
-            (batch.cell.y[:n, cells] < 0)
-            & (window.ceiling == 0)
-            & ~batch.coordinates.logarithmic[:n]
-        )
-        return logarithm_of_zero | spent | ((self.batch.peak(cells) == 0) & waited)
+        waited = window.end > batch.layout.states * batch.longest_lag[cells]
+        never_fed = (batch.by_component(batch.peak(cells)) == 0) & waited
+        return logarithm_of_zero | used_up | never_fed
 
     def lost(self, window: Window) -> np.ndarray:
-        cells, rare = window.cells, window.rare
-        coordinates = self.batch.coordinates
-        upper = coordinates.nearest_edge(window.mean) == coordinates.high[: len(rare)]
-        upper &= coordinates.kind[: len(rare), None] != Kind.LOG
-        depth = np.where(upper, -window.bottom, window.top)
+        """The absent states, and the rare ones whose exponent, d level/dt, holds below zero."""
+        batch = self.batch
+        cells = window.cells
+        coordinates = batch.coordinates
+        n = batch.layout.observed
+        upper = coordinates.nearest_edge(window.mean) == coordinates.high[:n]
+        upper &= coordinates.kind[:n, None] != Kind.LOG
+        level = np.where(upper, -window.low_level, window.high_level)
         # A cycle's figures are those of its last period; a decay's top is at the window's start.
-        time = np.where(window.pattern > 0, window.end, window.start)
-        drop = self.depth[:, cells] - depth
-        slope = -drop / (time - self.time[cells])
-        steady = (np.abs(slope / self.slope[:, cells] - 1) < 0.35) & (drop > 1)
+        time = np.where(window.returns_per_period > 0, window.end, window.start)
+        drop = self.level[:, cells] - level
+        exponent = -drop / (time - self.time[cells])
+        holds = np.abs(exponent / self.exponent[:, cells] - 1) < _SAME_EXPONENT
+        declining = holds & (drop > _LEAST_DROP)
         sank_again = self.just_seeded[:, cells] & self._underflowed(cells)
-        self.depth[:, cells], self.slope[:, cells], self.time[cells] = depth, slope, time
-        lost = self.absent(window) | (rare & (steady | sank_again))
-        return self.batch.by_component(self.batch.everywhere(lost))
+
+        self.level[:, cells] = level
+        self.time[cells] = time
+        self.exponent[:, cells] = exponent
+        lost = self.absent(window) | (window.rare & (declining | sank_again))
+        return batch.by_component(batch.everywhere(lost))
 
     def recovered(self, window: Window) -> np.ndarray:
-        """Cells in which a state came back from a trough too deep for a double to follow."""
+        """(cells,): a state came back from a trough too deep for a double to follow."""
         return (self.seeded[:, window.cells] & ~window.rare).any(axis=0)
-
-    def _underflowed(self, cells: np.ndarray) -> np.ndarray:
-        batch, coordinates, n = self.batch, self.batch.coordinates, len(self.seeded)
-        plain = (coordinates.kind[:n, None] == Kind.BOUNDED) & (coordinates.low[:n] == 0)
-        tiny = batch.by_component(batch.everywhere(np.abs(batch.cell.y[:n, cells]) < _UNDERFLOW))
-        return plain & tiny & (self.batch.peak(cells) > _UNDERFLOW / _SEED)
 
     def reseed(self, cells: np.ndarray) -> None:
         """Lifts populations that have underflowed, so that they can show whether they invade."""
-        cell, n = self.batch.cell, len(self.seeded)
-        self.just_seeded[:, cells] = lifted = self._underflowed(cells)
+        batch = self.batch
+        lifted = self._underflowed(cells)
+        self.just_seeded[:, cells] = lifted
         self.seeded[:, cells] |= lifted
-        cell.y[:n, cells] = np.where(lifted, _SEED * self.batch.peak(cells), cell.y[:n, cells])
-        cell.fresh[cells[lifted.any(axis=0)]] = 1
+        rows = lifted.any(axis=0)
+        seeds = _SEED * batch.by_component(batch.peak(cells[rows]))
+        batch.set_state(cells[rows], np.where(lifted[:, rows], seeds, batch.state(cells[rows])))
+
+    def _underflowed(self, cells: np.ndarray) -> np.ndarray:
+        batch = self.batch
+        coordinates = batch.coordinates
+        n = batch.layout.observed
+        plain = (coordinates.kind[:n, None] == Kind.BOUNDED) & (coordinates.low[:n] == 0)
+        tiny = batch.everywhere(np.abs(batch.state(cells)) < _UNDERFLOW)
+        return plain & batch.by_component(tiny & (batch.peak(cells) > _UNDERFLOW / _SEED))

@@ -1,71 +1,56 @@
-"""The judge of spatial models: what it adds is evidence for a pattern that stands still.
+"""The classifier of spatial models: what it adds is evidence for a pattern that stands still.
 
 A uniform state is judged by its roots over all cosine modes. A pattern has no such formula, so one
-that has stopped is shaken, in every low mode at once, and must come to rest where it was.
+that has stopped is perturbed, in every low mode at once, and must come to rest where it was.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from lagsweep.kernels.classify.classifier import Judge
-from lagsweep.kernels.classify.schedule import Schedule
-from lagsweep.kernels.classify.surrounded import Centres
+from lagsweep.kernels.classify.classifier import Classifier
+from lagsweep.kernels.classify.surrounded import SurroundedEquilibria
 from lagsweep.kernels.classify.window import Window
-from lagsweep.kernels.integrate.batch import Batch
+from lagsweep.kernels.integrate.batch import FIRST_STEP, Batch
 
 # All relative to each state's largest value over space.
-_STILL = 1e-6
-_SHAKE = 1e-3
-_UNIFORM_AT_REST, _UNIFORM_IN_MOTION = 1e-5, 1e-3
-_SHAKEN_MODES = 16
+_STILL = 1e-6  # within a window: ten times the default tolerance
+_STILL_BETWEEN_ROUNDS = 10 * _STILL
+_PERTURBATION = 1e-3  # far above that, and still linear
+_RETURNED = _PERTURBATION / 10
+_UNIFORM_AT_REST = 1e-5
+_UNIFORM_IN_MOTION = 1e-3  # errors of phase between the points make a cycle less even
+
+_PERTURBED_MODES = 16  # those that the default mesh resolves
+_RESOLVED_STEP = 1e-13  # of the time, which the clock still resolves
 # A resolved pattern has this many volumes per half wave, and little in the upper half of the modes.
-_POINTS_PER_MODE, _FAINT = 8, 0.01
-_LONGEST = 1e13  # time scales; beyond that the clock is too coarse to resolve a shake
+_POINTS_PER_MODE = 8
+_FAINT = 0.01
+_NONZERO = 1e-300
 
 
-class SpatialSchedule(Schedule):
-    """An implicit step at rest has no limit, so here rounds grow in time as well as in steps."""
-
-    def __init__(self, batch: Batch) -> None:
-        super().__init__(batch)
-        self.t_max = np.minimum(self.t_max, _LONGEST * batch.time_scale)
-
-    def stops(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        batch, (first, second) = self.batch, super().stops(cells)
-        now = batch.cell.t[cells]
-        length = np.maximum(now, np.maximum(50 * batch.time_scale, 2 * batch.longest_lag)[cells])
-        batch.cell.h_max[cells] = length / 4
-        return np.minimum(first, now + length), np.minimum(second, now + 2 * length)
-
-
-class SpatialJudge(Judge):
+class SpatialClassifier(Classifier):
     def __init__(self, batch: Batch, values: dict[str, np.ndarray]) -> None:
         super().__init__(batch, values)
-        self.schedule, self.centres = SpatialSchedule(batch), Centres(batch, anywhere=True)
-        self.values, points = values, batch.program.layout.points
-        self.previous, self.before_shake = np.full((2, *self.lost.shape), np.nan)
+        self.values = values
+        self.surrounded = SurroundedEquilibria(batch, anywhere=True)
+        self.previous = np.full(self.lost.shape, np.nan)  # the profile after the last round
+        self.unperturbed = np.full(self.lost.shape, np.nan)
         self.ripple = np.zeros(batch.n_cells)  # of the last window's maxima, over space
-        self.waves = np.cos(np.pi * np.arange(points)[:, None] * (np.arange(points) + 0.5) / points)
+        points = batch.layout.points
+        modes = np.arange(points)[:, None]
+        self.cosines = np.cos(np.pi * modes * (np.arange(points) + 0.5) / points)
 
     def run(self) -> None:
         super().run()
         self._describe_profiles()
 
-    def _size(self, values: np.ndarray) -> np.ndarray:
-        return self.batch.by_state(np.abs(values)).max(axis=1) + 1e-300
+    def at_equilibrium(self, window: Window) -> np.ndarray:
+        settled = super().at_equilibrium(window)
+        self.lost[:, window.cells[settled]] = True  # nothing uneven is left of them
+        return settled
 
-    def _unevenness(self, values: np.ndarray, ignored: np.ndarray) -> np.ndarray:
-        """(states, cells)."""
-        spread = np.ptp(self.batch.by_state(values), axis=1) / self._size(values)
-        return np.where(self.batch.everywhere(ignored), 0, spread)
-
-    def settle(self, window: Window) -> np.ndarray:
-        resting = super().settle(window)
-        self.lost[:, window.cells[resting]] = True  # nothing uneven is left of them
-        return resting
-
-    def rest_window(self, window: Window) -> Window:
+    def per_state(self, window: Window) -> Window:
         """Extremes over space, as if the model had none."""
         by_state = self.batch.by_state
         return replace(
@@ -76,54 +61,67 @@ class SpatialJudge(Judge):
         )
 
     def stands_still(self, window: Window) -> np.ndarray:
-        batch, cells, lost = self.batch, window.cells, self.lost[:, window.cells]
-        now = batch.cell.y[:, cells]
+        batch = self.batch
+        approached = self.approached
+        cells = window.cells
+        lost = self.lost[:, cells]
+        now = batch.state(cells)
         size = batch.by_component(self._size(now))
 
         def within(change: np.ndarray, share: float) -> np.ndarray:
             return (lost | (np.abs(change) <= share * size)).all(axis=0)
 
-        still = within(window.ceiling - window.floor, _STILL) & within(
-            now - self.previous[:, cells], 10 * _STILL
-        )
-        still &= window.end - window.start >= batch.longest_lag[cells]
-        returned = still & within(now - self.before_shake[:, cells], _SHAKE / 10)
-        uniform = self._unevenness(now, lost).max(axis=0) < _UNIFORM_AT_REST
+        still = within(window.ceiling - window.floor, _STILL)
+        still &= within(now - self.previous[:, cells], _STILL_BETWEEN_ROUNDS)
+        still &= window.duration >= batch.longest_lag[cells]
+        returned = still & within(now - self.unperturbed[:, cells], _RETURNED)
         # The mesh can hold steady a mode that, beside its threshold, grows in the equations.
-        self.rest.stuck[cells] = (
-            returned & uniform & self.rest.near[cells] & self.rest.spectrum[cells].unstable
-        )
+        uniform = self._unevenness(now, lost).max(axis=0) < _UNIFORM_AT_REST
+        unstable = approached.near[cells] & approached.spectrum[cells].unstable
+        approached.stuck[cells] = returned & uniform & unstable
         self.previous[:, cells] = now
         self.ripple[cells] = self._unevenness(window.ceiling, lost).max(axis=0)
-        self._shake(cells[still & ~returned])
+        self._perturb(cells[still & ~returned])
 
-        if (done := returned & ~self.rest.stuck[cells]).any():
-            roots = self.centres.find(window[done], lost[:, done])
-            self.verdicts.equilibrium(cells[done], self.centres.equilibrium[:, cells[done]], roots)
-            self.verdicts.at_rest(
-                cells[done], np.where(lost, batch.coordinates.nearest_edge(now), now)[:, done]
-            )
+        done = returned & ~approached.stuck[cells]
+        if done.any():
+            roots = self.surrounded.find(window[done], lost[:, done])
+            uniform_state = self.surrounded.equilibrium[:, cells[done]]
+            profile = np.where(lost, batch.coordinates.nearest_edge(now), now)
+            self.verdicts.equilibrium(cells[done], uniform_state, roots)
+            self.verdicts.steady(cells[done], profile[:, done])
         return done
 
-    def _shake(self, cells: np.ndarray) -> None:
+    def _size(self, values: np.ndarray) -> np.ndarray:
+        return self.batch.by_state(np.abs(values)).max(axis=1) + _NONZERO
+
+    def _unevenness(self, values: np.ndarray, ignored: np.ndarray) -> np.ndarray:
+        """(states, cells): the range over space, relative to the size."""
+        spread = np.ptp(self.batch.by_state(values), axis=1) / self._size(values)
+        return np.where(self.batch.everywhere(ignored), 0, spread)
+
+    def _perturb(self, cells: np.ndarray) -> None:
         """Moves each state about within its bounds, keeping its total."""
-        batch, cell, layout = self.batch, self.batch.cell, self.batch.program.layout
-        self.before_shake[:, cells] = now = cell.y[:, cells]
-        modes = np.arange(1, min(_SHAKEN_MODES, layout.points))
+        batch = self.batch
+        layout = batch.layout
+        now = batch.state(cells)
+        self.unperturbed[:, cells] = now
+        modes = np.arange(1, min(_PERTURBED_MODES, layout.points))
+        # Any weights will do that are special to no symmetry.
         weights = np.cos(np.outer(1.0 + np.arange(layout.states), modes**2)) / np.sqrt(len(modes))
-        shape = (weights[..., None] * self.waves[modes]).sum(axis=1).reshape(-1, 1)
+        shape = (weights[..., None] * self.cosines[modes]).sum(axis=1).reshape(-1, 1)
         room = np.abs(now - batch.coordinates.nearest_edge(now))
         offset = np.nan_to_num(batch.spatial_mean(room * shape) / batch.spatial_mean(room))
-        cell.y[:, cells] = now + _SHAKE * room * (shape - batch.by_component(offset))
-        cell.fresh[cells], cell.h[cells] = (
-            1,
-            np.maximum(0.01 * batch.time_scale[cells], 1e-13 * cell.t[cells]),
-        )
+        batch.set_state(cells, now + _PERTURBATION * room * (shape - batch.by_component(offset)))
+        first_step = FIRST_STEP * batch.time_scale[cells]
+        batch.set_step_size(cells, np.maximum(first_step, _RESOLVED_STEP * batch.time(cells)))
 
     def _describe_profiles(self) -> None:
-        batch, values = self.batch, self.values
+        batch = self.batch
+        values = self.values
         cells = np.flatnonzero(np.isfinite(values["mean"][:, 0]))
-        now, flat = batch.cell.y[:, cells], (values["amplitude"][cells] == 0).T
+        now = batch.state(cells)
+        flat = (values["amplitude"][cells] == 0).T
         profile = np.where(flat[:, None], values["mean"][cells].T[:, None], batch.by_state(now))
         unevenness = self._unevenness(now, self.lost[:, cells])
         # In motion the last profile may be passing through uniformity, so the window counts too.
@@ -134,9 +132,12 @@ class SpatialJudge(Judge):
             unevenness.max(axis=0) > _UNIFORM_AT_REST,
         )
         clearest = profile[unevenness.argmax(axis=0), :, np.arange(len(cells))]
-        strengths = np.abs(np.einsum("cx,nx->cn", clearest, self.waves[1:]))
-        mode, points = 1 + strengths.argmax(axis=1), len(self.waves)
-        fine = strengths[:, points // 2 :].max(axis=1) > _FAINT * strengths.max(axis=1)
+        strengths = np.abs(np.einsum("cx,nx->cn", clearest, self.cosines[1:]))
+        mode = 1 + strengths.argmax(axis=1)
+        points = batch.layout.points
+        too_fine = strengths[:, points // 2 :].max(axis=1) > _FAINT * strengths.max(axis=1)
+        too_fine |= mode * _POINTS_PER_MODE > points
         values["profile"][cells] = profile.transpose(2, 0, 1)
-        values["patterned"][cells], values["mode"][cells] = patterned, np.where(patterned, mode, 0)
-        values["resolved"][cells] = ~patterned | ~(fine | (mode * _POINTS_PER_MODE > points))
+        values["patterned"][cells] = patterned
+        values["mode"][cells] = np.where(patterned, mode, 0)
+        values["resolved"][cells] = ~(patterned & too_fine)

@@ -3,21 +3,18 @@
 import numpy as np
 
 from lagsweep.kernels.integrate.batch import Batch
-from lagsweep.kernels.integrate.control import Mode
 from lagsweep.schemas.cube import N_PEAKS, Regime
 
-_MOST_STEPS = 2000 * N_PEAKS
+_MOST_STEPS = 2000 * N_PEAKS  # many times what the sharpest spikes take
 
 
 def measure_peaks(batch: Batch, values: dict[str, np.ndarray]) -> None:
     """A state at rest has its value for every peak, so that a diagram shows its branch."""
-    decided, still = values["regime"] <= Regime.OSCILLATORY, values["amplitude"] == 0
+    decided = values["regime"] <= Regime.OSCILLATORY
+    still = values["amplitude"] == 0
     cells = np.flatnonzero(decided & ~still.all(axis=1))
-    output = np.full((len(cells), N_PEAKS, still.shape[1]), np.nan)
-    batch.cell.area[:, cells] = np.where(still[cells].T, N_PEAKS, 0)
-    batch.cell.step_limit[cells] = np.inf
-    batch.run(cells, _MOST_STEPS, mode=Mode.PEAKS, output=output)
-    values["peaks"][cells] = batch.plain(output.T, cells).transpose(2, 0, 1)
-    values["peaks"][:] = np.where(
-        (still & decided[:, None])[..., None], values["maximum"][..., None], values["peaks"]
-    )
+    batch.lift_step_limit(cells)
+    maxima = batch.maxima(cells, ~still[cells].T, N_PEAKS, _MOST_STEPS)
+    values["peaks"][cells] = maxima.transpose(2, 0, 1)
+    at_rest = still & decided[:, None]
+    values["peaks"][at_rest] = values["maximum"][at_rest, None]

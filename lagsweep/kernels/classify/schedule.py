@@ -1,88 +1,151 @@
-"""How each cell's next round is run: its length, its section and its tolerance."""
+"""How each cell's next round is run: its length, its Poincare section and its tolerance."""
 
 import numpy as np
 
-from lagsweep.kernels.classify.window import MOST_RETURNS, SAME_RETURN, Window, observe
+from lagsweep.kernels.classify.returns import MOST_RETURNS, SAME_RETURN, observe_window
+from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch
+from lagsweep.kernels.integrate.observation import Section
 
+# Length. Rounds grow geometrically, as shares of the steps so far, so that a verdict comes at
+# most a fixed factor late, and the rounds are few.
 _FIRST_STEPS = 64
-_FEWEST_RETURNS = 5
-TIGHTEST = 1e-13
+_UNWATCHED_SHARE = 0.45
+_WATCHED_SHARE = 0.9
+_FEWEST_RETURNS = 5  # four arcs, which give three comparisons
+_STEPS_BEFORE_LONGER_PERIODS = 2000  # until then, returns that do not repeat are a transient
+# A window that got only some of its returns is given room for all: this many times the steps so
+# far, or times _WINDOW_GROWTH of its own.
+_ROOM_FOR_RETURNS = 6
+_WINDOW_GROWTH = 4
+# After a shortcut, the trajectory only needs to shed its fast modes.
+_SHARE_AFTER_SHORTCUT = 0.1
+_STEPS_AFTER_SHORTCUT = 500
+# Of what is left of a budget, the unwatched stretch leaves the rest for a last window.
+_BUDGET_UNWATCHED = 0.7
+_BUDGET_SPENT = 0.98
+# Steps that can grow without limit: a round doubles the time, from this many time scales on, in a
+# few steps at least. Beyond _LONGEST_TIME the clock is too coarse to resolve a perturbation.
+_FIRST_TIME_SCALES = 50
+_FEWEST_STEPS_PER_STRETCH = 4
+_LONGEST_TIME = 1e13
+
+_STILL_MOVING = 0.1  # of the largest amplitude: the section stays on such a component
+
+# Tolerance, as a factor on the solver's.
+MIN_RTOL = 1e-13  # rounding takes over below this
+_SMALL_AMPLITUDE = 30  # amplitudes below one over this tighten it in proportion,
+_MOST_FOR_AMPLITUDE = 1e-4  # down to this
 # Errors add up over the periods that a cycle takes to forget them, so past this many steps the
-# tolerance of a converging cycle tightens in proportion.
+# tolerance of a converging cycle tightens in proportion, and that of any other cell later.
 _STEPS_AT_FULL_TOLERANCE = 4000
+_LATER = 10
+_CONVERGING = 0.01  # change per round
+# A cycle with Floquet multiplier mu is displaced by error/(1 - mu). That may be this many times
+# the solver's tolerance, and more while the cycle changes by over _NEARLY_CONVERGED in a round.
+_DISPLACEMENT = 10
+_NEARLY_CONVERGED = 1e-3
+_LARGE_AMPLITUDE = 0.3
 
 
 class Schedule:
     """A round is a stretch unwatched, which is cheaper, and then a window. Rounds lengthen."""
 
     def __init__(self, batch: Batch) -> None:
-        self.batch, self.solver, n_cells = batch, batch.integrator.solver, batch.n_cells
-        self.t_max = np.full(n_cells, self.solver.t_max or np.inf)
-        self.tolerance = np.full(n_cells, self.solver.rtol)
+        self.batch = batch
+        n_cells = batch.n_cells
+        solver = batch.integrator.solver
+        self.rtol = solver.rtol
+        self.max_steps = batch.integrator.max_steps
+        self.t_max = np.full(n_cells, solver.t_max or np.inf)
+        self.rations_time = batch.integrator.stepper.unconditionally_stable
+        if self.rations_time:
+            self.t_max = np.minimum(self.t_max, _LONGEST_TIME * batch.time_scale)
+        self.tolerance = np.full(n_cells, solver.rtol)
+        self.section = Section(np.zeros(n_cells, int), np.full(n_cells, np.nan))
         self.returns = np.full(n_cells, _FEWEST_RETURNS)
-        self.unwatched, self.watched = np.full((2, n_cells), float(_FIRST_STEPS))
+        self.unwatched = np.full(n_cells, float(_FIRST_STEPS))
+        self.watched = np.full(n_cells, float(_FIRST_STEPS))
         self.full_window = np.zeros(n_cells)  # steps that the last one took, if it got its returns
-        batch.cell.level[:] = np.nan
-
-    def stops(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The times by which the unwatched stretch and the window must end."""
-        now = self.batch.cell.t[cells]
-        return now + 0.7 * (self.t_max[cells] - now), self.t_max[cells]
 
     def watch(self, cells: np.ndarray) -> Window:
         """Leaves room for a window before t_max and max_steps, so that the last one counts."""
-        batch, steps, (first, second) = self.batch, self.batch.cell.steps, self.stops(cells)
-        spare = batch.integrator.max_steps - steps[cells] - 2 * self.full_window[cells]
-        batch.run(cells, np.minimum(self.unwatched[cells], np.floor(0.7 * spare)), t_stop=first)
-        before = steps[cells]
-        window = observe(batch, cells, self.watched[cells], self.returns[cells], second)
-        self.full_window[cells] = (steps[cells] - before) * (
-            window.n_returns == self.returns[cells]
+        batch = self.batch
+        first_stop, second_stop = self._stops(cells)
+        spare = self.max_steps - batch.steps(cells) - 2 * self.full_window[cells]
+        unwatched = np.minimum(self.unwatched[cells], np.floor(_BUDGET_UNWATCHED * spare))
+        batch.advance(cells, unwatched, t_stop=first_stop)
+        before = batch.steps(cells)
+        returns = self.returns[cells]
+        window = observe_window(
+            batch, cells, self.section[cells], returns, self.watched[cells], second_stop
         )
+        self.full_window[cells] = (batch.steps(cells) - before) * (window.n_returns == returns)
         return window
 
+    def _stops(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The times by which the unwatched stretch and the window must end."""
+        batch = self.batch
+        now = batch.time(cells)
+        t_max = self.t_max[cells]
+        first = now + _BUDGET_UNWATCHED * (t_max - now)
+        if not self.rations_time:
+            return first, t_max
+        least = np.maximum(_FIRST_TIME_SCALES * batch.time_scale, 2 * batch.longest_lag)
+        length = np.maximum(now, least[cells])
+        batch.limit_step_size(cells, length / _FEWEST_STEPS_PER_STRETCH)
+        return np.minimum(first, now + length), np.minimum(t_max, now + 2 * length)
+
     def out_of_time(self, cells: np.ndarray) -> np.ndarray:
-        return self.batch.cell.t[cells] >= 0.98 * self.t_max[cells]
+        return self.batch.time(cells) >= _BUDGET_SPENT * self.t_max[cells]
 
-    def spent(self, cells: np.ndarray) -> np.ndarray:
-        """Whether what is left of either budget is too little for a window with anything new."""
-        needed = self.batch.cell.steps[cells] + 2 * self.full_window[cells]
-        return self.out_of_time(cells) | (needed >= 0.98 * self.batch.integrator.max_steps)
+    def out_of_budget(self, cells: np.ndarray) -> np.ndarray:
+        """Whether what is left of time or steps is too little for a window with anything new."""
+        needed = self.batch.steps(cells) + 2 * self.full_window[cells]
+        return self.out_of_time(cells) | (needed >= _BUDGET_SPENT * self.max_steps)
 
-    def choose_section(self, window: Window, swing: np.ndarray, centre: np.ndarray) -> None:
+    def choose_section(self, window: Window, amplitude: np.ndarray, centre: np.ndarray) -> None:
         """Through `centre`, on the same component while that moves well, so that rounds compare."""
-        cell, columns, size = self.batch.cell, np.arange(len(window.cells)), np.minimum(swing, 1)
-        keep = (window.n_returns > 0) & (swing[window.section, columns] > 0.1 * size.max(axis=0))
-        cell.section[window.cells] = section = np.where(keep, window.section, size.argmax(axis=0))
+        columns = np.arange(len(window))
+        size = np.minimum(amplitude, 1)
+        moving = amplitude[window.section, columns] > _STILL_MOVING * size.max(axis=0)
+        component = np.where((window.n_returns > 0) & moving, window.section, size.argmax(axis=0))
         centre = self.batch.coordinates.from_plain(centre)
-        inner = np.abs(centre - window.middle) < window.reach
-        cell.level[window.cells] = np.where(inner, centre, window.middle)[section, columns]
+        crossed = np.abs(centre - window.middle) < window.half_range
+        level = np.where(crossed, centre, window.middle)
+        self.section.component[window.cells] = component
+        self.section.level[window.cells] = level[component, columns]
 
     def choose_length(self, window: Window, moved: np.ndarray) -> None:
-        cells, steps = window.cells, self.batch.cell.steps[window.cells]
+        """`moved` cells have just taken a shortcut."""
+        cells = window.cells
+        steps = self.batch.steps(cells)
         full = window.n_returns == self.returns[cells]
-        unexplained = np.isnan(window.widening) & (window.mismatch > SAME_RETURN)
-        longer = cells[full & unexplained & (steps > 2000)]
+        unexplained = np.isnan(window.amplitude_rate) & (window.mismatch > SAME_RETURN)
+        longer = cells[full & unexplained & (steps > _STEPS_BEFORE_LONGER_PERIODS)]
         self.returns[longer] = np.minimum(2 * self.returns[longer] - 1, MOST_RETURNS)
-        # A window ends when it has its returns, so one that is getting some is given room for all.
+
         short = (window.n_returns > 0) & ~full
-        self.watched[cells] = np.where(
-            short, 6 * np.minimum(steps, self.watched[cells] * 4), 0.9 * steps
-        )
-        self.unwatched[cells] = np.where(moved, np.minimum(0.1 * steps, 500), 0.45 * steps)
+        room = _ROOM_FOR_RETURNS * np.minimum(steps, self.watched[cells] * _WINDOW_GROWTH)
+        self.watched[cells] = np.where(short, room, _WATCHED_SHARE * steps)
+        brief = np.minimum(_SHARE_AFTER_SHORTCUT * steps, _STEPS_AFTER_SHORTCUT)
+        self.unwatched[cells] = np.where(moved, brief, _UNWATCHED_SHARE * steps)
 
     def choose_tolerance(
-        self, window: Window, swing: np.ndarray, change: np.ndarray, attraction: np.ndarray
+        self, window: Window, amplitude: np.ndarray, change: np.ndarray, floquet_gap: np.ndarray
     ) -> None:
-        """Errors must be small against the swing, and against what a period takes off a gap."""
-        cells, size = window.cells, np.minimum(swing.max(axis=0), 1)
-        brevity = _STEPS_AT_FULL_TOLERANCE / self.batch.cell.steps[cells]
-        tighter = np.clip(30 * size, 1e-4, 1) * np.minimum(1, 10 * brevity)
-        converging = (window.pattern > 0) & (change < 0.01)
-        tighter = np.minimum(tighter, np.where(converging, size * brevity, 1))
-        tighter = np.fmin(tighter, 10 * size * attraction * np.maximum(1, change / 1e-3))
-        # No accuracy would keep irregular motion on its path.
-        tighter[(window.pattern == 0) & (window.n_returns >= _FEWEST_RETURNS) & (size > 0.3)] = 1
-        self.tolerance[cells] = np.maximum(self.solver.rtol * tighter, TIGHTEST)
+        """Errors must be small against the amplitude, and against what a period contracts."""
+        cells = window.cells
+        size = np.minimum(amplitude.max(axis=0), 1)
+        brevity = _STEPS_AT_FULL_TOLERANCE / self.batch.steps(cells)
+        factor = np.clip(_SMALL_AMPLITUDE * size, _MOST_FOR_AMPLITUDE, 1)
+        factor *= np.minimum(1, _LATER * brevity)
+        converging = (window.returns_per_period > 0) & (change < _CONVERGING)
+        factor = np.minimum(factor, np.where(converging, size * brevity, 1))
+        leeway = np.maximum(1, change / _NEARLY_CONVERGED)
+        factor = np.fmin(factor, _DISPLACEMENT * size * floquet_gap * leeway)
+        # No accuracy would keep irregular motion on its trajectory.
+        irregular = (window.returns_per_period == 0) & (window.n_returns >= _FEWEST_RETURNS)
+        factor[irregular & (size > _LARGE_AMPLITUDE)] = 1
+        self.tolerance[cells] = np.maximum(self.rtol * factor, MIN_RTOL)
         self.batch.set_tolerance(cells, self.tolerance[cells])

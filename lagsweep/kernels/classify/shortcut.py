@@ -1,9 +1,9 @@
-"""Speeds up a cycle whose swing drifts slowly, as beside a Hopf point or a fold of cycles.
+"""Speeds up a cycle whose amplitude drifts slowly, as beside a Hopf point or a fold of cycles.
 
-The swing a obeys d log(a)/dt = r(a^2), and each window measures one point of r. The path and its
-past are stretched, along the change between the last two windows, to where the secant puts the
-zero of r. A move always goes the way that the path is drifting, and at most a few times as far as
-the last, so it saves time without changing where the path ends up.
+The amplitude a obeys d log(a)/dt = r(a^2), and each window measures one point of r. The trajectory
+and its history are stretched, along the change between the last two windows, to where the secant
+puts the zero of r. A move always goes the way of the drift, and at most a few times as far as the
+last, so it saves time without changing where the trajectory ends up.
 """
 
 import numpy as np
@@ -13,62 +13,96 @@ from lagsweep.kernels.integrate.batch import Batch
 
 _WORTHWHILE = 12  # periods saved; faster cycles converge by themselves
 _MOST_MOVES = 40
-_LONGEST_MOVE = 0.5  # of a^2
+_PENALTY = 10  # moves that one going astray counts for
+_LONGEST_MOVE = 0.5  # of a^2, and of any state's range
+_EXTRAPOLATION = 3  # times the change in a^2 that the secant rests on
+_ABOVE_NOISE = 20  # tolerances a period: the integrator's own drift must not be amplified
+_DISTINCT = 1e-4  # of a^2: two points closer than this give no slope
+# The next window shows between these shares of a move that was along the slow direction.
+_AS_INTENDED = (0.3, 3)
+_LEAST_RANGE = 1e-3  # of levels, so that a state that barely moves holds no move back
 
 
 class Shortcut:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
-        self.square, self.rate, self.slope, self.moved = np.full((4, batch.n_cells), np.nan)
-        self.ends = np.full((2, batch.program.layout.observed, batch.n_cells), np.nan)
-        self.moves = np.zeros(batch.n_cells, int)
+        n_cells = batch.n_cells
+        # From the last window: a^2, r, r', the extremes' levels, and the move made in a^2.
+        self.amplitude_squared = np.full(n_cells, np.nan)
+        self.rate = np.full(n_cells, np.nan)
+        self.rate_slope = np.full(n_cells, np.nan)
+        self.extremes = np.full((2, batch.layout.observed, n_cells), np.nan)
+        self.last_move = np.full(n_cells, np.nan)
+        self.n_moves = np.zeros(n_cells, int)
 
-    def attraction(self, window: Window) -> np.ndarray:
-        """One minus the cycle's slow multiplier, where moves have measured it; else NaN."""
+    def floquet_gap(self, window: Window) -> np.ndarray:
+        """(cells,): 1 - mu = -2 a^2 r'(a^2) period, for the Floquet multiplier mu nearest to one.
+
+        NaN until a move has measured r', and where the cycle repels.
+        """
         cells = window.cells
-        attraction = -2 * self.slope[cells] * self.square[cells] * window.period
-        return np.where((self.moves[cells] > 0) & (attraction > 0), attraction, np.nan)
+        gap = -2 * self.rate_slope[cells] * self.amplitude_squared[cells] * window.period
+        return np.where((self.n_moves[cells] > 0) & (gap > 0), gap, np.nan)
 
     def advance(self, window: Window, tolerance: np.ndarray) -> np.ndarray:
         """Moves the cells that it can, and returns which."""
-        cells, rate = window.cells, window.widening
-        square = window.section_swing**2
-        base = square - self.square[cells]
-        # The integrator's own drift must not be amplified.
-        measured = np.abs(rate * window.period) * np.minimum(np.sqrt(square), 1) > 20 * tolerance
-        slope = (rate - self.rate[cells]) / base
-        clear = measured & np.isfinite(slope) & (np.abs(base) > 1e-4 * square)
-        # A move that the path undid, or far overshot, was not along its slow direction.
-        taken = base / self.moved[cells]
-        astray = (taken < 0.3) | (taken > 3)
-        slope = np.where(astray, np.nan, np.where(clear, slope, self.slope[cells]))
-        self.moves[cells[astray]] += _MOST_MOVES // 4
+        cells = window.cells
+        rate = window.amplitude_rate
+        square = window.section_amplitude**2
+        change = square - self.amplitude_squared[cells]
+        drift = np.abs(rate * window.period) * np.minimum(np.sqrt(square), 1)
+        measured = drift > _ABOVE_NOISE * tolerance
+        slope = self._secant(cells, rate, square, change, measured)
 
-        move = np.minimum(np.where(slope < 0, np.abs(rate / slope), np.inf), 3 * np.abs(base))
+        to_zero = np.where(slope < 0, np.abs(rate / slope), np.inf)
+        move = np.minimum(to_zero, _EXTRAPOLATION * np.abs(change))
         move = np.sign(rate) * np.minimum(move, _LONGEST_MOVE * square)
-        saved = move / (2 * rate * square * window.period)
-        worthwhile = (saved > _WORTHWHILE) | ((saved > 1) & (self.moves[cells] > 0))
-        going = measured & worthwhile & np.isfinite(slope)
-        going &= self.moves[cells] < _MOST_MOVES
-        ends = np.stack([window.bottom, window.top])
-        target = np.where(window.rare, ends, ends + move / base * (ends - self.ends[..., cells]))
-        going &= (np.abs(target - ends) <= 0.5 * np.maximum(ends[1] - ends[0], 1e-3)).all(
-            axis=(0, 1)
-        )
+        periods_saved = move / (2 * rate * square * window.period)
+        under_way = self.n_moves[cells] > 0
+        worthwhile = (periods_saved > _WORTHWHILE) | ((periods_saved > 1) & under_way)
+        going = measured & worthwhile & np.isfinite(slope) & (self.n_moves[cells] < _MOST_MOVES)
 
-        self.square[cells], self.rate[cells] = square, np.where(measured, rate, np.nan)
-        self.slope[cells], self.moved[cells] = slope, np.where(going, move, np.nan)
-        self.ends[..., cells] = ends
-        self.moves[cells] += going
+        extremes = np.stack([window.low_level, window.high_level])
+        target = extremes + move / change * (extremes - self.extremes[..., cells])
+        target = np.where(window.rare, extremes, target)
+        allowed = _LONGEST_MOVE * np.maximum(extremes[1] - extremes[0], _LEAST_RANGE)
+        going &= (np.abs(target - extremes) <= allowed).all(axis=(0, 1))
+
+        self.amplitude_squared[cells] = square
+        self.rate[cells] = np.where(measured, rate, np.nan)
+        self.rate_slope[cells] = slope
+        self.extremes[..., cells] = extremes
+        self.last_move[cells] = np.where(going, move, np.nan)
+        self.n_moves[cells] += going
         if going.any():
-            self._stretch(cells[going], ends[..., going], target[..., going])
+            self._stretch(cells[going], extremes[..., going], target[..., going])
         return going
 
-    def _stretch(self, cells: np.ndarray, ends: np.ndarray, target: np.ndarray) -> None:
+    def _secant(
+        self,
+        cells: np.ndarray,
+        rate: np.ndarray,
+        square: np.ndarray,
+        change: np.ndarray,
+        measured: np.ndarray,
+    ) -> np.ndarray:
+        """r'(a^2) from this window and the last, or else as it was."""
+        slope = (rate - self.rate[cells]) / change
+        clear = measured & np.isfinite(slope) & (np.abs(change) > _DISTINCT * square)
+        # A move that the trajectory undid, or far overshot, was not along its slow direction.
+        taken = change / self.last_move[cells]
+        astray = (taken < _AS_INTENDED[0]) | (taken > _AS_INTENDED[1])
+        self.n_moves[cells[astray]] += _PENALTY
+        return np.where(astray, np.nan, np.where(clear, slope, self.rate_slope[cells]))
+
+    def _stretch(self, cells: np.ndarray, extremes: np.ndarray, target: np.ndarray) -> None:
         """The affine map of each component that takes its range to the target."""
-        low, high, new_low, new_high = map(self.batch.coordinates.from_levels, [*ends, *target])
-        factor = np.ones((len(self.batch.cell.y), len(cells)))
-        shift, changed = np.zeros_like(factor), (ends != target).any(axis=0) & (high != low)
-        factor[: len(low)] = np.where(changed, (new_high - new_low) / (high - low), 1)
-        shift[: len(low)] = np.where(changed, new_low - factor[: len(low)] * low, 0)
-        self.batch.transform(cells, factor, shift)
+        batch = self.batch
+        n = batch.layout.observed
+        low, high, new_low, new_high = map(batch.coordinates.from_levels, [*extremes, *target])
+        changed = (extremes != target).any(axis=0) & (high != low)
+        factor = np.ones((batch.layout.components, len(cells)))
+        shift = np.zeros_like(factor)
+        factor[:n] = np.where(changed, (new_high - new_low) / (high - low), 1)
+        shift[:n] = np.where(changed, new_low - factor[:n] * low, 0)
+        batch.transform(cells, factor, shift)

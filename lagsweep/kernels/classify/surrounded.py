@@ -1,4 +1,4 @@
-"""The equilibrium that a moving path surrounds."""
+"""The equilibrium that a moving trajectory surrounds."""
 
 import numpy as np
 
@@ -7,22 +7,33 @@ from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.stability.equilibria import interior_equilibrium
 from lagsweep.kernels.stability.spectrum import Spectrum, spectrum
 
+# It may lie a little outside a state's range: by these shares of the range and of the mean.
+_MARGIN = 0.1
+_LEAST_MARGIN = 1e-4
+# After the mean, Newton starts at these shares of the range. A spiky cycle's lies near its floor.
+_GUESSES = (0.5, 0.1, 0.01, 0.9)
 
-class Centres:
+
+class SurroundedEquilibria:
     """A pattern need not straddle its uniform equilibrium, which may then lie `anywhere`."""
 
     def __init__(self, batch: Batch, anywhere: bool = False) -> None:
-        self.batch, self.anywhere = batch, anywhere
-        self.equilibrium = np.full((batch.program.layout.states, batch.n_cells), np.nan)
+        self.batch = batch
+        self.anywhere = anywhere
+        self.equilibrium = np.full((batch.layout.states, batch.n_cells), np.nan)
         self.spectrum = Spectrum.unknown(batch.n_cells)
 
     def find(self, window: Window, lost: np.ndarray) -> Spectrum:
         """Looks inside each cell's range, unless the one found earlier still lies there."""
-        batch, cells = self.batch, window.cells
-        floor, ceiling = batch.by_state(window.floor).min(1), batch.by_state(window.ceiling).max(1)
-        lost, mean = batch.everywhere(lost), batch.spatial_mean(window.mean)
+        batch = self.batch
+        cells = window.cells
+        floor = batch.by_state(window.floor).min(axis=1)
+        ceiling = batch.by_state(window.ceiling).max(axis=1)
+        width = ceiling - floor
+        mean = batch.spatial_mean(window.mean)
+        lost = batch.everywhere(lost)
         edge = batch.program.state_coordinates.nearest_edge(mean)
-        margin = np.inf if self.anywhere else 0.1 * (ceiling - floor) + 1e-4 * np.abs(mean)
+        margin = np.inf if self.anywhere else _MARGIN * width + _LEAST_MARGIN * np.abs(mean)
 
         def inside(x: np.ndarray) -> np.ndarray:
             within = (x >= floor - margin) & (x <= ceiling + margin)
@@ -30,17 +41,17 @@ class Centres:
 
         x = self.equilibrium[:, cells]
         unknown = ~inside(x)
-        for guess in [mean] + [
-            floor + share * (ceiling - floor) for share in (0.5, 0.1, 0.01, 0.9)
-        ]:
-            if (rows := np.flatnonzero(~inside(x))).size:
+        for guess in [mean, *(floor + share * width for share in _GUESSES)]:
+            rows = np.flatnonzero(~inside(x))
+            if rows.size:
                 x[:, rows] = interior_equilibrium(
                     batch.program,
                     np.where(lost, edge, guess)[:, rows],
                     batch.parameters[:, cells[rows]],
-                    (ceiling - floor + np.abs(mean))[:, rows],
+                    (width + np.abs(mean))[:, rows],
                 )
-        self.equilibrium[:, cells] = x = np.where(inside(x), x, np.nan)
+        x = np.where(inside(x), x, np.nan)
+        self.equilibrium[:, cells] = x
         self.spectrum[cells[unknown]] = spectrum(
             batch.integrator, x[:, unknown], batch.parameters[:, cells[unknown]]
         )

@@ -16,42 +16,28 @@ _FAILURES = {
     Status.HISTORY_FULL: Reason.HISTORY_FULL,
     Status.INVALID_START: Reason.INVALID_START,
 }
+# A state that fails at its own peak, this many times its start, has run away.
+_AT_ITS_PEAK = 0.99
+_RUNAWAY = 1e4
 
 
 class Verdicts:
     """Fills `values`, whose arrays have the cell first. Arguments have the cell last."""
 
     def __init__(self, batch: Batch, values: dict[str, np.ndarray]) -> None:
-        self.batch, self.values = batch, values
+        self.batch = batch
+        self.values = values
         system = batch.program.system
-        self.prey, self.predators = (
-            np.isin(system.states, names) for names in (system.model.prey, system.model.predators)
-        )
-
-    def _label(self, cells: np.ndarray, zero: np.ndarray, otherwise: Regime) -> None:
-        populations = self.prey | self.predators
-        regime = np.full(len(cells), otherwise)
-        if self.predators.any() and self.prey.any():
-            regime[zero[self.predators].all(axis=0)] = Regime.PREDATOR_FREE
-        if populations.any():
-            regime[zero[populations].all(axis=0)] = Regime.EXTINCTION
-        self.values["regime"][cells] = regime
-
-    def _figures(
-        self, cells: np.ndarray, low: np.ndarray, high: np.ndarray, mean: np.ndarray
-    ) -> None:
-        low, high = self.batch.by_state(low).min(axis=1).T, self.batch.by_state(high).max(axis=1).T
-        self.values["minimum"][cells], self.values["maximum"][cells] = low, high
-        self.values["amplitude"][cells] = high - low
-        self.values["mean"][cells] = np.clip(self.batch.spatial_mean(mean).T, low, high)
-        self.values["t_end"][cells] = self.batch.cell.t[cells]
+        self.prey = np.isin(system.states, system.model.prey)
+        self.predators = np.isin(system.states, system.model.predators)
 
     def equilibrium(self, cells: np.ndarray, x: np.ndarray, roots: Spectrum) -> None:
         self.values["equilibrium"][cells] = x.T
         self.values["growth_rate"][cells] = roots.root.real
         self.values["frequency"][cells] = roots.root.imag
 
-    def at_rest(self, cells: np.ndarray, x: np.ndarray) -> None:
+    def steady(self, cells: np.ndarray, x: np.ndarray) -> None:
+        """x is (components, cells)."""
         self._label(cells, self.batch.everywhere(x == 0), Regime.STEADY)
         self._figures(cells, x, x, x)
         self.values["converged"][cells] = True
@@ -59,7 +45,9 @@ class Verdicts:
     def moving(
         self, window: Window, lost: np.ndarray, periodic: np.ndarray, converged: np.ndarray
     ) -> None:
-        cells, edge = window.cells, self.batch.coordinates.nearest_edge(window.mean)
+        """The equilibrium comes first, since `bistable` follows from its root."""
+        cells = window.cells
+        edge = self.batch.coordinates.nearest_edge(window.mean)
         self._label(cells, self.batch.everywhere(lost & (edge == 0)), Regime.OSCILLATORY)
         low = np.where(periodic, window.low, window.floor)
         high = np.where(periodic, window.high, window.ceiling)
@@ -77,13 +65,37 @@ class Verdicts:
 
     def failed(self, cells: np.ndarray) -> None:
         batch = self.batch
-        status, reason = batch.cell.status[cells], np.zeros(len(cells), int)
-        for code, meaning in _FAILURES.items():
-            reason[status == code] = meaning
+        status = batch.status(cells)
+        reason = np.select([status == code for code in _FAILURES], list(_FAILURES.values()), 0)
         # A finite-time blow-up ends as a collapse of the step, long before any overflow.
-        size = np.abs(batch.plain(batch.cell.y[: len(batch.start), cells], cells))
-        peak = batch.peak(cells)
-        soaring = ((size >= 0.99 * peak) & (size > 1e4 * np.abs(batch.start[:, cells]))).any(axis=0)
-        reason[soaring & np.isin(status, (Status.NOT_FINITE, Status.COLLAPSED))] = Reason.BLOW_UP
-        self.values["regime"][cells], self.values["reason"][cells] = Regime.FAILED, reason
-        self.values["t_end"][cells] = batch.cell.t[cells]
+        size = np.abs(batch.plain(batch.state(cells), cells))
+        soaring = size >= _AT_ITS_PEAK * batch.by_component(batch.peak(cells))
+        soaring &= size > _RUNAWAY * np.abs(batch.start[:, cells])
+        singular = np.isin(status, (Status.NOT_FINITE, Status.COLLAPSED))
+        reason[soaring.any(axis=0) & singular] = Reason.BLOW_UP
+        self.values["regime"][cells] = Regime.FAILED
+        self.values["reason"][cells] = reason
+        self.values["t_end"][cells] = batch.time(cells)
+
+    def _label(self, cells: np.ndarray, zero: np.ndarray, otherwise: Regime) -> None:
+        """The regime, from which states tend to zero: (states, cells)."""
+        populations = self.prey | self.predators
+        regime = np.full(len(cells), otherwise)
+        if self.predators.any() and self.prey.any():
+            regime[zero[self.predators].all(axis=0)] = Regime.PREDATOR_FREE
+        if populations.any():
+            regime[zero[populations].all(axis=0)] = Regime.EXTINCTION
+        self.values["regime"][cells] = regime
+
+    def _figures(
+        self, cells: np.ndarray, low: np.ndarray, high: np.ndarray, mean: np.ndarray
+    ) -> None:
+        """Over space too, from (components, cells)."""
+        batch = self.batch
+        low = batch.by_state(low).min(axis=1).T
+        high = batch.by_state(high).max(axis=1).T
+        self.values["minimum"][cells] = low
+        self.values["maximum"][cells] = high
+        self.values["amplitude"][cells] = high - low
+        self.values["mean"][cells] = np.clip(batch.spatial_mean(mean).T, low, high)
+        self.values["t_end"][cells] = batch.time(cells)

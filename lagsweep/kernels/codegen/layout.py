@@ -1,19 +1,40 @@
-"""The fields of a cell: rows of the host's state array, and members of the kernel's `Cell`."""
+"""The fields of a cell: rows of the host's state array, and members of the kernel's `Cell`.
+
+They are grouped by their owner: the stepper, the history and the observer.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+
+COEFFICIENTS = 5  # of a step's interpolant, which is a quartic
+RECORD_HEADER = 2  # a record of the history begins with its step's end and 1/h
+_DOUBLES_PER_SECTOR = 4  # a GPU fetches memory in sectors of 32 bytes
+
+
+class Field(NamedTuple):
+    name: str
+    length: int | None = None  # None for a scalar
+    given: bool = False  # only the host writes it
+
+    @property
+    def slots(self) -> int:
+        """C++ has no empty arrays."""
+        return self.length or 1
 
 
 @dataclass(frozen=True)
 class Layout:
+    """A component is one state at one mesh point, numbered state * points + point."""
+
     states: int  # as the user wrote them
     order: int  # with the running totals of integrals
     integrated: int  # with tangents too
     points: int
     delays: int
-    stored: int  # components whose past is kept
+    stored: int  # components whose history is kept
     constants: int
 
     @property
@@ -26,87 +47,111 @@ class Layout:
 
     @property
     def record(self) -> int:
-        """Doubles in a ring record: end, 1/h and the quartics, padded to 32 bytes."""
-        return -(-(2 + 5 * self.stored) // 4) * 4
+        """Doubles in a record of the history, padded to whole sectors."""
+        used = RECORD_HEADER + COEFFICIENTS * self.stored
+        return -(-used // _DOUBLES_PER_SECTOR) * _DOUBLES_PER_SECTOR
 
     @property
-    def changing(self) -> dict[str, int | None]:
-        """Fields that the kernel writes, with their lengths (None for a scalar)."""
-        return {
-            "t": None,
-            "h": None,  # the next step to try
-            "status": None,
-            "steps": None,  # attempts so far
-            "log_error": None,  # of the last accepted step
-            "forced": None,  # recent steps accepted only for being too short to shorten
-            "passes": None,  # repeats of this step
-            "fresh": None,  # f must be computed anew
-            "next_break": None,
-            "head": None,  # records written
-            "ring_full": None,
-            "n_written": None,  # returns, peaks or samples
-            "level": None,  # of the section; when sampling, the next time
-            "y": self.components,
-            "f": self.components,
-            "peak": self.states,  # the largest |x| so far
-            "oldest": self.delays,  # the first record that each delay may still read
-            "low": self.observed,  # these three: since the last return
-            "high": self.observed,
-            "area": self.observed,
-            "guess_end": None,  # these three are laid out as a ring record
-            "guess_inv_h": None,
-            "guess": 5 * self.stored,
-        }
+    def stepper(self) -> list[Field]:
+        """Where the trajectory is, and how its steps are chosen."""
+        return [
+            Field("t"),
+            Field("h"),  # the next step to try
+            Field("status"),
+            Field("steps"),  # attempts so far
+            Field("log_error"),  # of the last accepted step
+            Field("forced"),  # recent steps accepted only for being too short to shorten
+            Field("iterations"),  # of this step, where it overlaps its own delay
+            Field("stale"),  # f must be computed anew
+            Field("y", self.components),
+            Field("f", self.components),
+            Field("peak", self.states),  # the largest |x| so far
+            Field("error_weight", given=True),  # 1/(points * tolerance^2)
+            Field("h_min", given=True),
+            Field("h_max", given=True),
+            Field("step_goal", given=True),  # a run ends here, once past t_min,
+            Field("t_min", given=True),
+            Field("t_stop", given=True),  # and in any case at either of these two
+            Field("step_limit", given=True),
+            Field("sign", self.states, given=True),  # of x - anchor, for a logarithm
+            Field("constant", self.constants, given=True),
+        ]
 
     @property
-    def given(self) -> dict[str, int | None]:
-        """Fields that only the host writes."""
-        return {
-            "error_weight": None,  # 1/(points * tolerance^2)
-            "h_min": None,
-            "h_max": None,
-            "step_goal": None,  # a run ends at either goal, once past t_min,
-            "written_goal": None,
-            "t_min": None,
-            "t_stop": None,  # and in any case at either of these
-            "step_limit": None,
-            "section": None,  # the component that defines the section
-            "ring_offset": None,
-            "ring_size": None,  # a power of two
-            "lag": self.delays,
-            "sign": self.states,
-            "constant": self.constants,
-        }
+    def history(self) -> list[Field]:
+        """The circular buffer of earlier steps, and the breakpoints that the delays carry on."""
+        return [
+            Field("next_break"),
+            Field("head"),  # records written
+            Field("full"),  # the buffer has no room for another
+            Field("oldest", self.delays),  # the first record that each delay may still read
+            Field("guess_end"),  # these three are a record: the guess at the present step
+            Field("guess_inv_h"),
+            Field("guess", COEFFICIENTS * self.stored),
+            Field("offset", given=True),  # of the buffer in the pool
+            Field("size", given=True),  # a power of two
+            Field("lag", self.delays, given=True),
+        ]
+
+    @property
+    def observer(self) -> list[Field]:
+        """What is kept of the trajectory: Poincare returns, maxima or samples."""
+        return [
+            Field("n_written"),
+            Field("level"),  # of the section; when sampling, the next time
+            Field("low", self.observed),  # these three: since the last return
+            Field("high", self.observed),
+            Field("area", self.observed),  # when collecting maxima, their number
+            Field("written_goal", given=True),  # a run also ends here, once past t_min
+            Field("section", given=True),  # the component that defines the section
+        ]
+
+    @property
+    def owners(self) -> dict[str, list[Field]]:
+        return {"stepper": self.stepper, "history": self.history, "observer": self.observer}
 
     @cached_property
-    def rows(self) -> dict[str, int | slice]:
-        rows: dict[str, int | slice] = {}
+    def rows(self) -> dict[str, dict[str, int | slice]]:
+        """Where each owner's fields lie in the state array."""
+        rows: dict[str, dict[str, int | slice]] = {}
         start = 0
-        for name, length in (self.changing | self.given).items():
-            rows[name] = start if length is None else slice(start, start + length)
-            start += 1 if length is None else length
+        for owner, fields in self.owners.items():
+            rows[owner] = {}
+            for field in fields:
+                place = start if field.length is None else slice(start, start + field.length)
+                rows[owner][field.name] = place
+                start += field.slots
         return rows
 
-    @property
-    def n_changing(self) -> int:
-        return sum(1 if length is None else length for length in self.changing.values())
+    @cached_property
+    def written_rows(self) -> np.ndarray:
+        """Those that the kernel writes, and that must come back from a device."""
+        return np.flatnonzero(~self._given)
 
     @property
     def n_fields(self) -> int:
-        return self.n_changing + sum(1 if n is None else n for n in self.given.values())
+        return len(self._given)
 
-    def struct(self) -> str:
-        """C++ has no empty arrays, so those come last, outside the fields that are copied."""
-        fields = sorted((self.changing | self.given).items(), key=lambda field: field[1] == 0)
-        members = [name if n is None else f"{name}[{max(n, 1)}]" for name, n in fields]
-        return "struct Cell {\n" + "".join(f"  real {member};\n" for member in members) + "};\n"
+    @cached_property
+    def _given(self) -> np.ndarray:
+        fields = [field for group in self.owners.values() for field in group]
+        return np.repeat([field.given for field in fields], [field.slots for field in fields])
 
 
 class Fields:
-    """The rows of a (fields, cells) array, by name."""
+    """One owner's rows of a (fields, cells) array, by name."""
 
-    def __init__(self, layout: Layout, array: np.ndarray) -> None:
-        self.__dict__.update({name: array[rows] for name, rows in layout.rows.items()})
+    def __init__(self, rows: dict[str, int | slice], array: np.ndarray) -> None:
+        self.__dict__.update({name: array[place] for name, place in rows.items()})
 
     def __getattr__(self, name: str) -> np.ndarray:
         raise AttributeError(name)
+
+
+class Cells:
+    """A (fields, cells) array, seen as the kernel's `Cell` is."""
+
+    def __init__(self, layout: Layout, array: np.ndarray) -> None:
+        self.stepper = Fields(layout.rows["stepper"], array)
+        self.history = Fields(layout.rows["history"], array)
+        self.observer = Fields(layout.rows["observer"], array)

@@ -16,23 +16,29 @@ from lagsweep.kernels.codegen.printing import Hoister, numpy_function
 from lagsweep.kernels.codegen.symbolic import ZERO, Equations
 from lagsweep.kernels.codegen.transform import add_tangents, choose_coordinates, reuse_logarithms
 from lagsweep.kernels.codegen.transport import transport_functions
-from lagsweep.kernels.integrate.tableaus import Rodas, Tsitouras
 from lagsweep.schemas.system import System
 
-_MOST_BREAKPOINTS = 130
+# A jump is one derivative smoother after each delay, so sums of five suffice for order five.
+_LONGEST_SUM = 5
+_MOST_BREAKPOINTS = 130  # every sum of five among four delays; more cost more than they save
 
 
 class Program:
+    """A model compiled for its kernel. It holds no values but the `baked` parameters.
+
+    With `tangent`, the variational equation is integrated beside the model.
+    """
+
     def __init__(self, system: System, baked: Mapping[str, float], tangent: bool) -> None:
         self.system = system = with_default_history(system)
         self.baked = baked
         self.equations = equations = Equations(system, baked)
         self.derivatives = Derivatives(equations)
-        self.chosen, reads = choose_coordinates(equations), equations.reads
+        self.chosen = choose_coordinates(equations)
+        reads = equations.reads
         order = len(self.chosen)
         if tangent:
             self.chosen, reads = add_tangents(equations, self.chosen)
-        self.tableau = Rodas if system.spatial else Tsitouras
         self.coordinates = Coordinates(self.chosen, system.points)
         self.state_coordinates = Coordinates(self.chosen[: equations.n_states], 1)
         self.stored_states = sorted({state for _, state in reads})
@@ -71,13 +77,12 @@ class Program:
     def breakpoints(self) -> np.ndarray:
         """How often each delay enters each breakpoint: (breakpoints, delays).
 
-        A jump at t = 0 is one derivative smoother after each delay, so sums of five suffice for
-        order five. With many delays the longer sums are left to error control.
+        With many delays the longer sums are left to error control.
         """
         delays = self.layout.delays
         sums = [
             np.bincount(terms, minlength=delays)
-            for count in range(1, 6)
+            for count in range(1, _LONGEST_SUM + 1)
             if count == 1 or comb(delays + count, count) <= _MOST_BREAKPOINTS
             for terms in combinations_with_replacement(range(delays), count)
         ]

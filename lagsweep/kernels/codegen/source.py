@@ -1,59 +1,36 @@
-"""Assembles a program's C++ source: its generated part, between the files in `cpp/`."""
+"""The generated part of a kernel's C++ source: its sizes and tables, its `Cell`, its equations."""
 
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from lagsweep.kernels.codegen.kinds import Kind
+from lagsweep.kernels.codegen.layout import Layout
 from lagsweep.kernels.codegen.printing import cpp_body, cpp_functions
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.transport import Function
-from lagsweep.kernels.integrate.control import Control, Mode, Status, gains
 
-_FOLDER = Path(__file__).parents[1] / "integrate" / "cpp"
-
-
-def _files(*names: str) -> str:
-    return "".join((_FOLDER / f"{name}.h").read_text(encoding="utf-8") for name in names)
+_NO_BOUND = 1e300  # NVRTC has no constant for infinity
 
 
-def native_source(program: Program, registers: int) -> str:
-    return _source(program, f"#define REGISTERS {registers}\n" + _files("lanes"), "native_entry")
+def model_source(program: Program) -> str:
+    declarations = _sizes(program) + _tables(program) + _cell(program.layout)
+    return cpp_functions() + declarations + _functions(program)
 
 
-def cuda_source(program: Program, block: int) -> str:
-    return _source(program, f"#define BLOCK {block}\n" + _files("thread"), "cuda_entry")
+def constants(values: Mapping[str, Any], type_name: str) -> str:
+    return "".join(f"constexpr {type_name} {name} = {value!r};\n" for name, value in values.items())
 
 
-def _source(program: Program, real: str, entry: str) -> str:
-    method = "implicit" if program.system.spatial else "explicit"
-    return "".join([
-        f"#define POINTS {program.layout.points}\n",
-        real,
-        _files("elementary"),
-        cpp_functions(),
-        _constants(program),
-        program.layout.struct(),
-        _functions(program),
-        _files("cell", "past", method, "observer", "time_loop", "roots", entry),
-    ])  # fmt: skip
-
-
-def _public(namespace: type) -> dict[str, Any]:
-    return {name: value for name, value in vars(namespace).items() if name.isupper()}
-
-
-def _table(name: str, values: Iterable[Any], type_name: str = "int") -> str:
+def table(name: str, values: Iterable[Any], type_name: str = "int") -> str:
     """Padded, since C++ has no empty arrays."""
     convert = int if type_name == "int" else float
-    return f"TABLE {type_name} {name}[] = {{{''.join(f'{convert(v)!r}, ' for v in values)}0}};\n"
+    entries = "".join(f"{convert(value)!r}, " for value in values)
+    return f"TABLE {type_name} {name}[] = {{{entries}0}};\n"
 
 
-def _constants(program: Program) -> str:
-    layout, chosen, tableau = program.layout, program.chosen, _public(program.tableau)
-    integers = {
+def _sizes(program: Program) -> str:
+    layout = program.layout
+    sizes = {
         "STATES": layout.states,
         "ORDER": layout.order,
         "OBSERVED": layout.observed,
@@ -65,36 +42,51 @@ def _constants(program: Program) -> str:
         "RECORD": layout.record,
         "BREAKPOINTS": len(program.breakpoints),
         "FIELDS": layout.n_fields,
-        "CHANGING_FIELDS": layout.n_changing,
-    } | {code.name: code.value for codes in (Kind, Mode) for code in codes}
-    reals = _public(Control) | gains(tableau["ERROR_ORDER"]) | {s.name: s.value for s in Status}
-    reals |= {name: value for name, value in tableau.items() if not np.ndim(value)}
-    return "".join([
-        *(f"constexpr int {name} = {value};\n" for name, value in integers.items()),
-        *(f"constexpr double {name} = {value!r};\n" for name, value in reals.items()),
-        *(_table(name, v.ravel(), "double") for name, v in tableau.items() if np.ndim(v)),
-        _table("KIND", (c.kind for c in chosen)),
-        _table("LOW", (max(c.low, -1e300) for c in chosen), "double"),
-        _table("HIGH", (min(c.high, 1e300) for c in chosen), "double"),
-        _table("ANCHOR", (c.anchor for c in chosen), "double"),
-        _table("STORED_STATE", program.stored_states),
-        _table("READ_DELAY", (delay for delay, _ in program.reads)),
-        _table("READ_STORED", (stored for _, stored in program.reads)),
-        _table("BREAKPOINT", program.breakpoints.ravel(), "double"),
-    ])  # fmt: skip
+        "WRITTEN_FIELDS": len(layout.written_rows),
+    }
+    kinds = {kind.name: kind.value for kind in Kind}
+    return constants(sizes | kinds, "int") + constants({"NO_BOUND": _NO_BOUND}, "double")
+
+
+def _tables(program: Program) -> str:
+    chosen = program.chosen
+    tables = [
+        table("KIND", (c.kind for c in chosen)),
+        table("LOW", (max(c.low, -_NO_BOUND) for c in chosen), "double"),
+        table("HIGH", (min(c.high, _NO_BOUND) for c in chosen), "double"),
+        table("ANCHOR", (c.anchor for c in chosen), "double"),
+        table("STORED_STATE", program.stored_states),
+        table("READ_DELAY", (delay for delay, _ in program.reads)),
+        table("READ_STORED", (stored for _, stored in program.reads)),
+        table("BREAKPOINT", program.breakpoints.ravel(), "double"),
+        table("WRITTEN_FIELD", program.layout.written_rows),
+    ]
+    return "".join(tables)
+
+
+def _cell(layout: Layout) -> str:
+    lines = ["struct Cell {"]
+    for owner, fields in layout.owners.items():
+        lines.append("  struct {")
+        for field in fields:
+            size = "" if field.length is None else f"[{field.slots}]"
+            lines.append(f"    real {field.name}{size};")
+        lines.append(f"  }} {owner};")
+    return "\n".join([*lines, "};\n"])
 
 
 def _functions(program: Program) -> str:
-    histories = "".join(
+    cases = "".join(
         f"  if (stored == {index}) {{\n{cpp_body([expr], 'return {value};')}  }}\n"
         for index, expr in enumerate(program.histories)
     )
-    functions = {"equations": Function(("y", "x", "past", "c"), program.rates)} | program.transport
-    return (
-        "INLINE real history(int stored, const real& t, int index, const real* c) {\n"
-        f"  real point = double(index);\n{histories}  return 0.0;\n}}\n"
-    ) + "".join(
-        f"INLINE void {name}({''.join(f'const real* {a}, ' for a in arguments)}real* f) {{\n"
-        f"{cpp_body(outputs, 'f[{index}] = {value};')}}}\n"
-        for name, (arguments, outputs) in functions.items()
+    source = (
+        "INLINE real initial_history(int stored, const real& t, int index, const real* c) {\n"
+        f"  real point = double(index);\n{cases}  return 0.0;\n}}\n"
     )
+    functions = {"equations": Function(("y", "x", "past", "c"), program.rates)} | program.transport
+    for name, (arguments, outputs) in functions.items():
+        inputs = "".join(f"const real* {argument}, " for argument in arguments)
+        body = cpp_body(outputs, "f[{index}] = {value};")
+        source += f"INLINE void {name}({inputs}real* f) {{\n{body}}}\n"
+    return source

@@ -1,200 +1,265 @@
-"""A batch of cells on their way through time."""
+"""A batch of trajectories on their way through time."""
 
-from collections.abc import Callable
-from dataclasses import astuple, dataclass, field
 from time import perf_counter
 
 import numpy as np
 
-from lagsweep.kernels.codegen.default_history import complete_parameters
-from lagsweep.kernels.codegen.layout import Fields
-from lagsweep.kernels.codegen.program import Program
-from lagsweep.kernels.integrate.backends.base import Backend, Launch
-from lagsweep.kernels.integrate.control import Mode, Status
-from lagsweep.kernels.integrate.history import FIRST_SIZE, Rings
-from lagsweep.schemas.language.evaluate import evaluate
-from lagsweep.schemas.spec import Solver
+from lagsweep.kernels.codegen.layout import Cells
+from lagsweep.kernels.integrate.control import Control, Mode, Status
+from lagsweep.kernels.integrate.history import HistoryBuffers
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.integrate.launch import Launch
+from lagsweep.kernels.integrate.observation import FIGURES, Arcs, Observation, Section
+from lagsweep.kernels.integrate.start import history_at, time_scale
 
+FIRST_STEP = 0.01  # of the time scale
+_SHORTEST_STEP = 1e-12  # of the time scale; later on, rounding of the clock sets the limit
+# Rows a power of two apart would all land in one cache set, so a row is an odd number of lines.
+_CACHE_LINE = 8  # doubles
 _NO_TIMES = np.array([np.inf])
+# What a trajectory needs to go on in another batch.
+_CARRIED = {
+    "stepper": ("t", "h", "y", "peak", "sign"),
+    "history": ("next_break", "oldest", "head"),
+}
 
-
-@dataclass
-class Statistics:
-    """Where a run's time went."""
-
-    kernel_seconds: float = 0.0
-    steps: int = 0
-    lane_steps: int = 0
-
-    def __add__(self, other: "Statistics") -> "Statistics":
-        return Statistics(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
-
-
-@dataclass
-class Integrator:
-    """A program, the backend that runs it, and how."""
-
-    program: Program
-    backend: Backend
-    solver: Solver
-    checkpoint: Callable[[], None] = lambda: None  # called between launches; raises to stop
-    statistics: Statistics = field(default_factory=Statistics)
-
-    @property
-    def max_steps(self) -> int:
-        """By default, about as much work for a cell with a mesh as for a few without."""
-        return self.solver.max_steps or (200_000 if self.program.system.spatial else 2_000_000)
-
-    def in_batches(self, n_cells: int, work: Callable[[slice], None], extra_bytes: int = 0) -> None:
-        """Calls `work` on runs of cells that fit in memory, halving a run that turns out not to."""
-        layout = self.program.layout
-        ring = 4 * FIRST_SIZE * layout.record if layout.delays else 0
-        per_cell = 8 * (2 * layout.n_fields + ring + 100 * layout.observed) + extra_bytes
-        size, start = max(1, self.backend.memory_budget() // per_cell), 0
-        size = -(-n_cells // -(-n_cells // size)) if n_cells else 0
-        while start < n_cells:
-            try:
-                with np.errstate(all="ignore"):
-                    work(slice(start, min(start + size, n_cells)))
-            except MemoryError:
-                if size == 1:
-                    raise
-                size //= 2
-            else:
-                start += size
+Values = np.ndarray | float
 
 
 class Batch:
-    """`cell` names the rows of the state array, whose last axis is the cell."""
+    """One trajectory per column of `parameters`.
+
+    `cells` is always an array of such columns, and arrays end in that axis. y is the kernel's
+    coordinates, and x the model's own units.
+    """
 
     def __init__(self, integrator: Integrator, parameters: np.ndarray) -> None:
-        self.integrator, self.program = integrator, integrator.program
-        self.parameters = parameters = np.ascontiguousarray(
-            complete_parameters(self.program, parameters)
-        )
-        layout, self.n_cells = self.program.layout, parameters.shape[1]
-        # Rows a power of two apart would all land in the same cache set.
-        self.state = np.zeros((layout.n_fields, self.n_cells // 16 * 16 + 24))[:, : self.n_cells]
-        self.cell = cell = Fields(layout, self.state)
-        self.rings = Rings(layout, integrator.backend, cell)
-        self.coordinates = self.program.coordinates
-        cell.constant[:] = self.program.numpy_constants(parameters)
-        cell.lag[:] = self.program.derivatives.lags(parameters)
-        cell.fresh[:], cell.h_max[:], cell.step_limit[:] = 1, np.inf, integrator.max_steps
-        self.set_tolerance(slice(None), integrator.solver.rtol)
-        self._start()
+        self.integrator = integrator
+        self.program = program = integrator.program
+        self.layout = layout = program.layout
+        self.coordinates = program.coordinates
+        self.parameters = np.ascontiguousarray(parameters)
+        self.n_cells = n_cells = parameters.shape[1]
+        width = (n_cells // (2 * _CACHE_LINE) * 2 + 3) * _CACHE_LINE
+        self._state = np.zeros((layout.n_fields, width))[:, :n_cells]
+        self._cells = Cells(layout, self._state)
+        self._stepper = self._cells.stepper
+        self._observer = self._cells.observer
+        self._buffers = HistoryBuffers(layout, integrator.backend, self._cells.history)
 
-    def _start(self) -> None:
-        cell, layout, coordinates = self.cell, self.program.layout, self.coordinates
-        self.start = x = self.history_at(0.0, jumped=True)
-        n = layout.observed
-        cell.y[:n] = coordinates.from_plain(x)
-        cell.sign[:] = np.where(x < coordinates.anchor[:n], -1, 1)[:: layout.points]
-        cell.peak[:] = self.by_state(np.abs(x)).max(axis=1)
-        self.longest_lag = cell.lag.max(axis=0, initial=0)
-        self.time_scale = self._time_scale(x[:: layout.points])
-        cell.h[:] = 0.01 * self.time_scale
-        cell.h_min[:] = 1e-12 * self.time_scale
-        valid = (np.isfinite(x) & (x >= coordinates.low[:n]) & (x <= coordinates.high[:n])).all(0)
-        valid &= (np.isfinite(cell.lag) & (cell.lag >= 0)).all(axis=0)
-        cell.status[:] = np.where(valid, Status.DONE, Status.INVALID_START)
+        lags = program.derivatives.lags(self.parameters)
+        self.longest_lag = lags.max(axis=0, initial=0)
+        self.start = history_at(program, self.parameters, 0.0, jumped=True)
+        first_point = self.start[:: layout.points]
+        self.time_scale = time_scale(program, self.parameters, first_point, self.longest_lag)
+        self._start_stepper(lags)
+        self._start_history(lags)
+
+    def _start_stepper(self, lags: np.ndarray) -> None:
+        stepper = self._stepper
+        coordinates = self.coordinates
+        n = self.layout.observed
+        x = self.start
+        stepper.constant[:] = self.program.numpy_constants(self.parameters)
+        stepper.y[:n] = coordinates.from_plain(x)
+        stepper.sign[:] = np.where(x < coordinates.anchor[:n], -1, 1)[:: self.layout.points]
+        stepper.peak[:] = self.by_state(np.abs(x)).max(axis=1)
+        stepper.stale[:] = 1
+        stepper.h[:] = FIRST_STEP * self.time_scale
+        stepper.h_min[:] = _SHORTEST_STEP * self.time_scale
+        stepper.h_max[:] = np.inf
+        stepper.step_limit[:] = self.integrator.max_steps
+        self.set_tolerance(np.arange(self.n_cells), self.integrator.solver.rtol)
+        within = np.isfinite(x) & (x >= coordinates.low[:n]) & (x <= coordinates.high[:n])
+        valid = within.all(axis=0) & (np.isfinite(lags) & (lags >= 0)).all(axis=0)
+        stepper.status[:] = np.where(valid, Status.DONE, Status.INVALID_START)
+
+    def _start_history(self, lags: np.ndarray) -> None:
+        history = self._cells.history
         # A delay lost in the rounding of the first step is no delay.
-        cell.lag[cell.lag < 1e-14 * cell.h] = 0
-        cell.next_break[:] = np.where(cell.lag > 0, cell.lag, np.inf).min(axis=0, initial=np.inf)
+        history.lag[:] = np.where(lags < Control.ROUNDING * self._stepper.h, 0, lags)
+        breaks = np.where(history.lag > 0, history.lag, np.inf)
+        history.next_break[:] = breaks.min(axis=0, initial=np.inf)
 
-    def history_at(self, time: float, jumped: bool = False) -> np.ndarray:
-        """(observed components, cells), in the model's units."""
-        system = self.program.system
-        values = dict(zip(system.parameters, self.parameters, strict=True))
-        length = evaluate(system.length, values) if system.length else 0.0
-        position = ((np.arange(system.points) + 0.5) / system.points)[:, None] * length
-        trees = system.history | system.initial if jumped else system.history
-        x = np.empty((len(system.states), system.points, self.n_cells))
-        for row, state in zip(x, system.states, strict=True):
-            row[:] = evaluate(trees[state], values, time, position, system.history)
-        return x.reshape(-1, self.n_cells)
+    def fork(self, cells: np.ndarray, integrator: Integrator) -> "Batch":
+        """A copy of these trajectories as they stand, with no limit on its steps.
 
-    def _time_scale(self, x: np.ndarray) -> np.ndarray:
-        """One over the fastest rate at the start, by measures that no change of units alters."""
-        rates, slopes = self.program.derivatives.residual(x, self.parameters)
-        loops = np.sqrt(np.abs(slopes * slopes.transpose(1, 0, 2))).reshape(-1, self.n_cells)
-        # A state that starts almost at zero may have any relative rate, which says little.
-        fastest = np.nan_to_num(loops, posinf=0).max(axis=0)
-        relative = np.nan_to_num(np.abs(rates / x), posinf=0).max(axis=0)
-        fastest = np.maximum(
-            fastest, np.where(fastest > 0, np.minimum(relative, 1e3 * fastest), relative)
-        )
-        return np.where(
-            fastest > 0, 1 / fastest, np.where(self.longest_lag > 0, self.longest_lag, 1.0)
-        )
+        The integrator's program may have further components, which start at zero.
+        """
+        copy = Batch(integrator, self.parameters[:, cells])
+        for owner, names in _CARRIED.items():
+            for name in names:
+                source = np.atleast_2d(getattr(getattr(self._cells, owner), name))[:, cells]
+                np.atleast_2d(getattr(getattr(copy._cells, owner), name))[: len(source)] = source
+        copy._buffers.copy_from(self._buffers, cells)
+        copy.lift_step_limit(np.arange(len(cells)))
+        return copy
 
-    def set_tolerance(self, cells: np.ndarray | slice, tolerance: np.ndarray | float) -> None:
-        self.cell.error_weight[cells] = 1 / (self.program.layout.points * tolerance * tolerance)
+    # Components, states and mesh points.
 
     def by_state(self, values: np.ndarray) -> np.ndarray:
         """(components, cells) as (states, points, cells)."""
-        layout = self.program.layout
-        return values.reshape(layout.states, layout.points, values.shape[-1])
+        return values.reshape(self.layout.states, self.layout.points, values.shape[-1])
 
     def by_component(self, values: np.ndarray) -> np.ndarray:
         """(states, cells), repeated over the points."""
-        return np.repeat(values, self.program.layout.points, axis=0)
+        return np.repeat(values, self.layout.points, axis=0)
 
     def everywhere(self, condition: np.ndarray) -> np.ndarray:
         """(states, cells): whether it holds at every point."""
         return np.asarray(self.by_state(condition).all(axis=1))
 
     def spatial_mean(self, values: np.ndarray) -> np.ndarray:
-        """A running sum, unlike `mean`, rounds alike for any number of cells."""
-        return self.by_state(values).cumsum(axis=1)[:, -1] / self.program.layout.points
-
-    def peak(self, cells: np.ndarray) -> np.ndarray:
-        return self.by_component(self.cell.peak[:, cells])
-
-    def alive(self, cells: np.ndarray) -> np.ndarray:
-        return self.cell.status[cells] <= Status.DONE
+        """(states, cells). A running sum, unlike `mean`, rounds alike for any number of cells."""
+        return self.by_state(values).cumsum(axis=1)[:, -1] / self.layout.points
 
     def plain(self, y: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        return self.coordinates.to_plain(y, self.cell.sign[:, cells])
+        """x from y."""
+        return self.coordinates.to_plain(y, self._stepper.sign[:, cells])
+
+    # Where the trajectories are.
+
+    def time(self, cells: np.ndarray) -> np.ndarray:
+        return self._stepper.t[cells]
+
+    def steps(self, cells: np.ndarray) -> np.ndarray:
+        """Attempts so far."""
+        return self._stepper.steps[cells]
+
+    def step_size(self, cells: np.ndarray) -> np.ndarray:
+        return self._stepper.h[cells]
+
+    def status(self, cells: np.ndarray) -> np.ndarray:
+        return self._stepper.status[cells]
+
+    def alive(self, cells: np.ndarray) -> np.ndarray:
+        return self.status(cells) <= Status.DONE
+
+    def state(self, cells: np.ndarray, components: slice | None = None) -> np.ndarray:
+        """y now: (components, cells), by default those of the model's states."""
+        return self._stepper.y[components or slice(self.layout.observed), cells]
+
+    def slope(self, cells: np.ndarray, components: slice | None = None) -> np.ndarray:
+        """y' now, likewise."""
+        return self._stepper.f[components or slice(self.layout.observed), cells]
+
+    def peak(self, cells: np.ndarray) -> np.ndarray:
+        """(states, cells): the largest |x| so far, at any point."""
+        return self._stepper.peak[:, cells]
+
+    @property
+    def history_bytes(self) -> int:
+        return int(self._buffers.pool.nbytes)
+
+    # Changes from outside.
+
+    def set_tolerance(self, cells: np.ndarray, tolerance: Values) -> None:
+        self._stepper.error_weight[cells] = 1 / (self.layout.points * tolerance * tolerance)
+
+    def set_step_size(self, cells: np.ndarray, h: Values) -> None:
+        self._stepper.h[cells] = h
+
+    def limit_step_size(self, cells: np.ndarray, h_max: Values) -> None:
+        self._stepper.h_max[cells] = h_max
+
+    def lift_step_limit(self, cells: np.ndarray) -> None:
+        self._stepper.step_limit[cells] = np.inf
+
+    def set_state(self, cells: np.ndarray, y: np.ndarray, components: slice | None = None) -> None:
+        """A jump in the present, which leaves the history as it is."""
+        self._stepper.y[components or slice(self.layout.observed), cells] = y
+        self._stepper.stale[cells] = 1
 
     def transform(self, cells: np.ndarray, factor: np.ndarray, shift: np.ndarray) -> None:
-        """Replaces y, now and in the past, by factor*y + shift, both (components, cells)."""
-        self.cell.y[:, cells] = factor * self.cell.y[:, cells] + shift
-        self.cell.fresh[cells] = 1
+        """Replaces y, now and in the history, by factor*y + shift, both (all components, cells)."""
+        self.set_state(cells, factor * self._stepper.y[:, cells] + shift, slice(None))
         stored = self.program.stored_components
-        self.rings.transform(cells, factor[stored], shift[stored])
+        self._buffers.transform(cells, factor[stored], shift[stored])
 
-    def run(
+    # Going on. Each run ends after `steps` more attempts, once past t_min, and at t_stop at most.
+
+    def advance(
         self,
         cells: np.ndarray,
-        steps: np.ndarray | float = np.inf,
-        t_min: np.ndarray | float = 0.0,
-        t_stop: np.ndarray | float = np.inf,
-        mode: Mode = Mode.ADVANCE,
-        output: np.ndarray | None = None,
+        steps: Values = np.inf,
+        t_min: Values = 0.0,
+        t_stop: Values = np.inf,
+    ) -> None:
+        """Keeps nothing, which is cheapest."""
+        self._run(cells, Mode.ADVANCE, np.empty((len(cells), 0, 0)), steps, t_min, t_stop)
+
+    def observe(
+        self, cells: np.ndarray, section: Section, returns: int, steps: Values, t_stop: Values
+    ) -> Observation:
+        """Also ends after this many returns. It spans the longest delay, if t_stop allows."""
+        observer = self._observer
+        start = self.time(cells)
+        first = self.state(cells)
+        observer.section[cells] = section.component
+        observer.level[cells] = section.level
+        observer.low[:, cells] = first
+        observer.high[:, cells] = first
+        observer.area[:, cells] = 0
+        output = np.empty((len(cells), returns, 1 + FIGURES * self.layout.observed))
+        self._run(cells, Mode.OBSERVE, output, steps, start + self.longest_lag[cells], t_stop)
+        tail = Arcs(observer.low[:, cells], observer.high[:, cells], observer.area[:, cells])
+        n_returns = observer.n_written[cells].astype(int)
+        return Observation(start, self.time(cells), first, n_returns, tail, output)
+
+    def maxima(self, cells: np.ndarray, wanted: np.ndarray, count: int, steps: int) -> np.ndarray:
+        """x at successive maxima of the `wanted` components: (components, count, cells), or NaN."""
+        output = np.full((len(cells), count, self.layout.observed), np.nan)
+        self._observer.area[:, cells] = np.where(wanted, 0, count)
+        self._run(cells, Mode.PEAKS, output, steps)
+        return self.plain(output.T, cells)
+
+    def sample(self, cells: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """x at ascending times ahead: (components, cells, times), NaN from where a cell fails."""
+        output = np.full((len(cells), len(times), self.layout.observed), np.nan)
+        self._observer.level[cells] = times[0]
+        self._run(cells, Mode.SAMPLE, output, t_stop=times[-1], times=np.append(times, np.inf))
+        return self.coordinates.to_plain(
+            output.transpose(2, 0, 1), self._stepper.sign[:, cells, None]
+        )
+
+    def _run(
+        self,
+        cells: np.ndarray,
+        mode: Mode,
+        output: np.ndarray,
+        steps: Values = np.inf,
+        t_min: Values = 0.0,
+        t_stop: Values = np.inf,
         times: np.ndarray = _NO_TIMES,
     ) -> None:
-        """Goes on for `steps` more, or until `output` is full; past t_min, but not past t_stop."""
-        cell, integrator = self.cell, self.integrator
-        output = np.empty((len(cells), 0, 0)) if output is None else output
-        cell.step_goal[cells] = cell.steps[cells] + steps
-        cell.written_goal[cells] = output.shape[1] or np.inf
-        cell.t_min[cells], cell.t_stop[cells], cell.n_written[cells] = t_min, t_stop, 0
-        ready = self.alive(cells) & (cell.t[cells] < t_stop)
-        rows = np.flatnonzero(ready & (cell.steps[cells] < cell.step_limit[cells]))
-        cell.status[cells[rows]] = Status.RUNNING
+        stepper = self._stepper
+        stepper.step_goal[cells] = stepper.steps[cells] + steps
+        stepper.t_min[cells] = t_min
+        stepper.t_stop[cells] = t_stop
+        self._observer.written_goal[cells] = output.shape[1] or np.inf
+        self._observer.n_written[cells] = 0
+        ready = self.alive(cells) & (stepper.t[cells] < t_stop)
+        rows = np.flatnonzero(ready & (stepper.steps[cells] < stepper.step_limit[cells]))
+        stepper.status[cells[rows]] = Status.RUNNING
         while rows.size:
-            integrator.checkpoint()
             running = cells[rows]
             part = output if len(rows) == len(cells) else output[rows]
-            most = integrator.backend.steps_per_launch(len(rows), len(cell.y))
-            launch = Launch(self.state, running, self.rings.pool, mode, most, part, times)
-            started, before = perf_counter(), cell.steps[running].sum()
-            integrator.statistics.lane_steps += integrator.backend.advance(self.program, launch)
-            integrator.statistics.kernel_seconds += perf_counter() - started
-            integrator.statistics.steps += int(cell.steps[running].sum() - before)
+            self._launch(running, mode, part, times)
             if part is not output:
                 output[rows] = part
-            if (full := running[cell.ring_full[running] > 0]).size:
-                cell.status[self.rings.grow(full)] = Status.HISTORY_FULL
-            rows = rows[cell.status[running] == Status.RUNNING]
+            full = running[self._cells.history.full[running] > 0]
+            if full.size:
+                stepper.status[self._buffers.grow(full)] = Status.HISTORY_FULL
+            rows = rows[stepper.status[running] == Status.RUNNING]
+
+    def _launch(self, cells: np.ndarray, mode: Mode, output: np.ndarray, times: np.ndarray) -> None:
+        backend = self.integrator.backend
+        statistics = self.integrator.statistics
+        self.integrator.checkpoint()
+        most_steps = backend.steps_per_launch(len(cells), self.layout.components)
+        launch = Launch(self._state, cells, self._buffers.pool, mode, most_steps, output, times)
+        before = self.steps(cells).sum()
+        started = perf_counter()
+        statistics.lane_steps += backend.advance(self.program, launch)
+        statistics.kernel_seconds += perf_counter() - started
+        statistics.steps += int(self.steps(cells).sum() - before)

@@ -2,6 +2,11 @@
 
 from enum import IntEnum
 
+# Lund stabilisation: the exponent of the previous error in the next step. It damps the
+# oscillation of step sizes at the edge of the stability region.
+_STABILISATION = 0.04
+_STABILISATION_OFFSET = 0.75  # times that, taken off the exponent of the present error
+
 
 class Control:
     """Each of these is also a constant of the compiled kernel."""
@@ -10,35 +15,58 @@ class Control:
     # is relative only down to FREE_FLOOR of the largest value it has had.
     TINY = 1e-270
     FREE_FLOOR = 1e-6
+    # The error of a running total is relative to what about this many steps add to it.
+    STEPS_PER_WINDOW = 4.0
     # A logarithm is a straight line in a trough; this keeps a step from leaping over the recovery.
     LONGEST_LEAP = 32.0
     # The new step is at most 2^LOG_MOST_CHANGE times longer or shorter, aiming a little short.
     LOG_MOST_CHANGE = 2.3
     LOG_SAFETY = -0.15
-    # A step that overlaps its own delay is repeated with its own interpolant, up to MOST_PASSES
-    # times, while GUESS_WEIGHT * h * (change in the final slope) exceeds the tolerance. One whose
-    # squared error is HOPELESS is shortened instead. Delays under BLEND_BELOW * h: see past.h.
-    GUESS_WEIGHT = 1.0
-    MOST_PASSES = 3.0
+    # Squared errors are clipped to this factor either side of one, and NaN counts as the worst.
+    ERROR_RANGE = 1e30
+    LOG_ERROR_OF_NAN = 100.0
+    # A step far more accurate than asked must not hold back the next: log2 of the least remembered.
+    LEAST_LOG_ERROR = -24.0
+    # A step is stretched by up to this factor to land on a breakpoint, rather than leave a sliver.
+    STRETCH_TO_LAND = 1.01
+    # A breakpoint within this relative distance has been passed: sums of delays round differently.
+    SAME_TIME = 1e-13
+    # A step that overlaps its own delay is a fixed-point problem. It is iterated with its own
+    # interpolant, up to MOST_ITERATIONS times, while h * (change in the final slope) exceeds the
+    # tolerance. One whose squared error is HOPELESS is shortened instead.
+    MOST_ITERATIONS = 3.0
     HOPELESS = 1e6
+    # A delay under BLEND_BELOW * h is read as a correction to the present value: see history.h.
     BLEND_BELOW = 0.25
-    # Steps too short to shorten are accepted, which carries a cell over a kink or away from an
-    # exact zero. Too many of those mean a singularity.
+    # Steps under ROUNDING * t are too short to shorten, and are accepted, which carries a cell over
+    # a kink or away from an exact zero. MOST_FORCED of those mean a singularity, unless ordinary
+    # steps come between them: each of those forgives FORGIVEN of one.
     ROUNDING = 1e-14
     MOST_FORCED = 200.0
+    FORGIVEN = 0.01
+    # A state this large has run away, and is stopped before it overflows.
     HUGE_VALUE = 1e200
     # Rounding may carry a state just past its bound; more than this share of its peak is real.
     BOUND_SLACK = 1e-3
+    # Newton's iterations on a quartic, from the secant's guess, to reach rounding.
+    EXTREMUM_ITERATIONS = 2
+    CROSSING_ITERATIONS = 3
+    # The nodes of two-point Gauss quadrature on [0, 1]: 1/2 -+ sqrt(3)/6.
+    EARLY_NODE = 0.21132486540518713
+    LATE_NODE = 0.7886751345948129
 
 
 def gains(error_order: int) -> dict[str, float]:
-    """Weights of this step's and the last step's squared error in the next step size."""
-    memory = 0.04
-    return {"PRESENT_GAIN": (1 / error_order - 0.75 * memory) / 2, "MEMORY_GAIN": memory / 2}
+    """The exponents of proportional-integral control, for squared errors e:
+
+    h_next = h * 2^LOG_SAFETY * e^(-PRESENT_GAIN) * e_previous^MEMORY_GAIN.
+    """
+    present = 1 / error_order - _STABILISATION_OFFSET * _STABILISATION
+    return {"PRESENT_GAIN": present / 2, "MEMORY_GAIN": _STABILISATION / 2}
 
 
 class Mode(IntEnum):
-    """What a launch keeps of the path."""
+    """What a launch keeps of the trajectory."""
 
     ADVANCE = 0
     OBSERVE = 1

@@ -1,72 +1,97 @@
-"""The rings that hold each cell's recent steps, side by side in one pool."""
+"""The circular buffers that hold each cell's recent steps, side by side in one pool."""
 
 import numpy as np
 
-from lagsweep.kernels.codegen.layout import Fields, Layout
+from lagsweep.kernels.codegen.layout import COEFFICIENTS, RECORD_HEADER, Fields, Layout
 from lagsweep.kernels.integrate.backends.base import Backend
 
-FIRST_SIZE = 32
-_GROWTH = 4
-_MOST_BYTES_PER_CELL = 64 * 2**20
+_FIRST_SIZE = 32  # records; most delays span fewer steps
+_GROWTH = 4  # a power of two, and large, since the space that a buffer leaves is not used again
+_MOST_BYTES_PER_CELL = 64 * 2**20  # so that one cell cannot take a batch's memory
 
 
-class Rings:
-    """Record n of a cell is at ring_offset + n mod ring_size. A full ring moves and grows."""
+def first_pool_records(layout: Layout) -> int:
+    """Per cell, with room for some buffers to grow."""
+    return _GROWTH * _FIRST_SIZE if layout.delays else 0
 
-    def __init__(self, layout: Layout, backend: Backend, fields: Fields) -> None:
-        self.layout, self.backend, self.fields = layout, backend, fields
-        n_cells, size = len(fields.t), FIRST_SIZE if layout.delays else 0
-        fields.ring_size[:] = size
-        fields.ring_offset[:] = np.arange(n_cells) * size
-        self.used = n_cells * size
-        self.pool = backend.arrays.empty((4 * self.used, layout.record))
+
+class HistoryBuffers:
+    """Record n of a cell is at offset + n mod size. A full buffer moves and grows."""
+
+    def __init__(self, layout: Layout, backend: Backend, state: Fields) -> None:
+        self.layout = layout
+        self.backend = backend
+        self.state = state
+        self.n_cells = len(state.head)
+        size = _FIRST_SIZE if layout.delays else 0
+        state.size[:] = size
+        state.offset[:] = np.arange(self.n_cells) * size
+        self.used = self.n_cells * size
+        self.pool = backend.arrays.empty((self.n_cells * first_pool_records(layout), layout.record))
 
     def grow(self, cells: np.ndarray) -> np.ndarray:
-        """Returns the cells whose ring can grow no more. MemoryError asks for a smaller batch."""
-        fields, record_bytes = self.fields, 8 * self.layout.record
-        too_large = fields.ring_size[cells] * _GROWTH * record_bytes > _MOST_BYTES_PER_CELL
+        """Returns the cells whose buffer can grow no more. MemoryError asks for a smaller batch."""
+        state = self.state
+        too_large = state.size[cells] * _GROWTH * self._record_bytes > _MOST_BYTES_PER_CELL
         growing = cells[~too_large]
-        needed = self.used + int(fields.ring_size[growing].sum()) * _GROWTH
-        if needed > len(self.pool):
-            if needed * record_bytes > self.backend.memory_budget() and len(fields.t) > 1:
-                raise MemoryError("the history of this batch outgrew its budget")
-            pool = self.backend.arrays.empty((needed + needed // 2, self.layout.record))
-            pool[: self.used] = self.pool[: self.used]
-            self.pool = pool
+        self._reserve(self.used + int(state.size[growing].sum()) * _GROWTH)
         for group, records in self._by_size(growing):
-            # Repeating a ring keeps every record at its number modulo the new size.
+            # Repeating a buffer keeps every record at its number modulo the new size.
             size = records.shape[1] * _GROWTH
             place = self.pool[self.used : self.used + len(group) * size]
             place = place.reshape(len(group), _GROWTH, records.shape[1], -1)
             place[:] = self.pool[records][:, None]
-            fields.ring_offset[growing[group]] = self.used + np.arange(len(group)) * size
-            fields.ring_size[growing[group]] = size
+            state.offset[growing[group]] = self.used + np.arange(len(group)) * size
+            state.size[growing[group]] = size
             self.used += len(group) * size
         return cells[too_large]
 
     def transform(self, cells: np.ndarray, factor: np.ndarray, shift: np.ndarray) -> None:
         """Replaces each stored y by factor*y + shift, both (stored, cells)."""
-        arrays, stored = self.backend.arrays, self.layout.stored
-        for group, records in self._by_size(cells) if stored else ():
+        if not self.layout.stored:
+            return
+        upload = self.backend.arrays.asarray
+        for group, records in self._by_size(cells):
             values = self.pool[records]
-            for power in range(5):
-                values[..., 2 + power : 2 + 5 * stored : 5] *= arrays.asarray(factor.T[group, None])
-            values[..., 2 : 2 + 5 * stored : 5] += arrays.asarray(shift.T[group, None])
+            for power in range(COEFFICIENTS):
+                values[..., self._coefficient(power)] *= upload(factor.T[group, None])
+            values[..., self._coefficient(0)] += upload(shift.T[group, None])
             self.pool[records] = values
 
-    def copy_from(self, other: "Rings", cells: np.ndarray) -> None:
-        """Takes over the past of some cells of another batch. Further components start at zero."""
-        sizes = self.fields.ring_size[:] = other.fields.ring_size[cells]
-        self.fields.ring_offset[:] = sizes.cumsum() - sizes
-        self.used, width = int(sizes.sum()), 2 + 5 * other.layout.stored
+    def copy_from(self, other: "HistoryBuffers", cells: np.ndarray) -> None:
+        """Takes the history of some cells of another batch. Further components start at zero."""
+        sizes = other.state.size[cells]
+        self.state.size[:] = sizes
+        self.state.offset[:] = sizes.cumsum() - sizes
+        self.used = int(sizes.sum())
         self.pool = self.backend.arrays.zeros((2 * self.used, self.layout.record))
+        width = RECORD_HEADER + COEFFICIENTS * other.layout.stored
         mine = self._by_size(np.arange(len(cells)))
         for (_, target), (_, source) in zip(mine, other._by_size(cells), strict=True):
             self.pool[target, :width] = other.pool[source, :width]
 
+    @property
+    def _record_bytes(self) -> int:
+        return self.pool.itemsize * self.layout.record
+
+    def _coefficient(self, power: int) -> slice:
+        """Where a record holds that of theta^power, for each stored component."""
+        end = RECORD_HEADER + COEFFICIENTS * self.layout.stored
+        return slice(RECORD_HEADER + power, end, COEFFICIENTS)
+
+    def _reserve(self, n_records: int) -> None:
+        if n_records <= len(self.pool):
+            return
+        if n_records * self._record_bytes > self.backend.memory_budget() and self.n_cells > 1:
+            raise MemoryError("the history of this batch outgrew its budget")
+        pool = self.backend.arrays.empty((n_records + n_records // 2, self.layout.record))
+        pool[: self.used] = self.pool[: self.used]
+        self.pool = pool
+
     def _by_size(self, cells: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Positions in `cells` that share a ring size, with the indices of their records."""
-        sizes, offsets = self.fields.ring_size[cells], self.fields.ring_offset[cells].astype(int)
+        """Positions in `cells` that share a size, with their records' places, (cells, size)."""
+        sizes = self.state.size[cells]
+        offsets = self.state.offset[cells].astype(int)
         groups = [(np.flatnonzero(sizes == size), int(size)) for size in np.unique(sizes)]
         return [
             (group, self.backend.arrays.asarray(offsets[group, None] + np.arange(size)))

@@ -1,68 +1,77 @@
-"""Newton's method for equilibria, across cells. Arrays are (states, cells)."""
+"""Newton's method for F(x) = f(x, x, ...) = 0, across cells. Arrays are (states, cells).
 
-from typing import TYPE_CHECKING
+Steps are measured against `scale`, each state's typical size.
+"""
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.codegen.program import Program
 
-_MOST_PASSES = 60
-_SINGULAR = 1e-12
-_CONVERGED = 1e-11  # of the scale; the step after one this small is lost in rounding
+_MOST_ITERATIONS = 60  # a double root is only halved by each, and needs 37
+_SINGULAR = 1e-12  # the determinant, once each row's largest entry is one
+_RANK_TOLERANCE = 1e-13  # singular values below this share of the largest are rounding
+_CONVERGED = 1e-11  # the step after one this small is lost in rounding
+_ON_EDGE = 10 * _CONVERGED  # a double root is still a step or so away when Newton stops
+_DIVERGED = 1e9
+_BALANCED = 1e-8  # the rates, against what moving a state by its scale would make of them
 
 
 def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The shortest solution where a matrix is singular, as on a continuum of equilibria."""
+    """Solves (n, n, cells) for (n, cells).
+
+    Where a matrix is singular, as on a continuum of equilibria, gives the shortest solution.
+    """
     size = np.abs(matrices).max(axis=1)
     size = np.where(size > 0, size, 1)
-    a, b = matrices / size[:, None], right / size
+    a = matrices / size[:, None]
+    b = right / size
     if len(b) == 2:  # the common case, for which a call to LAPACK per cell is slow
         determinant = a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
         solution = np.stack([a[1, 1] * b[0] - a[0, 1] * b[1], a[0, 0] * b[1] - a[1, 0] * b[0]])
         solution /= determinant
     else:
-        determinant, solution = np.linalg.det(a.T), np.full_like(b, np.nan)
-        rows = np.abs(determinant) > _SINGULAR
-        solution[:, rows] = np.linalg.solve(a.T[rows].mT, b.T[rows, :, None])[..., 0].T
-    if (rows := np.abs(determinant) <= _SINGULAR).any():
-        rows &= np.isfinite(a).all(axis=(0, 1))
-        solution[:, rows] = (np.linalg.pinv(a.T[rows].mT, rtol=1e-13) @ b.T[rows, :, None])[
-            ..., 0
-        ].T
+        determinant = np.linalg.det(a.T)
+        solution = np.full_like(b, np.nan)
+        regular = np.abs(determinant) > _SINGULAR
+        solution[:, regular] = np.linalg.solve(a.T[regular].mT, b.T[regular, :, None])[..., 0].T
+    singular = np.abs(determinant) <= _SINGULAR
+    if singular.any():
+        singular &= np.isfinite(a).all(axis=(0, 1))
+        inverse = np.linalg.pinv(a.T[singular].mT, rtol=_RANK_TOLERANCE)
+        solution[:, singular] = (inverse @ b.T[singular, :, None])[..., 0].T
     return solution
 
 
 def nearest_equilibrium(
-    program: "Program",
+    program: Program,
     guess: np.ndarray,
     parameters: np.ndarray,
     scale: np.ndarray,
     absent: np.ndarray,
 ) -> np.ndarray:
-    """A state near its edge comes out exactly on it, and `absent` ones stay. NaN if none."""
-    residual, coordinates, x = (
-        program.derivatives.residual,
-        program.state_coordinates,
-        guess.copy(),
-    )
-    open_, found = np.arange(x.shape[1]), np.zeros(x.shape[1], bool)
-    for _ in range(_MOST_PASSES):
-        rates, slopes = residual(x[:, open_], parameters[:, open_])
-        slopes = np.where(absent[:, open_], 0, slopes * scale[:, open_])
-        step = solve(slopes, rates)
-        x[:, open_] = np.clip(
-            x[:, open_] - step * scale[:, open_], coordinates.low, coordinates.high
-        )
+    """By x -> x - J^-1 F(x), within the bounds. NaN if there is none.
+
+    A state near its edge comes out exactly on it, and `absent` ones stay where they are.
+    """
+    residual = program.derivatives.residual
+    coordinates = program.state_coordinates
+    x = guess.copy()
+    cells = np.arange(x.shape[1])
+    found = np.zeros(x.shape[1], bool)
+    for _ in range(_MOST_ITERATIONS):
+        rates, jacobian = residual(x[:, cells], parameters[:, cells])
+        jacobian = np.where(absent[:, cells], 0, jacobian * scale[:, cells])
+        step = solve(jacobian, rates)
+        moved = x[:, cells] - step * scale[:, cells]
+        x[:, cells] = np.clip(moved, coordinates.low, coordinates.high)
         size = np.abs(step).max(axis=0)
-        # A singular matrix also gives a short step where there is no equilibrium at all.
-        balanced = (np.abs(rates) <= 1e-8 * np.abs(slopes).max(axis=1)).all(axis=0)
-        found[open_] = (size < _CONVERGED) & balanced
-        if not (open_ := open_[(size >= _CONVERGED) & (size < 1e9)]).size:
+        found[cells] = (size < _CONVERGED) & _balanced(rates, jacobian)
+        cells = cells[(size >= _CONVERGED) & (size < _DIVERGED)]
+        if not cells.size:
             break
 
     edge = coordinates.nearest_edge(x)
-    close = np.abs(x - edge) < 10 * _CONVERGED * scale  # a double root is only halved each pass
+    close = np.abs(x - edge) < _ON_EDGE * scale
     rates, _ = residual(np.where(close, edge, x), parameters)
     # A trickle of immigration keeps a state off its edge, however near.
     x = np.where(close & ~(np.abs(rates) > 0), edge, x)
@@ -70,43 +79,57 @@ def nearest_equilibrium(
 
 
 def interior_equilibrium(
-    program: "Program",
+    program: Program,
     guess: np.ndarray,
     parameters: np.ndarray,
     scale: np.ndarray,
-    most_passes: int = _MOST_PASSES,
+    most_passes: int = _MOST_ITERATIONS,
 ) -> np.ndarray:
     """One with every state off its edge, but for those that the guess puts exactly there.
 
-    Solving for zero growth per head, in logarithms, keeps Newton away from the edges.
+    It solves F_i/x_i = 0 for log x, or the like for a logit, which keeps Newton off the edges.
+    NaN if there is none.
     """
-    coordinates, x = program.state_coordinates, guess.copy()
-    edged, diagonal = coordinates.has_edge, np.arange(len(x))
-    two_edges = np.isfinite(coordinates.high - coordinates.low)
-    last, longest = np.zeros_like(x), np.ones(x.shape[1])
+    coordinates = program.state_coordinates
+    edged = coordinates.has_edge
+    span = coordinates.high - coordinates.low
+    x = guess.copy()
+    diagonal = np.arange(len(x))
     fixed = edged & (guess == coordinates.nearest_edge(guess))
-    open_, found = np.arange(x.shape[1]), np.zeros(x.shape[1], bool)
+    last_step = np.zeros_like(x)
+    longest_step = np.ones(x.shape[1])
+    cells = np.arange(x.shape[1])
+    found = np.zeros(x.shape[1], bool)
     for _ in range(most_passes):
-        here, free = x[:, open_], ~fixed[:, open_]
-        rates, slopes = program.derivatives.residual(here, parameters[:, open_])
+        here = x[:, cells]
+        free = ~fixed[:, cells]
+        rates, jacobian = program.derivatives.residual(here, parameters[:, cells])
         offset = here - coordinates.anchor
-        share = np.where(two_edges, offset / (coordinates.high - coordinates.low), 0)
-        stretch = np.where(edged, offset * (1 - share), scale[:, open_])
-        slopes *= stretch
-        slopes[diagonal, diagonal] -= np.where(edged, rates * (1 - 2 * share), 0)
-        slopes = np.where(free & free[:, None], slopes, np.eye(len(x))[..., None])
+        share = np.where(np.isfinite(span), offset / span, 0)
+        dx_dy = np.where(edged, offset * (1 - share), scale[:, cells])
+        jacobian *= dx_dy
+        jacobian[diagonal, diagonal] -= np.where(edged, rates * (1 - 2 * share), 0)
+        jacobian = np.where(free & free[:, None], jacobian, np.eye(len(x))[..., None])
         rates = np.where(free, rates, 0)
-        step = solve(slopes, rates)
+        step = solve(jacobian, rates)
         size = np.abs(step).max(axis=0)
+
         # Long steps are cut short, and more so each time that they turn back.
-        turned = ((step * last[:, open_]).sum(axis=0) < 0) & (size > longest[open_])
-        longest[open_] *= np.where(turned, 0.5, 1)
-        last[:, open_] = step = step / np.maximum(size / longest[open_], 1)
+        turned = ((step * last_step[:, cells]).sum(axis=0) < 0) & (size > longest_step[cells])
+        longest_step[cells] *= np.where(turned, 0.5, 1)
+        step = step / np.maximum(size / longest_step[cells], 1)
+        last_step[:, cells] = step
         growth = np.exp(-step)
         moved = coordinates.anchor + offset * growth / (1 + share * (growth - 1))
-        x[:, open_] = np.where(free, np.where(edged, moved, here - step * stretch), here)
-        balanced = (np.abs(rates) <= 1e-8 * np.abs(slopes).max(axis=1)).all(axis=0)
-        found[open_] = (size < _CONVERGED) & balanced
-        if not (open_ := open_[size >= _CONVERGED]).size:
+        x[:, cells] = np.where(free, np.where(edged, moved, here - step * dx_dy), here)
+
+        found[cells] = (size < _CONVERGED) & _balanced(rates, jacobian)
+        cells = cells[size >= _CONVERGED]
+        if not cells.size:
             break
     return np.where(found, x, np.nan)
+
+
+def _balanced(rates: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    """A singular matrix also gives a short step where there is no equilibrium at all."""
+    return (np.abs(rates) <= _BALANCED * np.abs(jacobian).max(axis=1)).all(axis=0)

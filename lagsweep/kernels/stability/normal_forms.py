@@ -21,11 +21,12 @@ def first_lyapunov(
     omega: np.ndarray,
     normalised: slice = slice(None),
 ) -> np.ndarray:
-    """x is (states, points), and each point has the roots ±i omega.
+    """l1, (points,), at equilibria x, (states, points), with roots ±i omega.
 
     `normalised` picks the states over which q has unit length.
     """
-    derivatives, n = program.derivatives, program.layout.states
+    derivatives = program.derivatives
+    n = program.layout.states
     matrices = np.moveaxis(derivatives.matrices(x, parameters), -1, 0)
     lags = derivatives.lags(parameters)
 

@@ -1,58 +1,37 @@
-"""Rightmost characteristic roots: of given matrices, and of a spatial model's cosine modes."""
+"""Rightmost roots of det(z I - A_0 - sum_j A_j exp(-z lag_j)) = 0.
+
+Matrices are (1 + delays, order, order, cells), lags (delays, cells), and roots (cells,).
+"""
 
 import numpy as np
 
-from lagsweep.kernels.integrate.batch import Integrator
-from lagsweep.kernels.stability import generator as collocation
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.stability.generator import leading_roots
+
+UNKNOWN = complex(np.nan, np.nan)
+_MODES_AT_ONCE = 2**16  # over all cells, to bound memory
+_LARGEST_EXPONENT = 300  # of exp(-z lag), whose square must not overflow
 
 
 def rightmost(integrator: Integrator, matrices: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """From finite (1 + delays, order, order, cells) and (delays, cells)."""
-    roots = np.full(lags.shape[1], complex(np.nan, np.nan))
+    """Of finite matrices: by the backend's argument principle, or else by collocation."""
+    roots = np.full(lags.shape[1], UNKNOWN)
     if roots.size:
         roots = integrator.backend.rightmost_roots(integrator.program, matrices, lags)
-    if (left := np.flatnonzero(np.isnan(roots))).size:
-        roots[left] = by_collocation(
-            integrator, *_pruned(matrices[..., left], lags[:, left]), np.zeros(len(left))
-        )
+    left = np.flatnonzero(np.isnan(roots))
+    if left.size:
+        pruned = _pruned(matrices[..., left], lags[:, left])
+        roots[left] = by_collocation(integrator, *pruned, np.zeros(len(left)))
     return roots
-
-
-def _pruned(matrices: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Without links that lie on no loop. They move no root, but their exp(-z lag) can overflow."""
-    reaches = (matrices != 0).any(axis=0) | np.eye(matrices.shape[1], dtype=bool)[..., None]
-    for via in range(len(reaches)):
-        reaches |= reaches[:, via, None] & reaches[via]
-    matrices = matrices * reaches.swapaxes(0, 1)
-    return matrices, lags * matrices[1:].any(axis=(1, 2))
 
 
 def by_collocation(
     integrator: Integrator, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray
 ) -> np.ndarray:
+    """Without `zeros` roots at the origin, nor the false one of each running total."""
     layout = integrator.program.layout
     false_zeros = layout.order - layout.states
-    return collocation.leading_roots(np.moveaxis(matrices, -1, 0), lags.T, zeros + false_zeros)[
-        :, 0
-    ]
-
-
-def _mode_matrices(
-    integrator: Integrator, x: np.ndarray, parameters: np.ndarray, modes: np.ndarray | int
-) -> tuple[np.ndarray, np.ndarray]:
-    derivatives = integrator.program.derivatives
-    matrices = derivatives.matrices(x, parameters)
-    if np.any(modes):
-        wave_number = modes * np.pi / derivatives.length(parameters)[0]
-        matrices[0] += wave_number**2 * derivatives.transport(x, parameters)
-    return np.where(np.isfinite(x).all(axis=0), matrices, np.nan), derivatives.lags(parameters)
-
-
-def _where_finite(integrator: Integrator, matrices: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    good = np.isfinite(matrices).all(axis=(0, 1, 2))
-    roots = np.full(len(good), complex(np.nan, np.nan))
-    roots[good] = rightmost(integrator, matrices[..., good], lags[:, good])
-    return roots
+    return leading_roots(np.moveaxis(matrices, -1, 0), lags.T, zeros + false_zeros)[:, 0]
 
 
 def mode_roots(
@@ -66,18 +45,49 @@ def pattern_root(
     integrator: Integrator, x: np.ndarray, parameters: np.ndarray, floor: np.ndarray
 ) -> np.ndarray:
     """The rightmost over the mesh's modes from one up, or `floor` if none is right of that."""
-    modes, best = np.arange(1, integrator.program.layout.points), np.empty(x.shape[1], complex)
-    size = max(1, 2**16 // len(modes))
-    for part in (slice(start, start + size) for start in range(0, len(best), size)):
+    modes = np.arange(1, integrator.program.layout.points)
+    best = np.empty(x.shape[1], complex)
+    size = max(1, _MODES_AT_ONCE // len(modes))
+    for start in range(0, len(best), size):
+        part = slice(start, start + size)
         states, values, line = (
-            np.repeat(a[..., part], len(modes), axis=-1) for a in (x, parameters, floor)
+            np.repeat(array[..., part], len(modes), axis=-1) for array in (x, parameters, floor)
         )
         matrices, lags = _mode_matrices(integrator, states, values, np.resize(modes, len(line)))
-        roots, open_ = line + 0j, ~_all_left_of(matrices, lags, line)
-        roots[open_] = _where_finite(integrator, matrices[..., open_], lags[:, open_])
+        roots = line + 0j
+        unproved = ~_all_left_of(matrices, lags, line)
+        roots[unproved] = _where_finite(integrator, matrices[..., unproved], lags[:, unproved])
         roots = roots.reshape(-1, len(modes))
         best[part] = roots[np.arange(len(roots)), roots.real.argmax(axis=1)]
     return best
+
+
+def _pruned(matrices: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Without links that lie on no loop. They move no root, but their exp(-z lag) can overflow."""
+    reaches = (matrices != 0).any(axis=0) | np.eye(matrices.shape[1], dtype=bool)[..., None]
+    for via in range(len(reaches)):
+        reaches |= reaches[:, via, None] & reaches[via]
+    matrices = matrices * reaches.swapaxes(0, 1)
+    return matrices, lags * matrices[1:].any(axis=(1, 2))
+
+
+def _mode_matrices(
+    integrator: Integrator, x: np.ndarray, parameters: np.ndarray, modes: np.ndarray | int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A_0 gains (mode*pi/length)^2 times the fluxes' derivatives by the gradients."""
+    derivatives = integrator.program.derivatives
+    matrices = derivatives.matrices(x, parameters)
+    if np.any(modes):
+        wave_number = modes * np.pi / derivatives.length(parameters)[0]
+        matrices[0] += wave_number**2 * derivatives.transport(x, parameters)
+    return np.where(np.isfinite(x).all(axis=0), matrices, np.nan), derivatives.lags(parameters)
+
+
+def _where_finite(integrator: Integrator, matrices: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    finite = np.isfinite(matrices).all(axis=(0, 1, 2))
+    roots = np.full(len(finite), UNKNOWN)
+    roots[finite] = rightmost(integrator, matrices[..., finite], lags[:, finite])
+    return roots
 
 
 def _all_left_of(matrices: np.ndarray, lags: np.ndarray, line: np.ndarray) -> np.ndarray:
@@ -90,7 +100,7 @@ def _all_left_of(matrices: np.ndarray, lags: np.ndarray, line: np.ndarray) -> np
     bound = -np.abs(matrices[0])
     bound[diagonal, diagonal] = line - matrices[0, diagonal, diagonal]
     for matrix, lag in zip(matrices[1:], lags, strict=True):
-        bound -= np.abs(matrix) * np.exp(np.minimum(-line * lag, 300))
+        bound -= np.abs(matrix) * np.exp(np.minimum(-line * lag, _LARGEST_EXPONENT))
     proved = np.ones(len(line), bool)
     for p in diagonal:
         proved &= bound[p, p] > 0

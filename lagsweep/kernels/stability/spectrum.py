@@ -4,8 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagsweep.kernels.integrate.batch import Integrator
-from lagsweep.kernels.stability.roots import by_collocation, pattern_root, rightmost
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.stability.roots import UNKNOWN, by_collocation, pattern_root, rightmost
+
+# Each is a share of the equilibrium's fastest rate.
+_RESOLUTION = 1e-12  # of a root's real part, after rounding in the equilibrium and the matrices
+_MAYBE_ZERO = 1e-7  # rounding splits a double root by its square root
+_ZERO_EIGENVALUE = 1e-13  # of the Jacobian
+_SOME_DECAY = 1e-300  # in the model's units: a negative root where every rate is zero
 
 
 @dataclass
@@ -15,11 +21,11 @@ class Spectrum:
     root: np.ndarray  # the rightmost
     deciding: np.ndarray  # the same, without absent states and the zeros of a continuum
     resolution: np.ndarray  # real parts smaller than this have no known sign
-    continuum: np.ndarray
+    continuum: np.ndarray  # the equilibrium is not isolated
 
     @classmethod
     def unknown(cls, n_cells: int) -> "Spectrum":
-        roots = np.full((2, n_cells), complex(np.nan, np.nan))
+        roots = np.full((2, n_cells), UNKNOWN)
         return cls(roots[0], roots[1], np.zeros(n_cells), np.zeros(n_cells, bool))
 
     def __getitem__(self, cells: np.ndarray) -> "Spectrum":
@@ -45,43 +51,67 @@ class Spectrum:
 def spectrum(
     integrator: Integrator, x: np.ndarray, parameters: np.ndarray, absent: np.ndarray | None = None
 ) -> Spectrum:
-    """At equilibria x. `absent` states start on an edge that they cannot leave."""
-    derivatives, result = integrator.program.derivatives, Spectrum.unknown(x.shape[1])
+    """At equilibria x, (states, cells). `absent` states are on an edge that they cannot leave."""
+    derivatives = integrator.program.derivatives
+    result = Spectrum.unknown(x.shape[1])
+    absent = np.zeros(x.shape, bool) if absent is None else absent
     matrices = derivatives.matrices(x, parameters)
-    if absent is not None and absent.any():  # the slope of sqrt(x) at zero is of no account then
+    if absent.any():  # the slope of sqrt(x) at zero is of no account then
         gone = np.pad(absent, ((0, derivatives.order - len(absent)), (0, 0)))
         matrices[~np.isfinite(matrices) & (gone | gone[:, None])] = 0
-    if not (good := np.flatnonzero(np.isfinite(matrices).all(axis=(0, 1, 2)))).size:
-        return result
-    matrices, lags = matrices[..., good], derivatives.lags(parameters[:, good])
-    sizes = np.abs(matrices).sum(axis=0)
-    scale = np.sqrt(sizes * sizes.transpose(1, 0, 2)).max(axis=(0, 1))
-    root = rightmost(integrator, matrices, lags)
-    deciding = root.copy()
-
-    if absent is not None and (reduced := np.flatnonzero(absent[:, good].any(axis=0))).size:
-        for state, cells in enumerate(absent[:, good]):
-            matrices[:, state, :, cells] = matrices[:, :, state, cells] = 0
-            matrices[0, state, state, cells] = -np.where(scale[cells] > 0, scale[cells], 1)
-        deciding[reduced] = rightmost(integrator, matrices[..., reduced], lags[:, reduced])
-
-    scale = np.maximum(scale, np.abs(deciding))
-    continuum = np.zeros(len(good), bool)
-    if (flat := np.flatnonzero(np.abs(deciding) <= 1e-7 * scale)).size:
-        _, slopes = derivatives.residual(x[:, good[flat]], parameters[:, good[flat]])
-        values = np.linalg.eigvals(np.nan_to_num(slopes).transpose(2, 0, 1))
-        zeros = (np.abs(values) <= 1e-13 * scale[flat, None]).sum(axis=1)
-        flat, zeros = flat[zeros > 0], zeros[zeros > 0]
-        others = by_collocation(integrator, matrices[..., flat], lags[:, flat], zeros)
-        # With no other root, nothing is left to grow.
-        deciding[flat] = np.where(np.isnan(others), -np.maximum(scale[flat], 1e-300), others)
-        root[flat] = np.where(root[flat].real > 1e-7 * scale[flat], root[flat], 0)
-        continuum[flat] = True
-    if integrator.program.system.spatial:
-        waves = pattern_root(integrator, x[:, good], parameters[:, good], deciding.real)
-        # An absent state's modes are left to the path, which shows whether the others' grow.
-        partial = False if absent is None else absent[:, good].any(axis=0)
-        root = np.where(waves.real <= root.real, root, waves)
-        deciding = np.where((waves.real <= deciding.real) | partial, deciding, waves)
-    result[good] = Spectrum(root, deciding, 1e-12 * scale, continuum)
+    cells = np.flatnonzero(np.isfinite(matrices).all(axis=(0, 1, 2)))
+    if cells.size:
+        result[cells] = _of_finite(
+            integrator, x[:, cells], parameters[:, cells], absent[:, cells], matrices[..., cells]
+        )
     return result
+
+
+def _of_finite(
+    integrator: Integrator,
+    x: np.ndarray,
+    parameters: np.ndarray,
+    absent: np.ndarray,
+    matrices: np.ndarray,
+) -> Spectrum:
+    derivatives = integrator.program.derivatives
+    lags = derivatives.lags(parameters)
+    sizes = np.abs(matrices).sum(axis=0)
+    # sqrt |a_ij a_ji| is a rate whatever the units of the states.
+    fastest = np.sqrt(sizes * sizes.transpose(1, 0, 2)).max(axis=(0, 1))
+    root = rightmost(integrator, matrices, lags)
+
+    deciding = root.copy()
+    reduced = absent.any(axis=0)
+    if reduced.any():
+        _cut_off(matrices, absent, fastest)
+        deciding[reduced] = rightmost(integrator, matrices[..., reduced], lags[:, reduced])
+    fastest = np.maximum(fastest, np.abs(deciding))
+
+    continuum = np.zeros(len(root), bool)
+    flat = np.flatnonzero(np.abs(deciding) <= _MAYBE_ZERO * fastest)
+    if flat.size:
+        _, jacobian = derivatives.residual(x[:, flat], parameters[:, flat])
+        eigenvalues = np.linalg.eigvals(np.nan_to_num(jacobian).transpose(2, 0, 1))
+        zeros = (np.abs(eigenvalues) <= _ZERO_EIGENVALUE * fastest[flat, None]).sum(axis=1)
+        flat = flat[zeros > 0]
+        others = by_collocation(integrator, matrices[..., flat], lags[:, flat], zeros[zeros > 0])
+        # With no other root, nothing is left to grow.
+        deciding[flat] = np.where(np.isnan(others), -np.maximum(fastest[flat], _SOME_DECAY), others)
+        root[flat] = np.where(root[flat].real > _MAYBE_ZERO * fastest[flat], root[flat], 0)
+        continuum[flat] = True
+
+    if integrator.program.layout.points > 1:
+        waves = pattern_root(integrator, x, parameters, deciding.real)
+        root = np.where(waves.real <= root.real, root, waves)
+        # An absent state's modes are left to the trajectory, which shows whether the others' grow.
+        deciding = np.where((waves.real <= deciding.real) | reduced, deciding, waves)
+    return Spectrum(root, deciding, _RESOLUTION * fastest, continuum)
+
+
+def _cut_off(matrices: np.ndarray, absent: np.ndarray, fastest: np.ndarray) -> None:
+    """Uncouples the absent states, in place, and lets each decay at the fastest rate."""
+    for state, cells in enumerate(absent):
+        matrices[:, state, :, cells] = 0
+        matrices[:, :, state, cells] = 0
+        matrices[0, state, state, cells] = -np.where(fastest[cells] > 0, fastest[cells], 1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagsweep.kernels.integrate.batch import Integrator
+from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.stability.roots import mode_roots, pattern_root
 from lagsweep.sweeps.boundaries.branches import Branches, Pieces, Table
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagsweep.kernels.integrate.batch import Integrator
+from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.labelling import label_cells
 from lagsweep.schemas.cube import Regime
 from lagsweep.sweeps.boundaries.branches import Table

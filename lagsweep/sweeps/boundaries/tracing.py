@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lagsweep.kernels.integrate.backends.base import Backend
-from lagsweep.kernels.integrate.batch import Integrator
+from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.selection import start_integrator
 from lagsweep.kernels.stability.normal_forms import first_lyapunov
 from lagsweep.kernels.stability.roots import mode_roots

@@ -13,9 +13,9 @@ import pytest
 
 import lagsweep
 from lagsweep.kernels.codegen.program import program_for
-from lagsweep.kernels.codegen.source import native_source
 from lagsweep.kernels.integrate.backends.compiler import find_compiler
 from lagsweep.kernels.integrate.backends.native import NativeBackend
+from lagsweep.kernels.integrate.backends.source import native_source
 from lagsweep.kernels.labelling import label_cells
 from lagsweep.kernels.selection import choose_backend, start_integrator
 from lagsweep.schemas.language.evaluate import evaluate
@@ -81,7 +81,7 @@ def test_no_users_name_reaches_the_compiler():
         parameters={"quagga": 1},
         definitions={"okapi": "zebra"},
     )
-    source = native_source(program_for(load({"model": model}).system, {}), 2)
+    source = native_source(program_for(load({"model": model}).system, {}))
     assert not any(name in source for name in ("zebra", "quagga", "okapi"))
 
 
@@ -123,7 +123,7 @@ def test_the_kernel_is_vectorised(flags, packed, scalar, tmp_path, monkeypatch):
     monkeypatch.setenv("LAGSWEEP_CXX", "ziglang")
     compiler, problem = find_compiler(), load(SPEC)
     monkeypatch.setenv("LAGSWEEP_CXXFLAGS", f"{flags} -S")
-    source = native_source(program_for(problem.system, problem.fixed), 2)
+    source = native_source(program_for(problem.system, problem.fixed))
     assembly = compiler.build(source, tmp_path, "kernel.s").read_text()
     assert len(re.findall(packed, assembly)) > 200 + 10 * len(re.findall(scalar, assembly))
     assert not re.search(r"(call|bl)\s+(log|pow|tanh)\b", assembly)

@@ -8,7 +8,7 @@ import pytest
 import lagsweep
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.integrate.backends.cuda import BLOCK, CudaBackend
-from lagsweep.kernels.integrate.batch import Integrator
+from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.labelling import label_cells
 from lagsweep.kernels.selection import choose_backend, start_integrator, verify_against_cpu
 from lagsweep.schemas.catalog import catalog_names

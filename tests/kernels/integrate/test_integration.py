@@ -6,7 +6,6 @@ from scipy.integrate import solve_ivp
 
 import lagsweep
 from lagsweep.kernels.integrate.batch import Batch
-from lagsweep.kernels.integrate.control import Mode
 from lagsweep.kernels.selection import choose_backend, start_integrator
 from lagsweep.schemas.loading import load
 from tests.support.cells import inline, span, sweep
@@ -19,16 +18,15 @@ def errors_at_fixed_steps(model, backend, steps, t_end, exact):
     """The worst error along each path. Error control only sees it past the first breakpoints."""
     problem, cells = load({"model": model}), np.arange(len(steps))
     integrator = start_integrator(problem, choose_backend(backend))
-    times, found = np.linspace(0.5, t_end, 200), np.empty((len(steps), 200, 1))
+    times = np.linspace(0.5, t_end, 200)
     with np.errstate(all="ignore"):
         batch = Batch(integrator, np.repeat(problem.cells(np.arange(1)), len(steps), axis=1))
-        batch.cell.h_max[:] = steps
+        batch.limit_step_size(cells, steps)
         batch.set_tolerance(cells, 1e-13)
-        batch.run(cells, t_min=0.05, steps=1)
+        batch.advance(cells, t_min=0.05, steps=1)
         batch.set_tolerance(cells, 1e3)
-        batch.cell.level[:] = times[0]
-        batch.run(cells, t_stop=t_end, mode=Mode.SAMPLE, output=found, times=np.r_[times, np.inf])
-    return np.abs(found[..., 0] - exact(times)).max(axis=1)
+        found = batch.sample(cells, times)
+    return np.abs(found[0] - exact(times)).max(axis=1)
 
 
 def wave(first, second):
@@ -152,13 +150,13 @@ def test_memory_does_not_grow_with_the_horizon():
         batch = Batch(
             start_integrator(problem, choose_backend("native")), problem.cells(np.arange(1))
         )
-    batch.run(np.arange(1), steps=2000)
-    size = batch.rings.pool.nbytes
-    batch.run(np.arange(1), steps=200_000)
-    assert batch.rings.pool.nbytes == size
+    batch.advance(np.arange(1), steps=2000)
+    size = batch.history_bytes
+    batch.advance(np.arange(1), steps=200_000)
+    assert batch.history_bytes == size
 
 
-def test_a_long_delay_grows_its_ring_and_keeps_its_past():
+def test_a_long_delay_grows_its_buffer_and_keeps_its_history():
     lag = 200.5 * np.pi
     model = inline({"x": f"-x(t - {lag})"}, {"x": "cos(t)"})
     paths = lagsweep.simulate({"model": model}, [2.1 * lag])

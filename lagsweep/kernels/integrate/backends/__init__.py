@@ -1,1 +1,1 @@
-"""The compiled backends, and what they share with the reference."""
+"""What runs the time loop: CUDA threads, SIMD lanes or NumPy arrays."""

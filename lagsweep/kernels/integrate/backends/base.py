@@ -1,26 +1,14 @@
 """What a backend provides."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from lagsweep.kernels.codegen.program import Program
-from lagsweep.kernels.integrate.control import Mode
+from lagsweep.kernels.integrate.launch import Launch
 
-
-@dataclass(frozen=True)
-class Launch:
-    """One bounded call of the time loop; the same as `Launch` in cpp/cell.h."""
-
-    state: np.ndarray  # (fields, all cells), on the host
-    cells: np.ndarray  # those to advance
-    rings: Any  # (records, record), where the backend keeps it
-    mode: Mode
-    most_steps: int
-    output: np.ndarray  # (len(cells), n_output, width), on the host
-    times: np.ndarray
+_HOST_BATCH_BYTES = 384 * 2**20  # so that a worker on every core fits a laptop's memory
 
 
 class Backend(ABC):
@@ -28,15 +16,19 @@ class Backend(ABC):
 
     name: str
     description: str
-    arrays: Any = np  # the array module that holds the rings
+    arrays: Any = np  # the array module that holds the histories
+    work_per_launch = 20_000_000  # steps times components: under a second
+    fewest_steps = 32
+    fewest_cells = 32  # below which lanes idle, and a step costs no less
 
     def memory_budget(self) -> int:
         """Bytes that one batch may take."""
-        return 384 * 2**20
+        return _HOST_BATCH_BYTES
 
     def steps_per_launch(self, n_cells: int, components: int) -> int:
         """Enough to hide the cost of a launch, and few enough to notice a cancellation."""
-        return max(32, 20_000_000 // (max(n_cells, 32) * components))
+        work_per_step = max(n_cells, self.fewest_cells) * components
+        return max(self.fewest_steps, self.work_per_launch // work_per_step)
 
     def prepare(self, program: Program) -> None:  # noqa: B027
         """Compiles ahead of the first launch."""
@@ -48,5 +40,8 @@ class Backend(ABC):
     def rightmost_roots(
         self, program: Program, matrices: np.ndarray, lags: np.ndarray
     ) -> np.ndarray:
-        """NaN where the backend cannot prove its answer; collocation then takes over."""
+        """(cells,), from (1 + delays, order, order, cells) and (delays, cells).
+
+        NaN where the backend cannot prove its answer; collocation then takes over.
+        """
         return np.full(matrices.shape[-1], np.nan, complex)

@@ -25,7 +25,7 @@ _FLAGS = (
 )
 _PROBE = 'extern "C" __attribute__((visibility("default"))) int probe() { return 1; }\n'
 _DIGEST_BYTES = 32
-_SLOWEST_BUILD = 600
+_SLOWEST_BUILD = 600  # seconds, far above the largest model that the limits allow
 
 
 @dataclass(frozen=True)

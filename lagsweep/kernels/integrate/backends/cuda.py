@@ -1,7 +1,7 @@
 """The kernel on a GPU through CuPy, one thread per cell.
 
-Rings stay on the device. The state of the cells that a launch advances is copied up and back, in
-a compact block, so that neighbouring threads touch neighbouring addresses.
+Histories stay on the device. The state of the cells that a launch advances is copied up and
+back, in a compact block, so that neighbouring threads touch neighbouring addresses.
 """
 
 import importlib
@@ -12,11 +12,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lagsweep.kernels.codegen.program import Program
-from lagsweep.kernels.codegen.source import cuda_source
-from lagsweep.kernels.integrate.backends.base import Backend, Launch
+from lagsweep.kernels.integrate.backends.base import Backend
+from lagsweep.kernels.integrate.backends.source import cuda_source
+from lagsweep.kernels.integrate.launch import Launch
 from lagsweep.schemas.errors import BackendError
 
-BLOCK = 64
+BLOCK = 64  # threads; small, so that a block's slowest cell holds few others up
+_WARP = 32
+_MOST_BATCH_BYTES = 4 * 2**30  # the host holds a batch too
+# A launch bounds both a thread's steps and their total, to stay clear of a display's watchdog.
+_MOST_THREAD_STEPS = 20_000
 # As on the CPU, every fused multiply-add is written out.
 NVRTC_OPTIONS = ("--fmad=false",)
 _INSTALL = "Install the extra `lagsweep[cuda12]` or `lagsweep[cuda13]` on a machine with a GPU."
@@ -24,6 +29,8 @@ _INSTALL = "Install the extra `lagsweep[cuda12]` or `lagsweep[cuda13]` on a mach
 
 class CudaBackend(Backend):
     name = "cuda"
+    work_per_launch = 200_000_000
+    fewest_steps = 4
 
     def __init__(self, cupy: Any = None) -> None:
         try:
@@ -40,13 +47,14 @@ class CudaBackend(Backend):
         self._compiling = threading.Lock()
 
     def memory_budget(self) -> int:
-        """Half of what is free, leaving room for rings to grow; the host holds a batch too."""
+        """Half of what is free, leaving room for histories to grow."""
         free, _ = self.arrays.cuda.runtime.memGetInfo()
-        return min((free + self.arrays.get_default_memory_pool().free_bytes()) // 2, 4 * 2**30)
+        free += self.arrays.get_default_memory_pool().free_bytes()
+        return min(free // 2, _MOST_BATCH_BYTES)
 
     def steps_per_launch(self, n_cells: int, components: int) -> int:
-        """Bounds both a thread's steps and their total, to stay clear of a display's watchdog."""
-        return max(4, min(20_000, 200_000_000 // n_cells) // components)
+        steps = min(_MOST_THREAD_STEPS, self.work_per_launch // n_cells)
+        return max(self.fewest_steps, steps // components)
 
     def prepare(self, program: Program) -> None:
         with self._compiling:
@@ -69,21 +77,24 @@ class CudaBackend(Backend):
         return self.arrays.asarray(np.ascontiguousarray(array))
 
     def advance(self, program: Program, launch: Launch) -> int:
-        n_cells, layout = len(launch.cells), program.layout
-        before = launch.state[layout.rows["steps"], launch.cells]
-        state, output = self._upload(launch.state[:, launch.cells]), self._upload(launch.output)
+        n_cells = len(launch.cells)
+        steps_row = program.layout.rows["stepper"]["steps"]
+        before = launch.state[steps_row, launch.cells]
+        state = self._upload(launch.state[:, launch.cells])
+        output = self._upload(launch.output)
+        cells = self._upload(np.arange(n_cells, dtype=np.int64))
         self._launch(
             program, "advance", n_cells,
-            state, n_cells, self._upload(np.arange(n_cells, dtype=np.int64)), n_cells, launch.rings,
-            int(launch.mode), launch.most_steps, output, launch.output.shape[1],
-            self._upload(launch.times),
+            state, n_cells, cells, n_cells, launch.records, int(launch.mode), launch.most_steps,
+            output, launch.output.shape[1], self._upload(launch.times),
         )  # fmt: skip
-        changed = slice(layout.n_changing)
-        launch.state[changed, launch.cells] = self.arrays.asnumpy(state[changed])
+        written = program.layout.written_rows
+        changed = state[self._upload(written)]
+        launch.state[np.ix_(written, launch.cells)] = self.arrays.asnumpy(changed)
         launch.output[:] = self.arrays.asnumpy(output)
-        # A warp of 32 threads runs as long as its slowest.
-        steps = launch.state[layout.rows["steps"], launch.cells] - before
-        return 32 * int(np.maximum.reduceat(steps, np.arange(0, n_cells, 32)).sum())
+        # A warp runs as long as its slowest thread.
+        steps = launch.state[steps_row, launch.cells] - before
+        return _WARP * int(np.maximum.reduceat(steps, np.arange(0, n_cells, _WARP)).sum())
 
     def rightmost_roots(
         self, program: Program, matrices: np.ndarray, lags: np.ndarray

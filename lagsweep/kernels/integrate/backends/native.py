@@ -7,11 +7,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lagsweep.kernels.codegen.program import Program
-from lagsweep.kernels.codegen.source import native_source
-from lagsweep.kernels.integrate.backends.base import Backend, Launch
+from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.backends.compiler import find_compiler
+from lagsweep.kernels.integrate.backends.source import native_source
+from lagsweep.kernels.integrate.launch import Launch
 
-_POINTER, _INTEGER = ctypes.c_void_p, ctypes.c_longlong
+_POINTER = ctypes.c_void_p
+_INTEGER = ctypes.c_longlong
 
 
 class NativeBackend(Backend):
@@ -27,9 +29,7 @@ class NativeBackend(Backend):
         with self._compiling:
             if program in self._libraries:
                 return
-            # Two registers hide latency, but a mesh for that many lanes would outgrow the cache.
-            registers = 1 if program.system.spatial else 2
-            library = self.compiler.load(native_source(program, registers))
+            library = self.compiler.load(native_source(program))
             library.workspace_bytes.restype = library.advance.restype = _INTEGER
             library.advance.argtypes = [
                 _POINTER, _INTEGER, _POINTER, _INTEGER, _POINTER, _INTEGER, _INTEGER,
@@ -49,10 +49,10 @@ class NativeBackend(Backend):
         cells = np.ascontiguousarray(launch.cells, np.int64)
         return library.advance(
             launch.state.ctypes.data,
-            launch.state.strides[0] // 8,
+            launch.state.strides[0] // launch.state.itemsize,
             cells.ctypes.data,
             len(cells),
-            launch.rings.ctypes.data,
+            launch.records.ctypes.data,
             launch.mode,
             launch.most_steps,
             launch.output.ctypes.data,
@@ -65,7 +65,8 @@ class NativeBackend(Backend):
         self, program: Program, matrices: np.ndarray, lags: np.ndarray
     ) -> np.ndarray:
         roots = super().rightmost_roots(program, matrices, lags)
-        matrices, lags = np.ascontiguousarray(matrices), np.ascontiguousarray(lags)
+        matrices = np.ascontiguousarray(matrices)
+        lags = np.ascontiguousarray(lags)
         self._library(program).rightmost_roots(
             matrices.ctypes.data, lags.ctypes.data, len(roots), roots.ctypes.data
         )

@@ -10,7 +10,8 @@
 #endif
 
 // C++ has no empty arrays.
-constexpr int DELAY_SLOTS = DELAYS ? DELAYS : 1, STORED_SLOTS = STORED ? STORED : 1;
+constexpr int DELAY_SLOTS = DELAYS ? DELAYS : 1;
+constexpr int STORED_SLOTS = STORED ? STORED : 1;
 constexpr int READ_SLOTS = READS ? READS * POINTS : 1;
 
 struct Launch {
@@ -18,7 +19,7 @@ struct Launch {
   long long stride;
   const long long* cells;  // the cells to advance; a cell's place in this list is its `row`
   long long n_cells;
-  double* rings;
+  double* records;
   long long mode, most_steps;
   double* output;  // [row][n_output][...]: returns, peaks or samples, by mode
   long long n_output;
@@ -44,17 +45,17 @@ struct Step {
   real h, inv_h, end;
   real y[COMPONENTS], f[COMPONENTS], error[COMPONENTS];
   real x[COMPONENTS];  // y in the model's own units
-  Quartic path[COMPONENTS];
+  Quartic interpolant[COMPONENTS];
 };
 
 INLINE real to_plain(const Cell& cell, int component, const real& y) {
   int state = component / POINTS;
-  if (KIND[state] == LOG) return fused(cell.sign[state], v_exp(y), ANCHOR[state]);
+  if (KIND[state] == LOG) return fused(cell.stepper.sign[state], v_exp(y), ANCHOR[state]);
   if (KIND[state] == LOGIT) return LOW[state] + (HIGH[state] - LOW[state]) / (1.0 + v_exp(-y));
   // A state that reaches its bound in finite time overshoots a little, where sqrt(x) is NaN.
   if (KIND[state] == BOUNDED && POINTS == 1) {
     real above = greater(LOW[state], y);
-    return HIGH[state] < 1e300 ? lesser(HIGH[state], above) : above;
+    return HIGH[state] < NO_BOUND ? lesser(HIGH[state], above) : above;
   }
   return y;
 }

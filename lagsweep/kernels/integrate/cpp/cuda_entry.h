@@ -2,11 +2,11 @@
 
 extern "C" __global__ void __launch_bounds__(BLOCK, 1)
     advance(double* state, long long stride, const long long* cells, long long n_cells,
-            double* rings, long long mode, long long most_steps, double* output,
+            double* records, long long mode, long long most_steps, double* output,
             long long n_output, const double* times) {
   long long row = (long long)blockIdx.x * blockDim.x + threadIdx.x;
   if (row >= n_cells) return;
-  const Launch launch = {state, stride,     cells,  n_cells,  rings,
+  const Launch launch = {state, stride,     cells,  n_cells,  records,
                          mode,  most_steps, output, n_output, times};
   Lanes lanes = {};
   lanes.load(launch, 0, row);

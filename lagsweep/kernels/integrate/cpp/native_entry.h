@@ -4,24 +4,30 @@ EXPORT long long workspace_bytes() { return sizeof(Lanes) + alignof(Lanes); }
 
 // `workspace` is zeroed memory. Returns the lane-steps spent, idle lanes included.
 EXPORT long long advance(double* state, long long stride, const long long* cells, long long n_cells,
-                         double* rings, long long mode, long long most_steps, double* output,
+                         double* records, long long mode, long long most_steps, double* output,
                          long long n_output, const double* times, char* workspace) {
   [[maybe_unused]] FlushSubnormals flushing;
-  const Launch launch = {state, stride,     cells,  n_cells,  rings,
+  const Launch launch = {state, stride,     cells,  n_cells,  records,
                          mode,  most_steps, output, n_output, times};
   workspace += -reinterpret_cast<unsigned long long>(workspace) % alignof(Lanes);
   Lanes& lanes = *reinterpret_cast<Lanes*>(workspace);
   real occupied = 0.0;
-  long long next = 0, turns = 0;
-  for (int l = 0; l < LANES && next < n_cells; l++) lanes.load(launch, l, next++), lane(occupied, l) = 1;
+  long long next = 0;
+  long long turns = 0;
+  for (int l = 0; l < LANES && next < n_cells; l++) {
+    lanes.load(launch, l, next++);
+    lane(occupied, l) = 1;
+  }
   for (mask active = occupied > 0.0; any(active); turns++) {
     lanes.take_step(launch, active);
     mask leaving = active & lanes.leaving();
     if (!any(leaving)) continue;
     FOR_LANES(l, leaving) {
       lanes.store(launch, l);
-      if (next < n_cells) lanes.load(launch, l, next++);
-      else lane(occupied, l) = 0;
+      if (next < n_cells)
+        lanes.load(launch, l, next++);
+      else
+        lane(occupied, l) = 0;
     }
     active = occupied > 0.0;
   }

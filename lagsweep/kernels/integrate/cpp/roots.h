@@ -4,24 +4,57 @@
 // vertical line just past it, and the search goes on until there are none. If that cannot be
 // shown, the cell's result is left as it was.
 
-struct Complex {
-  double re, im;
-};
-INLINE Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }
-INLINE Complex operator-(Complex a, Complex b) { return {a.re - b.re, a.im - b.im}; }
-INLINE Complex operator*(double a, Complex b) { return {a * b.re, a * b.im}; }
-INLINE Complex operator*(Complex a, Complex b) {
-  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
-INLINE Complex conjugate(Complex a) { return {a.re, -a.im}; }
-INLINE double norm(Complex a) { return a.re * a.re + a.im * a.im; }
-INLINE double modulus(Complex a) { return LIBM(sqrt)(norm(a)); }
-INLINE Complex inverse(Complex a) { return (1 / norm(a)) * conjugate(a); }
-INLINE double larger(double a, double b) { return a > b ? a : b; }
-INLINE double smaller(double a, double b) { return a < b ? a : b; }
+constexpr double PI = 3.141592653589793;
+constexpr double NONE = -1e300;
+constexpr double LARGEST_EXPONENT = 300;  // of exp(-z lag), whose square must not overflow
+// Past these the search gives up, and collocation takes over.
+constexpr int MOST_SAMPLES = 40000;
+constexpr int MOST_SCANS = 80;
+constexpr int CANDIDATES = 8;  // places where a scan came near a root, kept as starts for Newton
 
-constexpr double PI = 3.141592653589793, NONE = -1e300;
-constexpr int MOST_SAMPLES = 40000, MOST_SCANS = 80, CANDIDATES = 8;
+// The bound on the roots: a power iteration, until a step gains under 5%.
+constexpr int MOST_POWER_ITERATIONS = 24;
+constexpr double STALLED = 0.95;
+constexpr double LEAST_WEIGHT = 1e-6;  // keeps its vector positive where the matrix is reducible
+
+constexpr double SERIES_BELOW = 1e-6;  // |w|^2 under which (exp(-w) - 1)/w would cancel
+constexpr double ZERO_PIVOT = 1e-280;  // squared: z is a root to rounding,
+constexpr double AT_A_ROOT = 1e140;    // and this stands for the infinite logarithmic derivative
+constexpr int RENORMALISE_ABOVE = 4;   // orders whose determinant could overflow
+
+// Newton's method aims at CONVERGED of the root's modulus. A double root stalls short of that,
+// and is taken at ACCEPTED. Each has a floor, for a root at zero.
+constexpr int MOST_NEWTON_ITERATIONS = 60;
+constexpr double CONVERGED = 1e-9;
+constexpr double CONVERGED_FLOOR = 1e-16;
+constexpr double ACCEPTED = 1e-7;
+constexpr double ACCEPTED_FLOOR = 1e-12;
+constexpr double DIVERGED = 1e6;
+constexpr double FAR_LEFT = -200;  // of z times the longest lag, short of overflow
+constexpr double OFF_AXIS = 0.3;   // of its step: from a real start, Newton finds no complex root
+
+// A stride along the line turns the function by about TURN_PER_STRIDE radians, and exp(-z lag) by
+// at most DELAY_TURN up to DELAYS_FADE times the delayed terms' size. It is taken again, shorter,
+// if the turn misses the trapezoid rule's by MISSED_TURN, or would be TURN_AT_END at the far end.
+constexpr double TURN_PER_STRIDE = 0.8;
+constexpr double DELAY_TURN = 1.5;
+constexpr double DELAYS_FADE = 8;
+constexpr double MISSED_TURN = 0.3;
+constexpr double TURN_AT_END = 2.5;
+constexpr double SHORTER = 0.4;
+constexpr double LONGER = 2.5;
+// At this many times the bound, each eigenvalue of the scaled matrix turns by under
+// pi/(ORDER + 1), so the rest of the turn to infinity can be read from one value.
+constexpr double SCAN_HEIGHT = 0.9 + 0.32 * ORDER;
+constexpr double LEAST_HEIGHT = 1e-6;
+constexpr double WHOLE_NUMBER = 0.1;  // how far a count may be from one
+
+// The proof's line lies this far right of the root: shares of its real part, its modulus, and one.
+constexpr double PAST_REAL_PART = 1e-5;
+constexpr double PAST_MODULUS = 1e-9;
+constexpr double PAST_FLOOR = 1e-14;
+constexpr double RIGHT_OF_ALL = 1.01;  // time is scaled so that no root lies right of one
+constexpr double WIDER = 1.5;          // each move of the line to the left, against the last
 
 // The function's direction, and its logarithmic derivative.
 struct Value {
@@ -37,23 +70,27 @@ struct Characteristic {
   // Roots right of `line` are within the spectral radius of |A0| + sum |Aj| exp(-line lag_j),
   // which max_i (G v)_i / v_i bounds for any positive v, whatever the units of the states.
   ROUTINE double radius(double line) const {
-    double g[ORDER][ORDER] = {}, v[ORDER], bound = 1e300;
+    double g[ORDER][ORDER] = {};
+    double v[ORDER];
+    double bound = NO_BOUND;
     for (int j = 0; j <= DELAYS; j++) {
-      double weight = j ? LIBM(exp)(smaller(-line * lag[j - 1], 300)) : 1;
+      double weight = j ? LIBM(exp)(smaller(-line * lag[j - 1], LARGEST_EXPONENT)) : 1;
       for (int r = 0; r < ORDER; r++)
         for (int c = 0; c < ORDER; c++) g[r][c] += weight * LIBM(fabs)(a[j][r][c]);
     }
     for (int r = 0; r < ORDER; r++) v[r] = 1;
-    for (int pass = 0; pass < 24; pass++) {
-      double ratio[ORDER], worst = 0;
+    for (int iteration = 0; iteration < MOST_POWER_ITERATIONS; iteration++) {
+      double ratio[ORDER];
+      double worst = 0;
       for (int r = 0; r < ORDER; r++) {
         double sum = 0;
         for (int c = 0; c < ORDER; c++) sum += g[r][c] * v[c];
-        worst = larger(worst, ratio[r] = sum / v[r]);
+        ratio[r] = sum / v[r];
+        worst = larger(worst, ratio[r]);
       }
-      if (worst == 0 || worst > 0.95 * bound) return smaller(bound, worst);
+      if (worst == 0 || worst > STALLED * bound) return smaller(bound, worst);
       bound = worst;
-      for (int r = 0; r < ORDER; r++) v[r] *= LIBM(sqrt)(ratio[r] / worst + 1e-6);
+      for (int r = 0; r < ORDER; r++) v[r] *= LIBM(sqrt)(ratio[r] / worst + LEAST_WEIGHT);
     }
     return bound;
   }
@@ -64,7 +101,8 @@ struct Characteristic {
     for (int r = 0; r < ORDER; r++)
       for (int c = 0; c < ORDER; c++) {
         bool plain = c < STATES;
-        m[r][c] = {plain ? -a[0][r][c] : 0, 0}, d[r][c] = {r == c && plain ? 1.0 : 0.0, 0};
+        m[r][c] = {plain ? -a[0][r][c] : 0, 0};
+        d[r][c] = {r == c && plain ? 1.0 : 0.0, 0};
         if (r == c) m[r][c] = m[r][c] + (plain ? z : Complex{1, 0});
       }
     for (int j = 0; j < DELAYS; j++) {
@@ -72,8 +110,9 @@ struct Characteristic {
       Complex decay = LIBM(exp)(-w.re) * Complex{LIBM(cos)(w.im), -LIBM(sin)(w.im)};
       // The column of a running integral sums to zero over the lags. Dividing it by z removes its
       // false root, and leaves (exp(-w) - 1)/w in place of exp(-w).
-      Complex mean = {}, mean_slope = {};
-      if (ORDER > STATES && norm(w) < 1e-6) {
+      Complex mean = {};
+      Complex mean_slope = {};
+      if (ORDER > STATES && norm(w) < SERIES_BELOW) {
         mean = Complex{-1, 0} + w * (Complex{0.5, 0} + w * (Complex{-1.0 / 6, 0} + (1.0 / 24) * w));
         mean_slope = Complex{0.5, 0} - (1.0 / 3) * w;
       } else if (ORDER > STATES) {
@@ -92,15 +131,18 @@ struct Characteristic {
       for (int r = c + 1; r < ORDER; r++) {
         if (norm(m[r][c]) <= norm(m[c][c])) continue;
         for (int k = c; k < ORDER; k++) {
-          Complex kept = m[c][k], kept_slope = d[c][k];
-          m[c][k] = m[r][k], d[c][k] = d[r][k];
-          m[r][k] = -1.0 * kept, d[r][k] = -1.0 * kept_slope;
+          Complex kept = m[c][k];
+          Complex kept_slope = d[c][k];
+          m[c][k] = m[r][k];
+          d[c][k] = d[r][k];
+          m[r][k] = -1.0 * kept;
+          d[r][k] = -1.0 * kept_slope;
         }
       }
-      if (norm(m[c][c]) < 1e-280) return {{1, 0}, {1e140, 0}};
+      if (norm(m[c][c]) < ZERO_PIVOT) return {{1, 0}, {AT_A_ROOT, 0}};
       Complex reciprocal = inverse(m[c][c]);
       value.phase = value.phase * m[c][c];
-      if (ORDER > 4) value.phase = (1 / modulus(value.phase)) * value.phase;
+      if (ORDER > RENORMALISE_ABOVE) value.phase = (1 / modulus(value.phase)) * value.phase;
       value.log_slope = value.log_slope + d[c][c] * reciprocal;
       for (int r = c + 1; r < ORDER; r++) {
         Complex factor = m[r][c] * reciprocal;
@@ -128,57 +170,75 @@ struct Characteristic {
 
   ROUTINE void polish(Complex z) {
     double size = 1;
-    for (int pass = 0; pass < 60 && size > 1e-9 * modulus(z) + 1e-16; pass++) {
+    for (int iteration = 0; iteration < MOST_NEWTON_ITERATIONS; iteration++) {
+      if (!(size > CONVERGED * modulus(z) + CONVERGED_FLOOR)) break;
       Complex change = inverse(at(z).log_slope);
-      z = z - change, size = modulus(change);
-      if (!(size < 1e6) || z.re * longest_lag < -200) return;
+      z = z - change;
+      size = modulus(change);
+      if (!(size < DIVERGED) || z.re * longest_lag < FAR_LEFT) return;
     }
-    if (size > 1e-7 * modulus(z) + 1e-12) return;
-    z.im = LIBM(fabs)(z.im) <= 1e-9 * modulus(z) + 4 * size ? 0 : LIBM(fabs)(z.im);
+    if (size > ACCEPTED * modulus(z) + ACCEPTED_FLOOR) return;
+    bool is_real = LIBM(fabs)(z.im) <= CONVERGED * modulus(z) + 4 * size;
+    z.im = is_real ? 0 : LIBM(fabs)(z.im);
     if (z.re > best.re) best = z;
   }
 
   METHOD void remember(Complex z, Complex log_slope) {
     Complex change = inverse(log_slope);
     z = z - change;
-    z.im = larger(LIBM(fabs)(z.im), 0.3 * modulus(change));
+    z.im = larger(LIBM(fabs)(z.im), OFF_AXIS * modulus(change));
     int worst = 0;
     for (int k = 1; k < CANDIDATES; k++)
       if (promise[k] < promise[worst]) worst = k;
-    if (z.re > promise[worst]) promise[worst] = z.re, candidate[worst] = z;
+    if (z.re > promise[worst]) {
+      promise[worst] = z.re;
+      candidate[worst] = z;
+    }
   }
 
-  // The number of roots right of the line, or -1. Remembers where the line passed near roots.
+  // The number of roots right of the line, STATES/2 - (the turn of the determinant from the real
+  // axis up to infinity)/pi, or -1. Remembers where the line passed near roots.
   ROUTINE int scan(double line) {
     for (int k = 0; k < CANDIDATES; k++) promise[k] = NONE;
-    // Out here each eigenvalue of the scaled matrix turns by under pi/(ORDER + 1).
-    double reach = radius(line), top = larger(reach, 1e-6) * (0.9 + 0.32 * ORDER);
-    double omega = 0, stride = top, turned = 0, coupling = 0;
+    double top = larger(radius(line), LEAST_HEIGHT) * SCAN_HEIGHT;
+    double omega = 0;
+    double stride = top;
+    double turned = 0;
+    double coupling = 0;
     for (int j = 1; j <= DELAYS; j++)
       for (int r = 0; r < ORDER; r++)
         for (int c = 0; c < ORDER; c++)
-          coupling += LIBM(fabs)(a[j][r][c]) * LIBM(exp)(smaller(-line * lag[j - 1], 300));
+          coupling +=
+              LIBM(fabs)(a[j][r][c]) * LIBM(exp)(smaller(-line * lag[j - 1], LARGEST_EXPONENT));
     Value here = deflated({line, 0});
     bool nearing = true;
     for (int samples = 0; omega < top; samples++) {
       if (samples > MOST_SAMPLES || !(stride > 0)) return -1;
-      stride = smaller(stride, 0.8 / modulus(here.log_slope));
-      if (omega < 8 * coupling) stride = smaller(stride, 1.5 / longest_lag);
+      stride = smaller(stride, TURN_PER_STRIDE / modulus(here.log_slope));
+      if (omega < DELAYS_FADE * coupling) stride = smaller(stride, DELAY_TURN / longest_lag);
       double next = smaller(omega + stride, top);
       Value there = deflated({line, next});
       Complex ratio = there.phase * conjugate(here.phase);
-      double turn = LIBM(atan2)(ratio.im, ratio.re), taken = next - omega;
+      double turn = LIBM(atan2)(ratio.im, ratio.re);
+      double taken = next - omega;
       double expected = 0.5 * taken * (here.log_slope.re + there.log_slope.re);
-      if (!(LIBM(fabs)(turn - expected) < 0.3 && taken * modulus(there.log_slope) < 2.5)) {
-        stride = 0.4 * taken;
+      if (!(LIBM(fabs)(turn - expected) < MISSED_TURN &&
+            taken * modulus(there.log_slope) < TURN_AT_END)) {
+        stride = SHORTER * taken;
         continue;
       }
       bool nearer = norm(there.log_slope) > norm(here.log_slope);
       if (nearing && !nearer) remember({line, omega}, here.log_slope);
-      nearing = nearer, turned += turn, omega = next, here = there, stride = 2.5 * taken;
+      nearing = nearer;
+      turned += turn;
+      omega = next;
+      here = there;
+      stride = LONGER * taken;
     }
     // What is left of the turn to infinity, where the function is z^STATES.
-    Complex z = {line, top}, rest = at(z).phase, back = (1 / modulus(z)) * conjugate(z);
+    Complex z = {line, top};
+    Complex rest = at(z).phase;
+    Complex back = (1 / modulus(z)) * conjugate(z);
     for (int k = 0; k < STATES; k++) rest = rest * back;
     turned += STATES * (PI / 2 - LIBM(atan2)(top, line)) - LIBM(atan2)(rest.im, rest.re);
     int passed = 0;
@@ -188,24 +248,31 @@ struct Characteristic {
     }
     double roots = 0.5 * (STATES - deflated_roots()) - turned / PI + passed;
     int nearest = (int)(roots + 0.5);
-    return roots > -0.1 && LIBM(fabs)(roots - nearest) < 0.1 ? nearest : -1;
+    return roots > -WHOLE_NUMBER && LIBM(fabs)(roots - nearest) < WHOLE_NUMBER ? nearest : -1;
   }
 
   ROUTINE bool find_rightmost() {
     best = {NONE, 0};
+    // A slow root, and one that oscillates with the delay.
     polish({0, 1e-3});
-    polish({0, smaller(0.5, 1.5 / longest_lag)});
+    polish({0, smaller(0.5, DELAY_TURN / longest_lag)});
     // The answer lies in (low, high). Until `low` is known, the line moves left in growing strides.
-    double low = NONE, high = 1.01, stride = smaller(1, 1 / longest_lag);
+    double low = NONE;
+    double high = RIGHT_OF_ALL;
+    double stride = smaller(1, 1 / longest_lag);
     for (int scans = 0; scans < MOST_SCANS; scans++) {
-      double past_best = best.re + 1e-5 * LIBM(fabs)(best.re) + 1e-9 * modulus(best) + 1e-14;
+      double past_best = best.re + PAST_REAL_PART * LIBM(fabs)(best.re) +
+                         PAST_MODULUS * modulus(best) + PAST_FLOOR;
       double line = low == NONE ? smaller(high, 0) - stride : 0.5 * (low + high);
       bool proving = best.re > NONE && past_best > (low == NONE ? line : low);
       if (proving) line = past_best;
       int roots = scan(line);
       if (roots < 0) return false;
       if (roots == 0 && proving) return true;
-      if (roots == 0) high = line, stride *= 1.5;
+      if (roots == 0) {
+        high = line;
+        stride *= WIDER;
+      }
       if (roots > 0) low = line;
       for (int k = 0; k < CANDIDATES; k++)
         if (promise[k] > NONE) polish(candidate[k]);
@@ -226,8 +293,11 @@ INLINE void rightmost_root(const double* matrices, const double* lags, long long
   if (!(unit > 0)) return;
   for (int k = 0; k < ENTRIES; k++) entries[k] /= unit;
   f.longest_lag = 1e-300;
-  for (int j = 0; j < DELAYS; j++)
-    f.longest_lag = larger(f.longest_lag, f.lag[j] = lags[j * n_cells + cell] * unit);
+  for (int j = 0; j < DELAYS; j++) {
+    f.lag[j] = lags[j * n_cells + cell] * unit;
+    f.longest_lag = larger(f.longest_lag, f.lag[j]);
+  }
   if (!f.find_rightmost()) return;
-  roots[2 * cell] = f.best.re * unit, roots[2 * cell + 1] = f.best.im * unit;
+  roots[2 * cell] = f.best.re * unit;
+  roots[2 * cell + 1] = f.best.im * unit;
 }

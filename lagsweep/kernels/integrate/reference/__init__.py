@@ -1,1 +1,1 @@
-"""The time loop in NumPy: what `cpp/` does, file for file, written to be read."""
+"""The parts of the time loop in NumPy: what their twins in `cpp/` do, written to be read."""

@@ -3,87 +3,113 @@
 import numpy as np
 
 from lagsweep.kernels.codegen.kinds import Kind
-from lagsweep.kernels.codegen.layout import Fields
+from lagsweep.kernels.codegen.layout import Cells
 from lagsweep.kernels.codegen.program import Program
-from lagsweep.kernels.integrate.backends.base import Launch
-from lagsweep.kernels.integrate.control import Mode
-from lagsweep.kernels.integrate.reference.step import Step, at, slope
+from lagsweep.kernels.integrate.control import Control, Mode
+from lagsweep.kernels.integrate.launch import Launch
+from lagsweep.kernels.integrate.reference.step import Step, at, curvature, slope
 
 
 def _within_step(theta: np.ndarray) -> np.ndarray:
     return np.fmin(np.fmax(theta, 0), 1)
 
 
-def _turning_point(path: np.ndarray) -> np.ndarray:
-    theta = path[1] / (path[1] - slope(path, 1))
-    for _ in range(2):
-        curvature = (12 * path[4] * theta + 6 * path[3]) * theta + 2 * path[2]
-        theta = _within_step(theta - slope(path, theta) / curvature)
+def _turning_point(quartic: np.ndarray) -> np.ndarray:
+    """Where the slope vanishes, given slopes of opposite sign at the ends."""
+    theta = quartic[1] / (quartic[1] - slope(quartic, 1))
+    for _ in range(Control.EXTREMUM_ITERATIONS):
+        theta = _within_step(theta - slope(quartic, theta) / curvature(quartic, theta))
+    return theta
+
+
+def _crossing_point(quartic: np.ndarray, end: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Where it passes `level`, on its way to the value `end`."""
+    theta = (level - quartic[0]) / (end - quartic[0])
+    for _ in range(Control.CROSSING_ITERATIONS):
+        theta = _within_step(theta - (at(quartic, theta) - level) / slope(quartic, theta))
     return theta
 
 
 class Observer:
     """`rows` are the cells' places in the launch's output."""
 
-    def __init__(self, program: Program, cell: Fields, launch: Launch, rows: np.ndarray) -> None:
-        self.program, self.cell, self.launch, self.rows = program, cell, launch, rows
+    def __init__(self, program: Program, cell: Cells, launch: Launch, rows: np.ndarray) -> None:
+        self.coordinates = program.coordinates
         self.n = program.layout.observed
+        self.stepper = cell.stepper
+        self.state = cell.observer
+        self.launch = launch
+        self.rows = rows
 
     def record(self, step: Step, accepted: np.ndarray) -> None:
         keepers = {Mode.OBSERVE: self.observe, Mode.PEAKS: self.peaks, Mode.SAMPLE: self.sample}
         if self.launch.mode in keepers:
-            keepers[self.launch.mode](step, step.path[:, : self.n], accepted)
+            quartic = step.interpolant[:, : self.n]
+            keepers[self.launch.mode](step, quartic, step.y[: self.n], accepted)
 
-    def observe(self, step: Step, path: np.ndarray, accepted: np.ndarray) -> None:
-        cell, output, end = self.cell, self.launch.output, step.y[: self.n]
+    def observe(
+        self, step: Step, quartic: np.ndarray, end: np.ndarray, accepted: np.ndarray
+    ) -> None:
+        """At each return, writes its time and the extremes and integrals since the last."""
+        state = self.state
+        output = self.launch.output
+        first = quartic[1]
+        last = slope(quartic, 1)
+        turns = ((first > 0) & (last <= 0)) | ((first < 0) & (last >= 0))
+        theta = _turning_point(quartic)
+        extreme = np.where(turns, at(quartic, theta), end)
 
-        def area_to(theta: np.ndarray | float) -> np.ndarray:
-            early, late = (
-                self.program.coordinates.to_plain(at(path, node * theta), cell.sign)
-                for node in (0.21132486540518713, 0.7886751345948129)
-            )
-            return step.h * theta * (early + late) / 2
+        section = (state.section.astype(int), np.arange(len(accepted)))
+        returns = accepted & (quartic[0][section] < state.level) & (end[section] >= state.level)
+        returns &= state.n_written < output.shape[1]
+        if returns.any():
+            cut = _crossing_point(quartic[:, *section], end[section], state.level)
+            at_cut = at(quartic, cut)
+            part = self._area_to(step, quartic, cut)
+            turns_earlier = returns & turns & (theta < cut)
+            before = np.where(turns_earlier, extreme, at_cut)
+            low = np.minimum(state.low, np.minimum(before, at_cut))
+            high = np.maximum(state.high, np.maximum(before, at_cut))
+            row = np.vstack([self.stepper.t + cut * step.h, low, high, state.area + part]).T
+            output[self.rows[returns], state.n_written[returns].astype(int)] = row[returns]
+            state.n_written[:] += returns
+            np.copyto(state.low, at_cut, where=returns)
+            np.copyto(state.high, at_cut, where=returns)
+            np.copyto(state.area, -part, where=returns)
+            extreme = np.where(turns_earlier, at_cut, extreme)
+        np.minimum(state.low, np.minimum(extreme, end), out=state.low, where=accepted)
+        np.maximum(state.high, np.maximum(extreme, end), out=state.high, where=accepted)
+        np.add(state.area, self._area_to(step, quartic, 1.0), out=state.area, where=accepted)
 
-        last, theta = slope(path, 1), _turning_point(path)
-        turns = ((path[1] > 0) & (last <= 0)) | ((path[1] < 0) & (last >= 0))
-        extreme = np.where(turns, at(path, theta), end)
-        section = cell.section.astype(int), np.arange(len(accepted))
-        start, finish = cell.y[section], step.y[section]
-        returns = accepted & (start < cell.level) & (finish >= cell.level)
-        if (returns := returns & (cell.n_written < output.shape[1])).any():
-            crossing, cut = path[:, *section], (cell.level - start) / (finish - start)
-            for _ in range(3):
-                cut = _within_step(cut - (at(crossing, cut) - cell.level) / slope(crossing, cut))
-            at_cut, part, earlier = at(path, cut), area_to(cut), returns & turns & (theta < cut)
-            before = np.where(earlier, extreme, at_cut)
-            low = np.minimum(cell.low, np.minimum(before, at_cut))
-            high = np.maximum(cell.high, np.maximum(before, at_cut))
-            piece = np.vstack([cell.t + cut * step.h, low, high, cell.area + part]).T
-            output[self.rows[returns], cell.n_written[returns].astype(int)] = piece[returns]
-            cell.n_written[:] += returns
-            for field, value in ((cell.low, at_cut), (cell.high, at_cut), (cell.area, -part)):
-                np.copyto(field, value, where=returns)
-            extreme = np.where(earlier, at_cut, extreme)
-        np.minimum(cell.low, np.minimum(extreme, end), out=cell.low, where=accepted)
-        np.maximum(cell.high, np.maximum(extreme, end), out=cell.high, where=accepted)
-        np.add(cell.area, area_to(1.0), out=cell.area, where=accepted)
+    def peaks(self, step: Step, quartic: np.ndarray, end: np.ndarray, accepted: np.ndarray) -> None:
+        """Writes each component's successive maxima, which `area` counts."""
+        state = self.state
+        output = self.launch.output
+        way = np.where(self.coordinates.kind[: self.n, None] == Kind.LOG, self.stepper.sign, 1)
+        turns = accepted & (way * quartic[1] > 0) & (way * slope(quartic, 1) <= 0)
+        component, column = found = np.nonzero(turns & (state.area < output.shape[1]))
+        peak = at(quartic, _turning_point(quartic))[found]
+        output[self.rows[column], state.area[found].astype(int), component] = peak
+        state.area[found] += 1
+        state.n_written[:] = state.area.min(axis=0)
 
-    def peaks(self, step: Step, path: np.ndarray, accepted: np.ndarray) -> None:
-        cell, output = self.cell, self.launch.output
-        way = np.where(self.program.coordinates.kind[: self.n, None] == Kind.LOG, cell.sign, 1)
-        turns = accepted & (way * path[1] > 0) & (way * slope(path, 1) <= 0)
-        component, column = found = np.nonzero(turns & (cell.area < output.shape[1]))
-        peak = at(path, _turning_point(path))[found]
-        output[self.rows[column], cell.area[found].astype(int), component] = peak
-        cell.area[found] += 1
-        cell.n_written[:] = cell.area.min(axis=0)
-
-    def sample(self, step: Step, path: np.ndarray, accepted: np.ndarray) -> None:
-        cell, times = self.cell, self.launch.times
-        first = cell.n_written.astype(int)
+    def sample(
+        self, step: Step, quartic: np.ndarray, end: np.ndarray, accepted: np.ndarray
+    ) -> None:
+        """Writes the trajectory at the requested times."""
+        times = self.launch.times
+        first = self.state.n_written.astype(int)
         counts = np.where(accepted, np.searchsorted(times, step.end, side="right") - first, 0)
         column = np.repeat(np.arange(len(first)), counts)
         index = np.arange(counts.sum()) + (first + counts - counts.cumsum())[column]
-        theta = (times[index] - cell.t[column]) / step.h[column]
-        self.launch.output[self.rows[column], index] = at(path[..., column], theta).T
-        cell.n_written[:] += counts
+        theta = (times[index] - self.stepper.t[column]) / step.h[column]
+        self.launch.output[self.rows[column], index] = at(quartic[..., column], theta).T
+        self.state.n_written[:] += counts
+
+    def _area_to(self, step: Step, quartic: np.ndarray, theta: np.ndarray | float) -> np.ndarray:
+        """The integral of x from the step's start to theta, by two-point Gauss quadrature."""
+        early, late = (
+            self.coordinates.to_plain(at(quartic, node * theta), self.stepper.sign)
+            for node in (Control.EARLY_NODE, Control.LATE_NODE)
+        )
+        return step.h * theta * (early + late) / 2

@@ -12,19 +12,18 @@ class Step:
     y: np.ndarray = field(init=False)
     f: np.ndarray = field(init=False)
     error: np.ndarray = field(init=False)
-    path: np.ndarray = field(init=False)  # (5, components, cells): powers of the step's fraction
+    # (5, components, cells): the coefficients c of a quartic in the step's fraction, theta.
+    interpolant: np.ndarray = field(init=False)
 
 
-def at(path: np.ndarray, theta: np.ndarray | float) -> np.ndarray:
-    return (((path[4] * theta + path[3]) * theta + path[2]) * theta + path[1]) * theta + path[0]
+def at(c: np.ndarray, theta: np.ndarray | float) -> np.ndarray:
+    """sum_k c_k theta^k."""
+    return (((c[4] * theta + c[3]) * theta + c[2]) * theta + c[1]) * theta + c[0]
 
 
-def slope(path: np.ndarray, theta: np.ndarray | float) -> np.ndarray:
-    return ((4 * path[4] * theta + 3 * path[3]) * theta + 2 * path[2]) * theta + path[1]
+def slope(c: np.ndarray, theta: np.ndarray | float) -> np.ndarray:
+    return ((4 * c[4] * theta + 3 * c[3]) * theta + 2 * c[2]) * theta + c[1]
 
 
-def combine(weights: np.ndarray, terms: list[np.ndarray]) -> np.ndarray:
-    """Summed in order: BLAS would round differently for different numbers of cells."""
-    return sum(
-        (w * term for w, term in zip(weights[1:], terms[1:], strict=False)), weights[0] * terms[0]
-    )
+def curvature(c: np.ndarray, theta: np.ndarray | float) -> np.ndarray:
+    return (12 * c[4] * theta + 6 * c[3]) * theta + 2 * c[2]

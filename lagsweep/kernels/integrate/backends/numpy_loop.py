@@ -1,0 +1,206 @@
+"""The time loop in NumPy: what cpp/time_loop.h does, with the thresholds of control.py."""
+
+import numpy as np
+
+from lagsweep.kernels.codegen.kinds import Kind
+from lagsweep.kernels.codegen.layout import Cells
+from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.integrate.backends.base import Backend
+from lagsweep.kernels.integrate.control import Control, Status, gains
+from lagsweep.kernels.integrate.launch import Launch
+from lagsweep.kernels.integrate.reference.history import History
+from lagsweep.kernels.integrate.reference.observer import Observer
+from lagsweep.kernels.integrate.reference.step import Step
+from lagsweep.kernels.integrate.steppers.choice import stepper_for
+
+
+class NumpyBackend(Backend):
+    name = "numpy"
+    description = "the NumPy reference"
+    work_per_launch = 100_000
+    fewest_steps = 8
+    fewest_cells = 500  # below which the interpreter, not the arrays, sets the cost of a step
+
+    def advance(self, program: Program, launch: Launch) -> int:
+        rows = np.arange(len(launch.cells))
+        state = launch.state[:, launch.cells]
+        cell = Cells(program.layout, state)
+        spent = 0
+        for _ in range(launch.most_steps):
+            _Turn(program, cell, launch).take_step(Observer(program, cell, launch, rows))
+            spent += len(rows)
+            leaving = (cell.stepper.status != Status.RUNNING) | (cell.history.full > 0)
+            if leaving.any():
+                launch.state[:, launch.cells[rows[leaving]]] = state[:, leaving]
+                rows = rows[~leaving]
+                state = state[:, ~leaving]
+                cell = Cells(program.layout, state)
+                if not rows.size:
+                    break
+        launch.state[:, launch.cells[rows]] = state
+        return spent
+
+
+class _Turn:
+    """One attempt by every cell."""
+
+    def __init__(self, program: Program, cell: Cells, launch: Launch) -> None:
+        self.layout = program.layout
+        self.coordinates = program.coordinates
+        self.cell = cell
+        self.state = cell.stepper
+        self.step = self.plan()
+        self.history = History(program, cell, launch.records, self.step)
+        self.stepper = stepper_for(program)(program, cell.stepper, self.history)
+
+    def plan(self) -> Step:
+        """Sizes the step so that it lands on the next breakpoint or stop, and leaves no sliver."""
+        state = self.state
+        target = np.minimum(self.cell.history.next_break, state.t_stop)
+        gap = target - state.t
+        lands = Control.STRETCH_TO_LAND * state.h >= gap
+        end = np.where(lands, target, state.t + np.minimum(state.h, gap / 2))
+        return Step(end - state.t, end)
+
+    def take_step(self, observer: Observer) -> None:
+        self.restart()
+        self.stepper.attempt(self.step)
+        error = np.maximum(self.squared_norm(self.step.error), self.leap())
+
+        overlapping = (self.history.overlaps & (self.cell.history.lag > 0)).any(axis=0)
+        residual = self.correct_guess(overlapping) if overlapping.any() else np.zeros_like(error)
+        repeats = (residual > 1) & (error < Control.HOPELESS)
+        repeats &= self.state.iterations < Control.MOST_ITERATIONS
+        error = np.where(residual <= 1, error, error + residual)
+
+        accepted = self.control(error, repeats)
+        observer.record(self.step, accepted)
+        self.commit(accepted)
+        if self.layout.delays:
+            self.extend_history(accepted, spoilt=overlapping & ~(accepted | repeats))
+        self.stop_if_done(accepted)
+
+    def restart(self) -> None:
+        """Computes the slope anew, after a breakpoint or a change by the host."""
+        state = self.state
+        stale = state.stale > 0
+        if stale.any():
+            self.history.guess_straight(stale)
+            np.copyto(state.f, self.stepper.derivative(state.t, state.y), where=stale)
+            self.history.guess_straight(stale)
+            state.stale[:] = 0
+
+    def squared_norm(self, change: np.ndarray) -> np.ndarray:
+        """sum_i (change_i/scale_i)^2/(points tolerance^2), for a change to the step's result."""
+        points = self.layout.points
+        total = np.zeros_like(self.state.t)
+        for index in range(self.layout.order):
+            rows = slice(index * points, (index + 1) * points)
+            scale = self.error_scale(index, rows) + Control.TINY
+            total += np.cumsum((change[rows] / scale) ** 2, axis=0)[-1]
+        return total * self.state.error_weight
+
+    def error_scale(self, index: int, rows: slice) -> np.ndarray:
+        """What one state's error is relative to. That of a logarithm is relative as it stands."""
+        state = self.state
+        kind = self.coordinates.kind[rows.start]
+        before = state.y[rows]
+        after = self.step.y[rows]
+        size = np.maximum(np.abs(before), np.abs(after))
+        if kind == Kind.CUMULATIVE:
+            inflow = self.step.h * np.maximum(np.abs(state.f[rows]), np.abs(self.step.f[rows]))
+            return Control.STEPS_PER_WINDOW * inflow + Control.FREE_FLOOR * size
+        if kind == Kind.FREE:
+            return size + Control.FREE_FLOOR * state.peak[index]
+        if kind == Kind.BOUNDED:
+            above = np.maximum(before, after) - self.coordinates.low[rows]
+            below = self.coordinates.high[rows] - np.minimum(before, after)
+            tallest = np.abs(after).max(axis=0) if self.layout.points > 1 else size
+            return np.maximum(np.abs(np.minimum(above, below)), Control.FREE_FLOOR * tallest)
+        return np.ones(1)
+
+    def leap(self) -> np.ndarray:
+        """Exceeds one when a logarithm moves by more than LONGEST_LEAP, as steeply as an error."""
+        moves = np.where(self.coordinates.logarithmic, self.step.interpolant[1], 0)
+        return (np.abs(moves).max(axis=0) / Control.LONGEST_LEAP) ** 8
+
+    def correct_guess(self, overlapping: np.ndarray) -> np.ndarray:
+        """Swaps in the step's own interpolant, and returns the fixed point's squared residual."""
+        step = self.step
+        self.history.guess_from(step, overlapping)
+        f = np.where(overlapping, self.stepper.derivative(step.end, step.y), step.f)
+        residual = self.squared_norm(step.h * (f - step.f))
+        step.f = f
+        return residual
+
+    def control(self, error: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+        """Sizes the next step, and returns which cells accept this one."""
+        state = self.state
+        h_floor = np.maximum(state.h_min, Control.ROUNDING * state.t)
+        floored = (self.step.h <= h_floor) & ~(error <= 1)
+        finite = np.isfinite(error)
+        accepted = ~repeats & ((error <= 1) | (floored & finite))
+        state.iterations[:] = np.where(repeats, state.iterations + 1, 0)
+        state.forced[:] = np.maximum(state.forced + np.where(floored, 1, -Control.FORGIVEN), 0)
+        state.status[state.forced > Control.MOST_FORCED] = Status.COLLAPSED
+        state.status[floored & ~finite] = Status.NOT_FINITE
+        state.steps[:] += 1
+        np.copyto(state.h, np.maximum(self.next_h(error, accepted), h_floor / 2), where=~repeats)
+        return accepted
+
+    def next_h(self, error: np.ndarray, accepted: np.ndarray) -> np.ndarray:
+        """Proportional-integral control: see `gains`."""
+        state = self.state
+        gain = gains(self.stepper.ERROR_ORDER)
+        clipped = np.clip(error, 1 / Control.ERROR_RANGE, Control.ERROR_RANGE)
+        log_error = np.where(np.isnan(error), Control.LOG_ERROR_OF_NAN, np.log2(clipped))
+        exponent = Control.LOG_SAFETY + gain["MEMORY_GAIN"] * state.log_error
+        exponent -= gain["PRESENT_GAIN"] * log_error
+        most = np.where(accepted, Control.LOG_MOST_CHANGE, Control.LOG_SAFETY)
+        exponent = np.clip(exponent, -Control.LOG_MOST_CHANGE, most)
+        np.maximum(log_error, Control.LEAST_LOG_ERROR, out=state.log_error, where=accepted)
+        # Exactly at an equilibrium nothing else would bound the step.
+        still = (error == 0) & (np.minimum(self.cell.history.next_break, state.t_stop) == np.inf)
+        still &= (self.step.f[: self.layout.observed] == 0).all(axis=0)
+        h = self.step.h
+        return np.where(still, h, np.minimum(h * np.exp2(exponent), state.h_max))
+
+    def commit(self, accepted: np.ndarray) -> None:
+        """Moves accepted cells to the step's end, and stops those that have left all reason."""
+        state = self.state
+        layout = self.layout
+        coordinates = self.coordinates
+        n = layout.observed
+        y = self.step.y[:n]
+        size = np.abs(coordinates.to_plain(y, state.sign))
+        size = size.reshape(layout.states, layout.points, -1).max(axis=1)
+        np.maximum(state.peak, size, out=state.peak, where=accepted)
+
+        bounded = coordinates.kind[:n, None] == Kind.BOUNDED
+        slack = Control.BOUND_SLACK * np.repeat(state.peak, layout.points, axis=0) + Control.TINY
+        outside = bounded & ((y + slack < coordinates.low[:n]) | (y - slack > coordinates.high[:n]))
+        y[bounded & (y < 0) & (y > -Control.TINY)] = 0
+        np.copyto(state.t, self.step.end, where=accepted)
+        np.copyto(state.y, self.step.y, where=accepted)
+        np.copyto(state.f, self.step.f, where=accepted)
+        state.status[accepted & outside.any(axis=0)] = Status.OUT_OF_BOUNDS
+        state.status[accepted & (size > Control.HUGE_VALUE).any(axis=0)] = Status.OVERFLOWED
+
+    def extend_history(self, accepted: np.ndarray, spoilt: np.ndarray) -> None:
+        """`spoilt` cells hold the interpolant of a rejected step as their guess."""
+        history = self.history
+        history.append(self.step, accepted)
+        if spoilt.any():
+            history.guess_straight(spoilt)
+        arrived = accepted & (self.state.t >= history.state.next_break)
+        if arrived.any():
+            np.copyto(history.state.next_break, history.next_breakpoint(), where=arrived)
+            self.state.stale[arrived] = 1
+
+    def stop_if_done(self, accepted: np.ndarray) -> None:
+        state = self.state
+        observer = self.cell.observer
+        enough = (state.steps >= state.step_goal) | (observer.n_written >= observer.written_goal)
+        done = accepted & enough & (state.t >= state.t_min)
+        done |= (state.t >= state.t_stop) | (state.steps >= state.step_limit)
+        state.status[done & (state.status == Status.RUNNING)] = Status.DONE
