@@ -1,0 +1,67 @@
+"""A model of the zoo with its grid, and the published ones."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+
+@dataclass(frozen=True)
+class Model:
+    """`model` is a spec's inline model, and `grid` lists each axis's values.
+
+    `hints` are for the oracle alone, and the product never sees them:
+        step: the longest step to try.
+        conserved: {state: total}, each total holding its state with the coefficient 1.
+        edges: {state: edge}, to integrate log(state - edge) where the state is no population.
+    """
+
+    name: str
+    family: str
+    model: dict
+    grid: dict
+    hints: dict = field(default_factory=dict)
+
+    @property
+    def spec(self):
+        """A fresh mapping that `lagsweep.run` takes."""
+        return json.loads(json.dumps({"model": self.model, "grid": self.grid}))
+
+    @property
+    def states(self):
+        return list(self.model["equations"])
+
+    @property
+    def n_cells(self):
+        return int(np.prod([len(values) for values in self.grid.values()]))
+
+    def at(self, cell):
+        """The axes' values at a cell. Cells are numbered with the last axis fastest."""
+        indices = np.unravel_index(cell, [len(values) for values in self.grid.values()])
+        return {axis: self.grid[axis][i] for axis, i in zip(self.grid, indices, strict=True)}
+
+    def values(self, cell):
+        return self.model.get("parameters", {}) | self.at(cell)
+
+
+def rounded(value):
+    """Four digits, so that a printed cell is the very cell that was run."""
+    return float(f"{value:.4g}")
+
+
+def axis(start, stop, num, scale="linear"):
+    spaced = np.geomspace if scale == "log" else np.linspace
+    return [rounded(value) for value in spaced(start, stop, num)]
+
+
+def published():
+    """Every published model. `{model.name: model.spec for model in published()}` are specs."""
+    models = []
+    for path in sorted(Path(__file__).with_name("published").glob("*.yaml")):
+        for name, entry in yaml.safe_load(path.read_text(encoding="utf-8")).items():
+            grid = {key: axis(**span) for key, span in entry.pop("grid").items()}
+            hints = entry.pop("oracle", {})
+            models.append(Model(name, path.stem, entry, grid, hints))
+    return models

@@ -1,0 +1,1 @@
+"""What each cell's history really reaches, found without any of lagsweep's code."""

@@ -1,0 +1,44 @@
+"""Keeps the oracle's answers on disk, so that a change to the product reruns only the product."""
+
+import dataclasses
+import hashlib
+import json
+import re
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from benchmarks.zoo.oracle.runs import cache_folder
+from benchmarks.zoo.oracle.settling import Answer, settle
+
+_TEXT = ("citation", "description")  # keys of a model that change no answer
+
+
+@cache
+def _version():
+    """The oracle's own code, less comments and layout, so that no edit leaves a stale answer."""
+    code = ""
+    for name in ("reading.py", "runs.py", "rules.py", "settling.py", "lanes.h", "stepper.cpp"):
+        text = Path(__file__).with_name(name).read_text(encoding="utf-8")
+        comments = r'(?s)""".*?"""|# [^\n]*' if name.endswith(".py") else "//.*"
+        code += "".join(re.sub(comments, "", text).split())
+    return hashlib.sha256(code.encode()).hexdigest()
+
+
+def _entry(model):
+    numbers = {key: model.model[key] for key in model.model if key not in _TEXT}
+    identity = json.dumps([_version(), numbers, model.grid, model.hints])
+    return cache_folder() / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.json"
+
+
+def answers(models):
+    """As `settle`, for models that differ only in their numbers."""
+    missing = [model for model in models if not _entry(model).exists()]
+    for model, found in zip(missing, settle(missing) if missing else [], strict=True):
+        with tempfile.TemporaryDirectory(dir=cache_folder()) as folder:
+            draft = Path(folder) / "draft.json"
+            draft.write_text(json.dumps([dataclasses.asdict(answer) for answer in found]))
+            draft.replace(_entry(model))
+    return [
+        [Answer(**fields) for fields in json.loads(_entry(model).read_text())] for model in models
+    ]
