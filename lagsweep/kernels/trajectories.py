@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lagsweep.kernels.codegen.initial_history import history_at
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
-from lagsweep.kernels.integrate.start import history_at
 from lagsweep.kernels.stability.uniform_start import complete_parameters
 
 _BYTES_PER_SAMPLE = 24  # the kernel's output, a launch's copy of it, and its conversion
@@ -27,7 +27,9 @@ def sample_trajectories(
     def integrate(part: slice) -> None:
         batch = start_batch(integrator, parameters[:, part])
         for index, time in enumerate(times[:first_ahead]):
-            values[:, part, index] = history_at(program, batch.parameters, time, jumped=time == 0)
+            values[:, part, index] = history_at(
+                program.system, batch.parameters, time, jumped=time == 0
+            )
         if first_ahead < len(times):
             cells = np.arange(batch.n_cells)
             values[:, part, first_ahead:] = batch.sample(cells, times[first_ahead:])

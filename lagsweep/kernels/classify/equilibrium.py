@@ -136,7 +136,9 @@ class EquilibriumEvidence:
         program = self.batch.program
         parameters = self.batch.parameters[:, window.cells]
         scale = np.maximum(self._room(window.mean), np.where(peak > 0, _LEAST_SCALE * peak, 1))
-        x = nearest_equilibrium(program, window.mean, parameters, scale, absent)
+        x = nearest_equilibrium(
+            program, window.mean, parameters, scale, absent, self.batch.totals[window.cells]
+        )
         # Ratio-dependent predation is 0/0 at the origin.
         vanished = np.abs(window.ceiling) + np.abs(window.floor) <= _VANISHED * peak
         singular = vanished.all(axis=0) & (peak > 0).all(axis=0)

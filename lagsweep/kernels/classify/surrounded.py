@@ -49,6 +49,7 @@ class SurroundedEquilibria:
                     np.where(lost, edge, guess)[:, rows],
                     batch.parameters[:, cells[rows]],
                     (width + np.abs(mean))[:, rows],
+                    totals=batch.totals[cells[rows]],
                 )
         x = np.where(inside(x), x, np.nan)
         self.equilibrium[:, cells] = x

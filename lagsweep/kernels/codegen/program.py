@@ -11,6 +11,7 @@ from lagsweep.kernels.codegen.coordinates import Coordinates
 from lagsweep.kernels.codegen.default_history import with_default_history
 from lagsweep.kernels.codegen.derivatives import Derivatives
 from lagsweep.kernels.codegen.functions import LARGEST_WHOLE_POWER
+from lagsweep.kernels.codegen.invariants import Invariants
 from lagsweep.kernels.codegen.layout import Layout
 from lagsweep.kernels.codegen.printing import Hoister, numpy_function
 from lagsweep.kernels.codegen.symbolic import ZERO, Equations
@@ -67,6 +68,10 @@ class Program:
 
     def with_tangents(self) -> "Program":
         return _build(self.system, tuple(self.baked.items()), tangent=True)
+
+    @cached_property
+    def invariants(self) -> Invariants:
+        return Invariants(self.equations)
 
     @cached_property
     def stored_components(self) -> np.ndarray:

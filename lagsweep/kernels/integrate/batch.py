@@ -4,13 +4,14 @@ from time import perf_counter
 
 import numpy as np
 
+from lagsweep.kernels.codegen.initial_history import history_at
 from lagsweep.kernels.codegen.layout import Cells
 from lagsweep.kernels.integrate.control import Control, Mode, Status
 from lagsweep.kernels.integrate.history import HistoryBuffers
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.integrate.launch import Launch
 from lagsweep.kernels.integrate.observation import FIGURES, Arcs, Observation, Section
-from lagsweep.kernels.integrate.start import history_at, time_scale
+from lagsweep.kernels.integrate.start import time_scale
 
 FIRST_STEP = 0.01  # of the time scale
 _SHORTEST_STEP = 1e-12  # of the time scale; later on, rounding of the clock sets the limit
@@ -49,9 +50,10 @@ class Batch:
 
         lags = program.derivatives.lags(self.parameters)
         self.longest_lag = lags.max(axis=0, initial=0)
-        self.start = history_at(program, self.parameters, 0.0, jumped=True)
+        self.start = history_at(program.system, self.parameters, 0.0, jumped=True)
         first_point = self.start[:: layout.points]
         self.time_scale = time_scale(program, self.parameters, first_point, self.longest_lag)
+        self.totals = program.invariants.totals(self.parameters)
         self._start_stepper(lags)
         self._start_history(lags)
 

@@ -1,11 +1,14 @@
 """Newton's method for F(x) = f(x, x, ...) = 0, across cells. Arrays are (states, cells).
 
-Steps are measured against `scale`, each state's typical size.
+Steps are measured against `scale`, each state's typical size. Conserved totals keep the values
+that the history gives them; a caller that has those `totals` at hand can pass them.
 """
 
 import numpy as np
 
+from lagsweep.kernels.codegen.invariants import Totals
 from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.stability.conservation import Conservation
 
 _MOST_ITERATIONS = 60  # a double root is only halved by each, and needs 37
 _SINGULAR = 1e-12  # the determinant, once each row's largest entry is one
@@ -48,6 +51,7 @@ def nearest_equilibrium(
     parameters: np.ndarray,
     scale: np.ndarray,
     absent: np.ndarray,
+    totals: Totals | None = None,
 ) -> np.ndarray:
     """By x -> x - J^-1 F(x), within the bounds. NaN if there is none.
 
@@ -55,11 +59,14 @@ def nearest_equilibrium(
     """
     residual = program.derivatives.residual
     coordinates = program.state_coordinates
+    totals = program.invariants.totals(parameters) if totals is None else totals
+    conservation = Conservation(program, totals, ~absent, scale)
     x = guess.copy()
     cells = np.arange(x.shape[1])
     found = np.zeros(x.shape[1], bool)
     for _ in range(_MOST_ITERATIONS):
         rates, jacobian = residual(x[:, cells], parameters[:, cells])
+        conservation.close(cells, x[:, cells], parameters[:, cells], rates, jacobian)
         jacobian = np.where(absent[:, cells], 0, jacobian * scale[:, cells])
         step = solve(jacobian, rates)
         moved = x[:, cells] - step * scale[:, cells]
@@ -84,6 +91,7 @@ def interior_equilibrium(
     parameters: np.ndarray,
     scale: np.ndarray,
     most_passes: int = _MOST_ITERATIONS,
+    totals: Totals | None = None,
 ) -> np.ndarray:
     """One with every state off its edge, but for those that the guess puts exactly there.
 
@@ -96,6 +104,8 @@ def interior_equilibrium(
     x = guess.copy()
     diagonal = np.arange(len(x))
     fixed = edged & (guess == coordinates.nearest_edge(guess))
+    totals = program.invariants.totals(parameters) if totals is None else totals
+    conservation = Conservation(program, totals, ~fixed, scale)
     last_step = np.zeros_like(x)
     longest_step = np.ones(x.shape[1])
     cells = np.arange(x.shape[1])
@@ -104,11 +114,13 @@ def interior_equilibrium(
         here = x[:, cells]
         free = ~fixed[:, cells]
         rates, jacobian = program.derivatives.residual(here, parameters[:, cells])
+        conservation.close(cells, here, parameters[:, cells], rates, jacobian)
+        per_capita = edged & ~conservation.is_replaced(cells, len(x))
         offset = here - coordinates.anchor
         share = np.where(np.isfinite(span), offset / span, 0)
         dx_dy = np.where(edged, offset * (1 - share), scale[:, cells])
         jacobian *= dx_dy
-        jacobian[diagonal, diagonal] -= np.where(edged, rates * (1 - 2 * share), 0)
+        jacobian[diagonal, diagonal] -= np.where(per_capita, rates * (1 - 2 * share), 0)
         jacobian = np.where(free & free[:, None], jacobian, np.eye(len(x))[..., None])
         rates = np.where(free, rates, 0)
         step = solve(jacobian, rates)

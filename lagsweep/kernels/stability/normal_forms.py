@@ -13,6 +13,8 @@ from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.stability.equilibria import solve
 from lagsweep.kernels.stability.generator import characteristic
 
+_ALMOST_STATIC = 1e-7  # of omega: the error of that limit, and far above rounding
+
 
 def first_lyapunov(
     program: Program,
@@ -56,6 +58,22 @@ def first_lyapunov(
     response = solve(static.transpose(1, 2, 0), form(phi, phi.conj()))
     past = [response[s] * (1 if s < n else -lags[delay]) for delay, s in program.equations.reads]
     h11 = np.array([*response[:n], *(0 * response[n:]), *past])
+    conserving = program.invariants.weights(parameters).any(axis=(0, 1))
+    if conserving.any():
+        # D(0) is singular. A forcing that grows slowly from nothing leaves each total as it was.
+        slow = _ALMOST_STATIC * omega + 0j
+        matrix, _ = characteristic(matrices, lags.T, slow)
+        forcing = form(sampled(q, 1j * omega + slow), phi.conj())
+        h11 = np.where(conserving, sampled(_solve_exactly(matrix, forcing), slow), h11)
 
     cubic = form(phi, phi, phi.conj()) + form(phi.conj(), h20) + 2 * form(phi, h11)
     return (p * cubic).sum(axis=0).real / (2 * omega)
+
+
+def _solve_exactly(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """(points, n, n) for (n, points), however near singular. NaN where it is exactly so."""
+    solution = np.full_like(right, np.nan)
+    determinant = np.linalg.det(matrices)
+    regular = np.isfinite(determinant) & (determinant != 0)
+    solution[:, regular] = np.linalg.solve(matrices[regular], right.T[regular, :, None])[..., 0].T
+    return solution

@@ -1,6 +1,7 @@
 """Rightmost roots of det(z I - A_0 - sum_j A_j exp(-z lag_j)) = 0.
 
-Matrices are (1 + delays, order, order, cells), lags (delays, cells), and roots (cells,).
+Matrices are (1 + delays, order, order, cells), lags (delays, cells), and roots (cells,). Each
+conserved total adds a root at zero, which no trajectory can feel; `zeros` of those are left out.
 """
 
 import numpy as np
@@ -13,15 +14,17 @@ _MODES_AT_ONCE = 2**16  # over all cells, to bound memory
 _LARGEST_EXPONENT = 300  # of exp(-z lag), whose square must not overflow
 
 
-def rightmost(integrator: Integrator, matrices: np.ndarray, lags: np.ndarray) -> np.ndarray:
+def rightmost(
+    integrator: Integrator, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray
+) -> np.ndarray:
     """Of finite matrices: by the backend's argument principle, or else by collocation."""
     roots = np.full(lags.shape[1], UNKNOWN)
     if roots.size:
-        roots = integrator.backend.rightmost_roots(integrator.program, matrices, lags)
+        roots = integrator.backend.rightmost_roots(integrator.program, matrices, lags, zeros)
     left = np.flatnonzero(np.isnan(roots))
     if left.size:
         pruned = _pruned(matrices[..., left], lags[:, left])
-        roots[left] = by_collocation(integrator, *pruned, np.zeros(len(left)))
+        roots[left] = by_collocation(integrator, *pruned, zeros[left])
     return roots
 
 
@@ -38,7 +41,8 @@ def mode_roots(
     integrator: Integrator, x: np.ndarray, parameters: np.ndarray, modes: np.ndarray | int = 0
 ) -> np.ndarray:
     """For a perturbation cos(mode*pi*x/length) of each equilibrium; by default a uniform one."""
-    return _where_finite(integrator, *_mode_matrices(integrator, x, parameters, modes))
+    zeros = integrator.program.invariants.weights(parameters).any(axis=1).sum(axis=0)
+    return _where_finite(integrator, *_mode_matrices(integrator, x, parameters, modes), zeros)
 
 
 def pattern_root(
@@ -56,7 +60,10 @@ def pattern_root(
         matrices, lags = _mode_matrices(integrator, states, values, np.resize(modes, len(line)))
         roots = line + 0j
         unproved = ~_all_left_of(matrices, lags, line)
-        roots[unproved] = _where_finite(integrator, matrices[..., unproved], lags[:, unproved])
+        zeros = np.zeros(unproved.sum(), int)
+        roots[unproved] = _where_finite(
+            integrator, matrices[..., unproved], lags[:, unproved], zeros
+        )
         roots = roots.reshape(-1, len(modes))
         best[part] = roots[np.arange(len(roots)), roots.real.argmax(axis=1)]
     return best
@@ -83,10 +90,12 @@ def _mode_matrices(
     return np.where(np.isfinite(x).all(axis=0), matrices, np.nan), derivatives.lags(parameters)
 
 
-def _where_finite(integrator: Integrator, matrices: np.ndarray, lags: np.ndarray) -> np.ndarray:
+def _where_finite(
+    integrator: Integrator, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray
+) -> np.ndarray:
     finite = np.isfinite(matrices).all(axis=(0, 1, 2))
     roots = np.full(len(finite), UNKNOWN)
-    roots[finite] = rightmost(integrator, matrices[..., finite], lags[:, finite])
+    roots[finite] = rightmost(integrator, matrices[..., finite], lags[:, finite], zeros[finite])
     return roots
 
 

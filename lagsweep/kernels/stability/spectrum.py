@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.stability.conservation import replaced_equations
 from lagsweep.kernels.stability.roots import UNKNOWN, by_collocation, pattern_root, rightmost
 
 # Each is a share of the equilibrium's fastest rate.
@@ -18,10 +19,10 @@ _SOME_DECAY = 1e-300  # in the model's units: a negative root where every rate i
 class Spectrum:
     """Per cell; NaN where it could not be found."""
 
-    root: np.ndarray  # the rightmost
+    root: np.ndarray  # the rightmost, without the zero of each conserved total
     deciding: np.ndarray  # the same, without absent states and the zeros of a continuum
     resolution: np.ndarray  # real parts smaller than this have no known sign
-    continuum: np.ndarray  # the equilibrium is not isolated
+    continuum: np.ndarray  # the equilibrium is not isolated, even among those with its totals
 
     @classmethod
     def unknown(cls, n_cells: int) -> "Spectrum":
@@ -79,13 +80,20 @@ def _of_finite(
     sizes = np.abs(matrices).sum(axis=0)
     # sqrt |a_ij a_ji| is a rate whatever the units of the states.
     fastest = np.sqrt(sizes * sizes.transpose(1, 0, 2)).max(axis=(0, 1))
-    root = rightmost(integrator, matrices, lags)
+    weights = integrator.program.invariants.weights(parameters)
+    conserved = weights.any(axis=1).sum(axis=0)
+    root = rightmost(integrator, matrices, lags, conserved)
+    # Where the totals fix every state, and no delay adds roots, there are no others.
+    root[np.isnan(root) & (conserved == len(x))] = 0
 
     deciding = root.copy()
     reduced = absent.any(axis=0)
     if reduced.any():
         _cut_off(matrices, absent, fastest)
-        deciding[reduced] = rightmost(integrator, matrices[..., reduced], lags[:, reduced])
+        binding = (replaced_equations(weights, ~absent, np.ones(x.shape)) >= 0).sum(axis=0)
+        deciding[reduced] = rightmost(
+            integrator, matrices[..., reduced], lags[:, reduced], binding[reduced]
+        )
     fastest = np.maximum(fastest, np.abs(deciding))
 
     continuum = np.zeros(len(root), bool)
@@ -94,8 +102,9 @@ def _of_finite(
         _, jacobian = derivatives.residual(x[:, flat], parameters[:, flat])
         eigenvalues = np.linalg.eigvals(np.nan_to_num(jacobian).transpose(2, 0, 1))
         zeros = (np.abs(eigenvalues) <= _ZERO_EIGENVALUE * fastest[flat, None]).sum(axis=1)
-        flat = flat[zeros > 0]
-        others = by_collocation(integrator, matrices[..., flat], lags[:, flat], zeros[zeros > 0])
+        unexplained = (zeros > conserved[flat]) | (zeros == len(x))
+        flat = flat[unexplained]
+        others = by_collocation(integrator, matrices[..., flat], lags[:, flat], zeros[unexplained])
         # With no other root, nothing is left to grow.
         deciding[flat] = np.where(np.isnan(others), -np.maximum(fastest[flat], _SOME_DECAY), others)
         root[flat] = np.where(root[flat].real > _MAYBE_ZERO * fastest[flat], root[flat], 0)

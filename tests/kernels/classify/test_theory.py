@@ -46,5 +46,7 @@ def test_the_argument_principle_agrees_with_collocation_on_random_systems():
     with np.errstate(all="ignore"):
         expected = by_collocation(integrator, matrices, lags, np.zeros(400))
     np.testing.assert_allclose(
-        integrator.backend.rightmost_roots(integrator.program, matrices, lags), expected, rtol=1e-7
+        integrator.backend.rightmost_roots(integrator.program, matrices, lags, np.zeros(400)),
+        expected,
+        rtol=1e-7,
     )

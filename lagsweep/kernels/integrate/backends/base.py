@@ -38,10 +38,11 @@ class Backend(ABC):
         """Returns the lane-steps spent, idle lanes included."""
 
     def rightmost_roots(
-        self, program: Program, matrices: np.ndarray, lags: np.ndarray
+        self, program: Program, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray
     ) -> np.ndarray:
         """(cells,), from (1 + delays, order, order, cells) and (delays, cells).
 
+        `zeros` known roots at the origin are left out.
         NaN where the backend cannot prove its answer; collocation then takes over.
         """
         return np.full(matrices.shape[-1], np.nan, complex)

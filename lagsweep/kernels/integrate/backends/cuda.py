@@ -97,10 +97,10 @@ class CudaBackend(Backend):
         return _WARP * int(np.maximum.reduceat(steps, np.arange(0, n_cells, _WARP)).sum())
 
     def rightmost_roots(
-        self, program: Program, matrices: np.ndarray, lags: np.ndarray
+        self, program: Program, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray
     ) -> np.ndarray:
         n_cells = matrices.shape[-1]
-        roots = self._upload(super().rightmost_roots(program, matrices, lags))
-        arguments = self._upload(matrices), self._upload(lags), n_cells, roots
-        self._launch(program, "rightmost_roots", n_cells, *arguments)
+        roots = self._upload(super().rightmost_roots(program, matrices, lags, zeros))
+        inputs = map(self._upload, (matrices, lags, zeros.astype(np.int64)))
+        self._launch(program, "rightmost_roots", n_cells, *inputs, n_cells, roots)
         return self.arrays.asnumpy(roots)

@@ -35,7 +35,7 @@ class NativeBackend(Backend):
                 _POINTER, _INTEGER, _POINTER, _INTEGER, _POINTER, _INTEGER, _INTEGER,
                 _POINTER, _INTEGER, _POINTER, _POINTER,
             ]  # fmt: skip
-            library.rightmost_roots.argtypes = [_POINTER, _POINTER, _INTEGER, _POINTER]
+            library.rightmost_roots.argtypes = [_POINTER, _POINTER, _POINTER, _INTEGER, _POINTER]
             self._libraries[program] = library
 
     def _library(self, program: Program) -> ctypes.CDLL:
@@ -62,12 +62,13 @@ class NativeBackend(Backend):
         )
 
     def rightmost_roots(
-        self, program: Program, matrices: np.ndarray, lags: np.ndarray
+        self, program: Program, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray
     ) -> np.ndarray:
-        roots = super().rightmost_roots(program, matrices, lags)
+        roots = super().rightmost_roots(program, matrices, lags, zeros)
         matrices = np.ascontiguousarray(matrices)
         lags = np.ascontiguousarray(lags)
+        zeros = np.ascontiguousarray(zeros, np.int64)
         self._library(program).rightmost_roots(
-            matrices.ctypes.data, lags.ctypes.data, len(roots), roots.ctypes.data
+            matrices.ctypes.data, lags.ctypes.data, zeros.ctypes.data, len(roots), roots.ctypes.data
         )
         return roots

@@ -16,7 +16,8 @@ extern "C" __global__ void __launch_bounds__(BLOCK, 1)
 }
 
 extern "C" __global__ void __launch_bounds__(BLOCK, 1)
-    rightmost_roots(const double* matrices, const double* lags, long long n_cells, double* roots) {
+    rightmost_roots(const double* matrices, const double* lags, const long long* zeros,
+                    long long n_cells, double* roots) {
   long long cell = (long long)blockIdx.x * blockDim.x + threadIdx.x;
-  if (cell < n_cells) rightmost_root(matrices, lags, n_cells, cell, roots);
+  if (cell < n_cells) rightmost_root(matrices, lags, zeros, n_cells, cell, roots);
 }

@@ -34,8 +34,8 @@ EXPORT long long advance(double* state, long long stride, const long long* cells
   return turns * LANES;
 }
 
-EXPORT void rightmost_roots(const double* matrices, const double* lags, long long n_cells,
-                            double* roots) {
+EXPORT void rightmost_roots(const double* matrices, const double* lags, const long long* zeros,
+                            long long n_cells, double* roots) {
   for (long long cell = 0; cell < n_cells; cell++)
-    rightmost_root(matrices, lags, n_cells, cell, roots);
+    rightmost_root(matrices, lags, zeros, n_cells, cell, roots);
 }

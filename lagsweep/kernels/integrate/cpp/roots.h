@@ -64,6 +64,7 @@ struct Value {
 struct Characteristic {
   // Time is rescaled so that the roots of interest are of order one.
   double a[DELAYS + 1][ORDER][ORDER], lag[DELAY_SLOTS], longest_lag;
+  int zeros;  // known roots at the origin, which are divided out
   Complex best, candidate[CANDIDATES];
   double promise[CANDIDATES];
 
@@ -156,9 +157,18 @@ struct Characteristic {
     return value;
   }
 
+  ROUTINE Value without_zeros(Complex z) const {
+    Value value = at(z);
+    for (int k = 0; k < zeros; k++) {
+      value.phase = value.phase * conjugate(z);
+      value.log_slope = value.log_slope - inverse(z);
+    }
+    return value;
+  }
+
   // With the best root so far divided out, so that a line can pass close by it in long strides.
   ROUTINE Value deflated(Complex z) const {
-    Value value = at(z);
+    Value value = without_zeros(z);
     for (int k = 0; k < deflated_roots(); k++) {
       Complex gap = z - (k ? conjugate(best) : best);
       value.phase = value.phase * conjugate(gap);
@@ -172,7 +182,7 @@ struct Characteristic {
     double size = 1;
     for (int iteration = 0; iteration < MOST_NEWTON_ITERATIONS; iteration++) {
       if (!(size > CONVERGED * modulus(z) + CONVERGED_FLOOR)) break;
-      Complex change = inverse(at(z).log_slope);
+      Complex change = inverse(without_zeros(z).log_slope);
       z = z - change;
       size = modulus(change);
       if (!(size < DIVERGED) || z.re * longest_lag < FAR_LEFT) return;
@@ -240,13 +250,13 @@ struct Characteristic {
     Complex rest = at(z).phase;
     Complex back = (1 / modulus(z)) * conjugate(z);
     for (int k = 0; k < STATES; k++) rest = rest * back;
-    turned += STATES * (PI / 2 - LIBM(atan2)(top, line)) - LIBM(atan2)(rest.im, rest.re);
+    turned += (STATES - zeros) * (PI / 2 - LIBM(atan2)(top, line)) - LIBM(atan2)(rest.im, rest.re);
     int passed = 0;
     for (int k = 0; k < deflated_roots(); k++) {
       turned -= PI / 2 - LIBM(atan2)(top - (k ? -best.im : best.im), line - best.re);
       passed += best.re > line;
     }
-    double roots = 0.5 * (STATES - deflated_roots()) - turned / PI + passed;
+    double roots = 0.5 * (STATES - zeros - deflated_roots()) - turned / PI + passed;
     int nearest = (int)(roots + 0.5);
     return roots > -WHOLE_NUMBER && LIBM(fabs)(roots - nearest) < WHOLE_NUMBER ? nearest : -1;
   }
@@ -281,10 +291,12 @@ struct Characteristic {
   }
 };
 
-// `matrices` is [DELAYS + 1][ORDER][ORDER][cell], `lags` is [DELAYS][cell], `roots` is [cell][2].
-INLINE void rightmost_root(const double* matrices, const double* lags, long long n_cells,
-                           long long cell, double* roots) {
+// `matrices` is [DELAYS + 1][ORDER][ORDER][cell], `lags` is [DELAYS][cell], `zeros` is [cell] and
+// `roots` is [cell][2].
+INLINE void rightmost_root(const double* matrices, const double* lags, const long long* zeros,
+                           long long n_cells, long long cell, double* roots) {
   Characteristic f;
+  f.zeros = (int)zeros[cell];
   double* entries = &f.a[0][0][0];
   constexpr int ENTRIES = (DELAYS + 1) * ORDER * ORDER;
   for (int k = 0; k < ENTRIES; k++) entries[k] = matrices[k * n_cells + cell];
