@@ -4,7 +4,7 @@ strict: true
 use_directory_urls: false  # so that the site also works from a folder, with no server
 hooks: [docs/hooks.py]
 exclude_docs: |
-  *.py
+  /hooks.py
   __pycache__/
 watch: [README.md, lagsweep]
 
@@ -23,7 +23,9 @@ nav:
       - docs/api.md
   - How it works:
       - docs/performance.md
+      - docs/mathematics.md
       - docs/architecture.md
+      - CONTRIBUTING.md
 
 # With `strict`, each of these fails the build.
 validation:

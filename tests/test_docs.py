@@ -62,6 +62,16 @@ def test_example_files_are_sound(path):
     assert load(path).n_cells >= 1
 
 
+def test_the_functions_that_pages_point_to_exist():
+    """Such a link reads `file.py: function`."""
+    text = "".join(page.read_text() for page in DOCS.glob("*.md"))
+    links = re.findall(r"\[`(\S+): (\w+)`\]\((.+?)\)", text)
+    assert links
+    for name, function, path in links:
+        assert path.endswith(f"/{name}")
+        assert re.search(rf"\w {function}\(", (DOCS / path).read_text()), f"{name}: {function}"
+
+
 def test_the_tables_are_complete():
     listed = {
         "catalog.md": catalog_names(),
