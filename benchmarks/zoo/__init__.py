@@ -61,7 +61,8 @@ Among the cells that the oracle settles:
 
 What it does not try: delays of zero, unbounded models, spatial models, `growth_rate`, `bistable`,
 and the equilibrium within a cycle. A drift of under 2e-6 of the amplitude in a window escapes it,
-as does chaos that ends only after its last window.
+as does chaos that ends only after its last window. Its kick would move a history that lies exactly
+on an unstable equilibrium, so no model may start on one.
 """
 
 import sys
