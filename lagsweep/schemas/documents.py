@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from collections.abc import Callable, Iterator
 from itertools import pairwise, takewhile
@@ -164,15 +165,17 @@ class _YamlBuilder:
             items.append(self.value(event, [*path, str(len(items))]))
             spans.append((event.start_mark.index, event.end_mark.index))
         tight = [after[0] - before[1] == 1 for before, after in pairwise(spans)]
-        # [0,5, 1,5] mixes commas inside numbers with commas between them.
-        if any(tight) and not all(tight):
-            for (before, after), joined in zip(pairwise(items), tight, strict=True):
-                if joined and str(before).lstrip("-").isdigit() and str(after)[:1].isdigit():
-                    raise SpecError(
-                        f"`{before},{after}` looks like a decimal comma. Write decimals with a "
-                        "point, and a space after each comma of the list.",
-                        ".".join(path),
-                    )
+        # [0,5, 1,5] mixes commas inside numbers with commas between them. In [0,05] and [1,000],
+        # the second number would begin with a needless zero.
+        for (before, after), joined in zip(pairwise(items), tight, strict=True):
+            if not (joined and str(before).lstrip("-").isdigit() and str(after)[:1].isdigit()):
+                continue
+            if not all(tight) or re.match(r"0\d", str(after)):
+                raise SpecError(
+                    f"`{before},{after}` looks like a decimal comma. Write decimals with a "
+                    "point, no thousands separators, and a space after each comma of the list.",
+                    ".".join(path),
+                )
         return items
 
     def mapping(self, path: list[str], in_braces: bool) -> dict[str, Any]:

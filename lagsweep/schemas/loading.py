@@ -12,7 +12,7 @@ from lagsweep.schemas.checks import check_values
 from lagsweep.schemas.documents import parse_document, read_text
 from lagsweep.schemas.errors import SpecError, quoted, suggest
 from lagsweep.schemas.fields import spec_error
-from lagsweep.schemas.language.xppaut import parse_ode
+from lagsweep.schemas.language.xppaut import MAP_SUFFIXES, parse_ode, refusal_of_a_map
 from lagsweep.schemas.limits import LOCAL_LIMITS, Limits
 from lagsweep.schemas.model import Model
 from lagsweep.schemas.problem import Problem, build_problem
@@ -64,6 +64,8 @@ def _read_file(path: Path, limits: Limits) -> dict[str, Any]:
     text = read_text(path, limits)
     if path.suffix.lower() == ".ode":
         return parse_ode(text, path.name, limits)
+    if path.suffix.lower() in MAP_SUFFIXES:
+        raise refusal_of_a_map(f"a {path.suffix} file", path.name)
     return parse_document(text, path.suffix, str(path))
 
 

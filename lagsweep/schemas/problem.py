@@ -10,7 +10,14 @@ import numpy as np
 from lagsweep.schemas.cube import RESERVED_NAMES, cube_bytes
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.language.evaluate import evaluate
-from lagsweep.schemas.language.names import find, state_of, valid_name
+from lagsweep.schemas.language.names import (
+    alike_by_accident,
+    find,
+    fold,
+    spelt_out,
+    state_of,
+    valid_name,
+)
 from lagsweep.schemas.language.parser import parse
 from lagsweep.schemas.limits import Limits
 from lagsweep.schemas.model import Model, Space
@@ -177,12 +184,33 @@ def _merged(model: Model, spec: Spec) -> Model:
 
 
 def _undeclared_parameters(model: Model, spec: Spec, limits: Limits) -> list[str]:
-    """Names that the expressions use and that only the spec gives values to."""
+    """Names that the expressions use and that only the spec gives values to.
+
+    A key that is another spelling of a parameter sets that parameter, as `r_0` sets `r0`. But if
+    the expressions use both spellings, then both are declared, and they are two parameters.
+    """
     declared = {*model.equations, *model.parameters, *model.definitions, "t"}
-    given = [key.strip() for key in (*spec.parameters, *spec.grid)]
-    given = [key for key in given if find(key, declared, "parameters") is None]
-    if not given:
+    keys = {key.strip() for key in (*spec.parameters, *spec.grid)} - declared
+    if not keys:
         return []
+    used = _names_used(model, limits)
+    found = set()
+    for key in sorted(keys):
+        namesakes = [name for name in model.parameters if fold(name) == fold(key)]
+        if key in used:
+            both_used = any(name in namesakes or alike_by_accident(name, key) for name in used)
+            if both_used or find(key, namesakes, "parameters") is None:
+                found.add(key)
+        elif find(key, declared, "parameters") is None:
+            spelling = find(key, used - declared, "parameters")
+            # Only a key spelt `pi` or `π` takes the place of the constant.
+            if spelling is not None and (spelt_out(spelling) != "pi" or spelt_out(key) == "pi"):
+                found.add(spelling)
+    return sorted(found)
+
+
+def _names_used(model: Model, limits: Limits) -> set[str]:
+    """As the expressions spell them."""
     texts = {"space.length": model.space.length or 1.0} if model.space else {}
     for section in ("equations", "definitions", "history", "initial", "flux"):
         texts |= {f"{section}.{name}": text for name, text in getattr(model, section).items()}
@@ -193,8 +221,7 @@ def _undeclared_parameters(model: Model, spec: Spec, limits: Limits) -> list[str
         nodes += tree.size
         limits.enforce("expression_nodes", nodes, field, "Simplify the model.")
         used |= tree.names("name")
-    found = {find(key, used - declared, "parameters") for key in given}
-    return sorted(name for name in found if name)
+    return used
 
 
 def _axis_values(axis: Range | list[float], field: str, limits: Limits) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Names of states and parameters: which are valid, and which spellings mean the same."""
 
 import re
+import string
 import unicodedata
 from collections.abc import Collection
 
@@ -12,7 +13,7 @@ _GREEK_NAMES = (
 )
 GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
 GREEK |= {name.capitalize(): letter.upper() for name, letter in GREEK.items()}
-_SPELT_OUT = str.maketrans({letter: name for name, letter in GREEK.items()} | {"_": ""})
+_SPELT_OUT = str.maketrans({letter: name for name, letter in GREEK.items()})
 
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 NAME = rf"[^\W\d{SUPERSCRIPTS}½¼¾](?:[^\W{SUPERSCRIPTS}½¼¾]|[\u0300-\u036f])*"
@@ -22,17 +23,47 @@ _DERIVATIVE = re.compile(
 )
 
 
+def spelt_out(name: str) -> str:
+    """The form shared by `τ` and `tau`, and by `pᵢ` and `p_i`."""
+    marked = "".join(f"_{char}" if _is_subscript(char) else char for char in name)
+    return unicodedata.normalize("NFKC", marked).translate(_SPELT_OUT)
+
+
+def _is_subscript(char: str) -> bool:
+    return unicodedata.decomposition(char).startswith("<sub>")
+
+
 def fold(name: str) -> str:
     """The form shared by `τ` and `tau`, and by `r₀`, `r_0` and `r0`."""
-    return unicodedata.normalize("NFKC", name).translate(_SPELT_OUT)
+    return spelt_out(name).replace("_", "")
+
+
+def _is_greek_only_when_folded(name: str) -> bool:
+    """Whether it is like `m_u` or `p_i`, which spell a Greek letter only once they are folded."""
+    letters = fold(name).rstrip(string.digits)
+    return letters in GREEK and letters not in spelt_out(name)
+
+
+def alike_by_accident(first: str, second: str) -> bool:
+    """Whether the two are like `mu` and `m_u`: one a Greek letter, the other a subscripted one."""
+    return fold(first) == fold(second) and _is_greek_only_when_folded(
+        first
+    ) != _is_greek_only_when_folded(second)
+
+
+def _may_spell(first: str, second: str) -> bool:
+    """`x_i` may stand for `xi`, but never for `ξ`."""
+    if alike_by_accident(first, second):
+        return unicodedata.normalize("NFKC", first + second).isascii()
+    return fold(first) == fold(second)
 
 
 def find(name: str, known: Collection[str], field: str, column: int | None = None) -> str | None:
-    """The known name that `name` spells, if there is exactly one."""
+    """The known name that `name` spells, if any. If it could spell several, it is refused."""
     if name in known:
         return name
     folded = fold(name)
-    matches = [other for other in known if fold(other) == folded]
+    matches = [other for other in known if fold(other) == folded and _may_spell(name, other)]
     if len(matches) > 1:
         options = " or ".join(map(quoted, matches))
         raise SpecError(f"{quoted(name)} could mean {options}. Write one of those.", field, column)

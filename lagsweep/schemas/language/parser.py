@@ -12,6 +12,7 @@ import re
 from typing import NamedTuple
 
 from lagsweep.schemas.errors import SpecError, quoted
+from lagsweep.schemas.language.functions import FUNCTIONS
 from lagsweep.schemas.language.names import NAME, SUPERSCRIPTS
 from lagsweep.schemas.language.tree import Node, number
 from lagsweep.schemas.limits import LOCAL_LIMITS, Limits
@@ -25,6 +26,11 @@ _TOKEN = re.compile(
     r"|(?P<sign>\*\*|[-+*/^(),])|(?P<space>\s+)|(?P<other>.)",
     re.DOTALL,
 )
+# 0·5 is a half in older journals. A power, as in 2·10^3, or a point, as in 2·1.5, makes a product.
+_RAISED_POINT = re.compile(
+    rf"(?<![\w.^])[0-9]+([·⋅∙])[0-9]++(?!\.|\s*(?:[\^ˆ⁻⁺{SUPERSCRIPTS}]|\*\*))"
+)
+_MOST_ARGUMENTS_OUTSIDE_THE_TABLE = 2  # those of integral(expression, lag)
 _HINTS = {
     "=": "Give the right-hand side alone.",
     "[": "Use round brackets.",
@@ -42,13 +48,20 @@ class Token(NamedTuple):
 
 
 def parse(
-    text: str | float, field: str, limits: Limits = LOCAL_LIMITS, powers_from_left: bool = False
+    text: str | float, field: str, limits: Limits = LOCAL_LIMITS, xppaut: bool = False
 ) -> Node:
-    """`a^b^c` is a^(b^c), as in print, unless `powers_from_left`."""
+    """`a^b^c` is a^(b^c), as in print.
+
+    With `xppaut` it is (a^b)^c, and no comma is taken for a decimal one, as in that program.
+    """
     if not isinstance(text, str):
         return number(text)
     limits.enforce("expression_length", len(text), field, "Split it into definitions.")
-    return _Parser(text, field, limits, powers_from_left).expression()
+    raised_point = _RAISED_POINT.search(text)
+    if raised_point:
+        problem = "this may be a raised decimal point. Write `.` for that, or `*` to multiply."
+        raise SpecError(problem, field, raised_point.start(1) + 1)
+    return _Parser(text, field, limits, xppaut).expression()
 
 
 def _tokens(text: str) -> list[Token]:
@@ -64,10 +77,10 @@ def _tokens(text: str) -> list[Token]:
 class _Parser:
     """One method for each rule of the grammar above."""
 
-    def __init__(self, text: str, field: str, limits: Limits, powers_from_left: bool) -> None:
+    def __init__(self, text: str, field: str, limits: Limits, xppaut: bool) -> None:
         self.field = field
         self.limits = limits
-        self.powers_from_left = powers_from_left
+        self.xppaut = xppaut
         self.tokens = _tokens(text)
         self.position = 0
         self.nesting = 0
@@ -150,7 +163,7 @@ class _Parser:
             base = Node("pow", (base, exponent), column=raised.column)
         while self.ahead.text == "^":
             column = self.take().column
-            if self.powers_from_left and self.ahead.text not in ("+", "-"):
+            if self.xppaut and self.ahead.text not in ("+", "-"):
                 self.nest(+1)
                 exponent = self.atom()
                 self.nest(-1)
@@ -173,25 +186,45 @@ class _Parser:
             self.take()
             if self.ahead.text != "(":
                 return Node("name", value=token.text, column=token.column)
-            return Node("call", self.bracketed(several=True), token.text, token.column)
+            return self.call(token)
         if token.text == "(":
-            return self.bracketed(several=False)[0]
+            opening = self.take()
+            inside = self.sum()
+            self.close(opening)
+            return inside
         raise self.unexpected()
 
-    def bracketed(self, several: bool) -> tuple[Node, ...]:
+    def call(self, name: Token) -> Node:
         opening = self.take()
         args = [self.sum()]
-        while several and self.ahead.text == ",":
-            before, comma, after = self.tokens[self.position - 1 : self.position + 2]
-            tight = before.kind == after.kind == "number" and after.column == comma.column + 1
-            # max(0,5) is two numbers, but max(u, 0,5) is most likely a half.
-            if tight and (len(args) > 1 or self.tokens[self.position + 2].text != ")"):
-                raise self.unexpected()
+        doubtful_commas = []
+        while self.ahead.text == ",":
+            if self.may_be_decimal_comma():
+                doubtful_commas.append(self.ahead)
             self.take()
             args.append(self.sum())
+        self.close(opening)
+        # max(0,5*u) needs its comma to have two arguments, but max(u, 0,5) may well hold a half.
+        function = FUNCTIONS.get(name.text)
+        needed = len(function.arguments) if function else _MOST_ARGUMENTS_OUTSIDE_THE_TABLE
+        if doubtful_commas and len(args) > needed:
+            problem = (
+                "this looks like a decimal comma. Write decimals with a point, as in 0.5, and a "
+                "space after a comma between arguments."
+            )
+            raise self.error(problem, doubtful_commas[0])
+        return Node("call", tuple(args), name.text, name.column)
+
+    def may_be_decimal_comma(self) -> bool:
+        """Whether the comma ahead stands directly between digits that could make one number."""
+        before, comma, after = self.tokens[self.position - 1 : self.position + 2]
+        if self.xppaut or before.kind != "number" or after.kind != "number":
+            return False
+        return after.column == comma.column + 1 and "." not in before.text + after.text
+
+    def close(self, opening: Token) -> None:
         if self.ahead.kind == "end":
             raise self.error("this `(` is never closed. Add a `)`.", opening)
         if self.ahead.text != ")":
             raise self.unexpected()
         self.take()
-        return tuple(args)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from lagsweep.schemas.errors import SpecError, quoted, suggest
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.functions import CALLABLE_BESIDE_A_PARAMETER, public_functions
-from lagsweep.schemas.language.names import find, fold
+from lagsweep.schemas.language.names import alike_by_accident, find, spelt_out
 from lagsweep.schemas.language.parser import parse
 from lagsweep.schemas.language.tree import Node, number
 from lagsweep.schemas.limits import Limits
@@ -124,9 +124,36 @@ class Resolver:
         return number(value)
 
     def _lookup(self, node: Node, field: str) -> str | None:
-        if node.value not in self._spellings:
-            self._spellings[node.value] = find(node.value, self.known, field, node.column)
-        return self._spellings[node.value]
+        """The model's own name that the word spells, if any."""
+        word = node.value
+        if word not in self._spellings:
+            name = find(word, self.known, field, node.column)
+            for earlier, meaning in self._spellings.items():
+                if name is not None and meaning == name and alike_by_accident(word, earlier):
+                    problem = (
+                        f"`{earlier}` and `{word}` look like two names, but only `{name}` is "
+                        "declared. Give the other a value, or spell them alike."
+                    )
+                    raise SpecError(problem, field, node.column)
+            self._spellings[word] = name
+        return self._spellings[word]
+
+    def _own_name(self, node: Node, field: str) -> str | None:
+        """As `_lookup`, but a word of the language yields only to a name of just that spelling.
+
+        So `p_i` does not capture `pi`, nor `s_in` the call of `sin`. Yet `π` is `pi`.
+        """
+        word = spelt_out(node.value)
+        if node.op == "call":
+            built_in = (
+                word in self.functions or word == "integral" or (word == "dx" and self.spatial)
+            )
+        else:
+            built_in = word == "pi" or (word == "x" and self.spatial)
+        if not built_in or node.value in self.known:
+            return self._lookup(node, field)
+        namesakes = [name for name in self.known if spelt_out(name) == word]
+        return find(node.value, namesakes, field, node.column)
 
     def _admit(self, tree: Node, node: Node, field: str, place: Place) -> Node:
         """Refuses a `tree` that holds what `place` does not allow; `node` gives the column."""
@@ -139,7 +166,7 @@ class Resolver:
         return tree
 
     def _name(self, node: Node, field: str, place: Place) -> Node:
-        name = None if node.value == "t" else self._lookup(node, field)
+        name = None if node.value == "t" else self._own_name(node, field)
         if name is None:
             tree = self._built_in(node, field)
         elif name in self.definitions:
@@ -151,7 +178,7 @@ class Resolver:
     def _built_in(self, node: Node, field: str) -> Node:
         if node.value == "t":
             return Node("time")
-        if fold(node.value) == "pi":
+        if spelt_out(node.value) == "pi":
             return number(math.pi)
         if node.value == "x" and self.spatial:
             return Node("position")
@@ -166,7 +193,7 @@ class Resolver:
     def _call(self, node: Node, field: str, place: Place) -> Node:
         """`word(...)`. A model's own name comes before a function of the language."""
         word = node.value
-        name = self._lookup(node, field)
+        name = self._own_name(node, field)
         if name is not None and name not in self.parameters:
             _expect_arguments(node, 1, f"{word}(t - lag)", field)
             tree = self._delayed(node, field, place)

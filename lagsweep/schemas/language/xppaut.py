@@ -6,6 +6,7 @@ history, and sets the value at t = 0 to the number that its formula begins with,
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,7 @@ from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.language.functions import public_functions
 from lagsweep.schemas.language.parser import parse
 from lagsweep.schemas.language.tree import Node
+from lagsweep.schemas.language.xppaut_roles import Comment, read_roles
 from lagsweep.schemas.limits import Limits
 
 _NAME = r"[A-Za-z_]\w*"
@@ -20,19 +22,20 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _EQUATION = re.compile(rf"({_NAME})\s*'|d({_NAME})\s*/\s*dt", re.IGNORECASE)
 _START = re.compile(rf"({_NAME})\s*\(\s*0\s*\)")
 _FUNCTION = re.compile(rf"({_NAME})\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\)")
-_ROLES = re.compile(r"#\s*(prey|predators)\s*:(.*)", re.IGNORECASE)
+_NEXT_ITERATE = re.compile(rf"{_NAME}\s*\(\s*(t\s*\+\s*1|1\s*\+\s*t)\s*\)\s*=", re.IGNORECASE)
+_OPTION = re.compile(r"(\w+)\s*=\s*([^,\s]+)")
+MAP_SUFFIXES = (".dis", ".dif")  # XPPAUT iterates the equations in such a file
 # XPPAUT reads only the start of a keyword.
 _REFUSED_KEYWORDS = {
     "t": "tables", "w": "noise (wiener)", "m": "Markov processes", "v": "Volterra equations",
     "g": "global flags", "sp": "special array sums", "so": "algebraic equations",
-    "e": "exported functions",
+    "e": "exported functions", "op": "option files",
 }  # fmt: skip
-_IGNORED_KEYWORDS = ("a", "b", "o", "se")  # aux, bdry, only, set: none changes the motion
+_IGNORED_KEYWORDS = ("a", "b", "on", "se")  # aux, bdry, only, set: none changes the motion
 _REFUSED_SYNTAX = {
     r"\bint\s*[\[{]": "Volterra terms",
     r"\[|^%": "arrays",
     r"\b(ran|normal|poisson)\s*\(": "noise",
-    r"\(\s*t\s*\+\s*1\s*\)\s*=": "difference equations",
     r"^0\s*=": "algebraic equations",
     r"\bif\s*\(": "switches (if)",
 }
@@ -46,20 +49,48 @@ _REWRITTEN = {
 
 
 def parse_ode(text: str, source: str, limits: Limits) -> dict[str, Any]:
+    """The data of a `Model`. `source` names the file in errors."""
     file = _OdeFile(limits)
-    pending = ""
-    for number, line in enumerate(text.split("\n"), start=1):
-        line = pending + line.strip()
-        if line.endswith("\\"):
-            pending = line[:-1]
-            continue
-        pending = ""
-        if line.lower() in ("d", "done"):
-            break
+    for number, line in _joined_lines(text):
         file.read(line, f"{source}, line {number}")
     if not file.formulas["equations"]:
         raise SpecError("it is empty of equations. Add one such as x'=-x.", source)
     return file.model()
+
+
+def _joined_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with its number. One that ends in a backslash goes on in the next."""
+    pending = ""
+    for number, line in enumerate([*text.split("\n"), ""], start=1):
+        line = pending + line.strip()
+        if line.endswith("\\"):
+            pending = line[:-1]
+        else:
+            pending = ""
+            yield number, line
+
+
+def refusal_of_a_map(sign: str, where: str) -> SpecError:
+    return SpecError(
+        f"{sign} makes this a discrete map, and lagsweep cannot run difference equations. "
+        "Write the model as differential equations.",
+        where,
+    )
+
+
+def _check_options(line: str, where: str) -> None:
+    """Refuses the `@` options that change the motion. The rest set XPPAUT's numerics and display.
+
+    XPPAUT knows an option by the start of its name, and a method by its first letter.
+    """
+    for name, value in _OPTION.findall(line.lower()):
+        option = quoted(f"{name}={value}")
+        if name.startswith("meth") and value.strip("\"'").startswith("d"):
+            raise refusal_of_a_map(option, where)
+        if name.startswith("fold"):
+            raise _refuse(f"states wrapped on a circle ({option})", where)
+        if name == "dt" and value.startswith("-"):
+            raise _refuse(f"time backwards ({option})", where)
 
 
 def _our_functions() -> dict[str, str]:
@@ -75,11 +106,15 @@ def _refuse(feature: str, where: str) -> SpecError:
 
 @dataclass
 class _OdeFile:
+    """What the lines have said so far. `spelling` maps lower case to the declared name."""
+
     limits: Limits
     spelling: dict[str, str] = field(default_factory=dict)
     parameters: dict[str, str] = field(default_factory=dict)
     starts: dict[str, str] = field(default_factory=dict)
-    roles: dict[str, list[str]] = field(default_factory=dict)
+    derived: list[str] = field(default_factory=list)  # the definitions written `!name=`
+    comments: list[Comment] = field(default_factory=list)
+    done: bool = False
     functions: dict[str, tuple[list[str], Node]] = field(default_factory=dict)
     formulas: dict[str, dict[str, tuple[str, str]]] = field(
         default_factory=lambda: {"equations": {}, "definitions": {}, "history": {}}
@@ -94,15 +129,27 @@ class _OdeFile:
         return name
 
     def read(self, line: str, where: str) -> None:
-        self.limits.enforce("expression_length", len(line), where, "Split it up.")
-        roles = _ROLES.match(line)
-        if roles:
-            self.roles[roles[1].lower()] = re.findall(_NAME, roles[2])
-        if line.lower().startswith("#include"):
-            raise _refuse("included files", where)
-        line = line.partition("#")[0].strip()
-        if not line or line[0] in '@"':
+        if not self.done:
+            self.limits.enforce("expression_length", len(line), where, "Split it up.")
+            if line.lower().startswith("#include"):
+                raise _refuse("included files", where)
+        code, mark, comment = line.partition('"' if line.startswith('"') else "#")
+        code = code.strip()
+        # XPPAUT stops at `done`, but roles are our own, and count wherever they stand.
+        if mark:
+            self.comments.append(Comment(mark + comment, not code, where))
+        if self.done or not code:
             return
+        if code.lower() in ("d", "done"):
+            self.done = True
+        elif code.startswith("@"):
+            _check_options(code, where)
+        else:
+            self.read_statement(code, where)
+
+    def read_statement(self, line: str, where: str) -> None:
+        if _NEXT_ITERATE.match(line):
+            raise refusal_of_a_map(quoted(line.partition("=")[0] + "="), where)
         keyword = re.match(r"([A-Za-z]+)\s+([^\s=('/].*)", line)
         if keyword and keyword[1].lower().startswith(_IGNORED_KEYWORDS):
             return
@@ -152,11 +199,13 @@ class _OdeFile:
             self.functions[name] = (arguments, self.parse(right, where))
         elif re.fullmatch(_NAME, left):
             self.formulas["definitions"][self.declare(left, where)] = (right, where)
+            if line.startswith("!"):
+                self.derived.append(left)
         else:
             raise SpecError(f"cannot read {quoted(line)}. Write an equation like x'=-x.", where)
 
     def parse(self, text: str, where: str) -> Node:
-        return parse(text, where, self.limits, powers_from_left=True)
+        return parse(text, where, self.limits, xppaut=True)
 
     def render(self, node: Node, bound: dict[str, str], where: str, depth: int = 0) -> str:
         """Our own language, with the file's functions written out."""
@@ -191,7 +240,18 @@ class _OdeFile:
         self.limits.enforce("expression_length", len(text), where, "Use fixed quantities.")
         return text
 
+    def check_derived(self, states: set[str]) -> None:
+        """XPPAUT does not update `!name=` during a run, whereas a definition follows the states."""
+        for name in self.derived:
+            text, where = self.formulas["definitions"][name]
+            if states & {word.lower() for word in self.parse(text, where).names("name")}:
+                problem = f"`!{name}` is a constant, but uses a state. Drop the `!`, or the state."
+                raise SpecError(problem, where)
+
     def model(self) -> dict[str, Any]:
+        states = {name.lower() for name in self.formulas["equations"]}
+        self.check_derived(states)
+
         def spelt(name: str) -> str:
             return self.spelling.get(name.lower(), name)
 
@@ -204,5 +264,7 @@ class _OdeFile:
         }
         model["history"] = dict.fromkeys(model["equations"], "0") | model["history"]
         model["initial"] = {spelt(name): value for name, value in self.starts.items()}
-        roles = {role: list(map(spelt, names)) for role, names in self.roles.items()}
-        return model | roles | {"parameters": self.parameters}
+        model["parameters"] = self.parameters
+        for role, names in read_roles(self.comments, states).items():
+            model[role] = list(map(spelt, names))
+        return model
