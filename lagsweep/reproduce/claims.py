@@ -18,12 +18,15 @@ from lagsweep.schemas.loading import load
 from lagsweep.sweeps.boundaries.lines import Lines
 from lagsweep.sweeps.boundaries.tracing import crossings_from_equilibria
 
+_ROUNDING = 1e-7  # of a value: ten-digit arithmetic, as in some papers, loses its last few
+
 
 class Results:
     """An example's cubes and crossings, computed when first needed."""
 
     def __init__(self, spec: dict[str, Any]) -> None:
-        self.spec, self.problem = spec, load(spec)
+        self.spec = spec
+        self.problem = load(spec)
         self.axis = next(iter(self.problem.axes), "")
 
     @cached_property
@@ -39,7 +42,8 @@ class Results:
 
     def scaled_c1(self, number: int) -> float:
         """Re c1 with time in units of the delay, and the eigenvector's first entry set to one."""
-        lines, x = Lines(self.problem, self.axis), self.cube["equilibrium"].values.T[:, None]
+        lines = Lines(self.problem, self.axis)
+        x = self.cube["equilibrium"].values.T[:, None]
         found = crossings_from_equilibria(lines, choose_backend("auto"), x)
         point = found[np.flatnonzero(found.kind == "hopf")[[number - 1]]]
         program = program_for(self.problem.system, self.problem.fixed)
@@ -63,8 +67,11 @@ def compute(claim: Claim, own: Results, examples: Mapping[str, Results]) -> str 
         return "higher" if mine.max() > theirs.max() else "lower"
     assert claim.crossing
     kind, number = claim.crossing
-    if len(rows := own.crossings[own.crossings["kind"] == kind]) < number:
+    rows = own.crossings[own.crossings["kind"] == kind]
+    if len(rows) < number:
         return "none"
+    if claim.quantity == "least":
+        return float(rows[own.axis].min())
     if claim.quantity == "c1":
         return own.scaled_c1(number)
     return rows.iloc[number - 1][own.axis if claim.quantity == "value" else claim.quantity]
@@ -78,6 +85,5 @@ def agrees(published: str, computed: str | float) -> bool:
         value = float(published)
     except ValueError:
         return False
-    return abs(computed - value) <= max(
-        10.0 ** -len(published.partition(".")[2]), 1e-7 * abs(value)
-    )
+    last_digit = 10.0 ** -len(published.partition(".")[2])
+    return abs(computed - value) <= max(last_digit, _ROUNDING * abs(value))

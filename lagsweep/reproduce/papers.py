@@ -30,9 +30,11 @@ class Claim(_Strict):
     what: str
     published: str  # as printed, since its digits say how precise it means to be
     crossing: tuple[str, int] | None = None  # the nth of a kind along the first axis
-    quantity: Literal["value", "criticality", "c1"] = "value"
+    # `least` is the least value of that kind of crossing, over the other axes.
+    quantity: Literal["value", "least", "criticality", "c1"] = "value"
     regime_at: float | None = None  # on the first axis
     compared_with: str | None = None  # another example, by the largest mean of the first state
+    note: str = ""  # why it differs, as far as we know, or what a reader should know of it
 
 
 class Example(_Strict):
@@ -43,7 +45,7 @@ class Example(_Strict):
 
 class Paper(_Strict):
     citation: str
-    omitted: str
+    omitted: str = ""  # the figures that are not redrawn
     examples: dict[str, Example]
 
 

@@ -1,5 +1,6 @@
 """Runs a publication's examples, and writes their specs and figures."""
 
+import textwrap
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -10,8 +11,11 @@ from lagsweep.plots.style import line_colour, save, symbol
 from lagsweep.reproduce.claims import Results, agrees, compute
 from lagsweep.reproduce.papers import Figure, Paper
 
+_NOTE_WIDTH = 95  # so that an indented note is as wide as the table
+
 
 def redo(paper: Paper, folder: Path) -> None:
+    """Prints each claim beside what is computed, and fills `folder` with specs and figures."""
     folder.mkdir(parents=True, exist_ok=True)
     print(f"{paper.citation}\n\n{'':<48}{'published':<22}computed")
     results = {name: Results(example.spec) for name, example in paper.examples.items()}
@@ -22,11 +26,15 @@ def redo(paper: Paper, folder: Path) -> None:
         for claim in example.claims:
             found = compute(claim, results[name], results)
             shown = found if isinstance(found, str) else f"{found:.10g}"
-            mark = "" if agrees(claim.published, found) else "<- the paper is wrong"
+            mark = "" if agrees(claim.published, found) else "differs"
             print(f"{claim.what:<48}{claim.published:<22}{shown:<22}{mark}".rstrip(), flush=True)
+            if claim.note:
+                print(textwrap.indent(textwrap.fill(claim.note, _NOTE_WIDTH), "    "))
         for figure in example.figures:
             _draw(figure, results[name], results, folder / f"figure-{figure.name}.png")
-    print(f"\nFigures and their specs are in {folder}. Not redrawn: {paper.omitted}")
+    print(f"\nFigures and their specs are in {folder}.")
+    if paper.omitted:
+        print(f"Not redrawn: {paper.omitted}")
 
 
 def _draw(figure: Figure, own: Results, examples: dict[str, Results], path: Path) -> None:

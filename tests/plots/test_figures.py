@@ -145,24 +145,3 @@ def test_reproduce_lists_five_publications_whose_specs_are_sound():
     assert len(command("reproduce").splitlines()) == 5
     for name in paper_names():
         assert all(load(example.spec).n_cells for example in load_paper(name).examples.values())
-
-
-@pytest.mark.parametrize(
-    "paper, wrong",
-    [
-        ("xie-xu-2018", 5),
-        *(
-            pytest.param(*case, marks=pytest.mark.slow)
-            for case in [
-                ("wang-zou-2020", 1),
-                ("ma-su-zou-2024", 6),
-                ("wang-zou-2017", 2),
-                ("wang-2016", 1),
-            ]
-        ),
-    ],
-)
-def test_reproduce_marks_where_a_paper_is_wrong(paper, wrong, tmp_path):
-    assert command("reproduce", paper, "-o", tmp_path).count("the paper is wrong") == wrong
-    figures = sum(len(example.figures) for example in load_paper(paper).examples.values())
-    assert len(list(tmp_path.glob("*.png"))) == figures

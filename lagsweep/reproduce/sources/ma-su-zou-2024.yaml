@@ -17,7 +17,9 @@ examples:
     - {what: '  Re c1, in the paper''s scaling', published: '0.0001', crossing: [hopf, 1], quantity: c1}
     - {what: '(5.1), k = 60: Hopf 2 in tau', published: '17.2473', crossing: [hopf, 2]}
     - {what: '  its direction', published: supercritical, crossing: [hopf, 2], quantity: criticality}
-    - {what: '  Re c1, in the paper''s scaling', published: '-0.3491', crossing: [hopf, 2], quantity: c1}
+    - {what: '  Re c1, in the paper''s scaling', published: '-0.3491', crossing: [hopf, 2], quantity: c1,
+      note: 'The sign, from which the paper concludes, agrees. We have not found why the size
+      differs.'}
     - {what: '(5.1), k = 60: predator-free above tau', published: '22.2708', crossing: [transcritical, 1]}
     - {what: '(5.1), k = 60: extinct above tau', published: '24.8491', crossing: [transcritical, 2]}
   set-5.1-k40:
@@ -31,7 +33,9 @@ examples:
     claims:
     - {what: '(5.1), k = 40: Hopf 1 in tau', published: '16.8381', crossing: [hopf, 1]}
     - {what: '  its direction', published: supercritical, crossing: [hopf, 1], quantity: criticality}
-    - {what: '  Re c1, in the paper''s scaling', published: '-0.1729', crossing: [hopf, 1], quantity: c1}
+    - {what: '  Re c1, in the paper''s scaling', published: '-0.1729', crossing: [hopf, 1], quantity: c1,
+      note: 'The sign, from which the paper concludes, agrees. We have not found why the size
+      differs.'}
   set-5.2:
     spec:
       model: maturation
@@ -43,7 +47,9 @@ examples:
     claims:
     - {what: '(5.2): Hopf 1 in tau', published: '1.2841', crossing: [hopf, 1]}
     - {what: '  its direction', published: supercritical, crossing: [hopf, 1], quantity: criticality}
-    - {what: '  Re c1, in the paper''s scaling', published: '-0.0034', crossing: [hopf, 1], quantity: c1}
+    - {what: '  Re c1, in the paper''s scaling', published: '-0.0034', crossing: [hopf, 1], quantity: c1,
+      note: 'The sign, from which the paper concludes, agrees. We have not found why the size
+      differs.'}
     - {what: '(5.2): predator-free above tau', published: '7.5204', crossing: [transcritical, 1]}
     - {what: '(5.2): extinct above tau', published: '8.9588', crossing: [transcritical, 2]}
   set-5.3:
@@ -55,12 +61,17 @@ examples:
     figures:
     - {name: '5', plot: bifurcation}
     claims:
-    - {what: '(5.3): Hopf 1 in tau', published: '3.3311', crossing: [hopf, 1]}
+    - {what: '(5.3): Hopf 1 in tau', published: '3.3311', crossing: [hopf, 1],
+      note: 'By 7 parts in 100,000. We have not found why.'}
     - {what: '  its direction', published: supercritical, crossing: [hopf, 1], quantity: criticality}
-    - {what: '  Re c1, in the paper''s scaling', published: '-0.0378', crossing: [hopf, 1], quantity: c1}
+    - {what: '  Re c1, in the paper''s scaling', published: '-0.0378', crossing: [hopf, 1], quantity: c1,
+      note: 'The sign, from which the paper concludes, agrees. We have not found why the size
+      differs.'}
     - {what: '(5.3): Hopf 2 in tau', published: '9.1766', crossing: [hopf, 2]}
     - {what: '  its direction', published: supercritical, crossing: [hopf, 2], quantity: criticality}
-    - {what: '  Re c1, in the paper''s scaling', published: '-0.1012', crossing: [hopf, 2], quantity: c1}
+    - {what: '  Re c1, in the paper''s scaling', published: '-0.1012', crossing: [hopf, 2], quantity: c1,
+      note: 'The sign, from which the paper concludes, agrees. We have not found why the size
+      differs.'}
     - {what: '(5.3): predator-free above tau', published: '27.8442', crossing: [transcritical, 1]}
     - {what: '(5.3): extinct above tau', published: '36.8888', crossing: [transcritical, 2]}
   set-5.4:

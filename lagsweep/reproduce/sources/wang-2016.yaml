@@ -144,7 +144,19 @@ examples:
     claims:
     - {what: 'Fig. 5.8, alpha = 0.3', published: 'steady, uniform', regime_at: 0.3}
     - {what: 'Fig. 5.9, alpha = 0.7957', published: 'steady, patterned', regime_at: 0.7957}
-    - {what: 'Onset of patterns in alpha, on [0, L]', published: '0.5277', crossing: [turing, 1]}
+    - {what: 'Onset of patterns in alpha, on [0, L]', published: '0.5277', crossing: [turing, 1],
+      note: 'The thesis proves this value necessary, over all wave numbers, and conjectures that
+      it suffices. On its interval only whole cosine modes fit, so patterns begin later. Where the
+      length is free, it holds: see below.'}
+  taxis-any-length:
+    spec:
+      model: taxis-ratio
+      grid:
+        alpha: [0.3, 0.7957]
+        L: {start: 2.5, stop: 4, num: 31}
+    claims:
+    - {what: 'Onset of patterns in alpha, at the best length', published: '0.5277', crossing: [turing, 1],
+      quantity: least}
   taxis-low-cost:
     spec:
       model: taxis-ratio

@@ -87,7 +87,10 @@ examples:
     figures:
     - {name: '16', plot: series, states: [x2], each: [4.85, 5.1], options: {t_end: 100}}
     claims:
-    - {what: 'Fig. 16a, y = 4.85', published: oscillatory, regime_at: 4.85}
+    - {what: 'Fig. 16a, y = 4.85', published: oscillatory, regime_at: 4.85,
+      note: 'The oscillation dies out slowly, at the rate 0.003, so that a short run looks
+      periodic. It lasts for y between 4.860 and 4.894, and a larger y does stabilise it, as the
+      paper says.'}
     - {what: 'Fig. 16b, y = 5.1', published: steady, regime_at: 5.1}
   predators-range:
     spec:
@@ -107,9 +110,13 @@ examples:
     - {name: '18', plot: mean, states: [x1, x2, alpha]}
   adaptive:
     spec:
-      model: adaptive-defence-full
-      parameters: {b0: 9.4609, b1: 13.2741, a: 5, p: 0.0856, q: 3.0554, s2: 0.2009, s3: 1.5685, y: 2.6194, d2: 0.0467,
+      model: adaptive-defence
+      parameters: {b0: 9.4609, b1: 13.2741, a: 5, p: 0.0856, s2: 0.2009, s3: 1.5685, y: 2.6194, d2: 0.0467,
         tau: 2.2335, k: 1}
       history: {x2: 1, alpha: 0.1}
     claims:
-    - {what: 'Fig. 19: adaptive x2 against the best constant', published: higher, compared_with: constant}
+    - {what: 'Fig. 19: adaptive x2 against the best constant', published: higher, compared_with: constant,
+      note: 'This holds as drawn, but its two sides are different models: in the adaptive one,
+      (24), defence costs juveniles nothing (q = 0), and in the constant one, (15), q = 3.0554.
+      With one q in both, the best constant is slightly higher: 1.3984 against 1.3982 at q = 0,
+      and 1.261 against 1.237 at q = 3.0554.'}

@@ -1,6 +1,5 @@
 citation: Y. Wang, X. Zou, On a predator-prey system with digestion delay and anti-predation strategy,
   J. Nonlinear Sci. 30 (2020) 1579-1605.
-omitted: Fig. 9, whose parameters cannot be the stated ones.
 examples:
   linear-fear:
     spec:
@@ -48,7 +47,9 @@ examples:
     claims:
     - {what: 'Holling II: predators lost above k', published: '2.636363636', crossing: [transcritical, 1]}
     - {what: 'Fig. 5b, k = 2', published: steady, regime_at: 2}
-    - {what: 'Fig. 9, k = 3.4', published: oscillatory, regime_at: 3.4}
+    - {what: 'Fig. 9, k = 3.4, with the stated a = 0.01', published: oscillatory, regime_at: 3.4,
+      note: 'With the stated parameters (4.3), k = 3.4 is past the paper''s own threshold of
+      2.636. The figure seems to use a = 0.001: see below.'}
   holling-delay:
     spec:
       model: digestion-holling2
@@ -63,6 +64,18 @@ examples:
     - {what: 'Holling II: Hopf in tau at k = 1', published: '33.27610729', crossing: [hopf, 1]}
     - {what: 'Fig. 6a, tau = 4', published: steady, regime_at: 4}
     - {what: 'Fig. 6b, tau = 120', published: oscillatory, regime_at: 120}
+  holling-enriched:
+    spec:
+      model: digestion-holling2
+      parameters: {k: 3.4, a: 0.001}
+      grid:
+        tau: [0, 2]
+    figures:
+    - {name: '9', plot: series, each: [0, 2], options: {t_end: 20000}}
+    claims:
+    - {what: 'Fig. 9a, tau = 0, with a = 0.001', published: oscillatory, regime_at: 0,
+      note: 'The caption''s J11 = 0.000848759 is that of a = 0.001.'}
+    - {what: 'Fig. 9b, tau = 2, with a = 0.001', published: oscillatory, regime_at: 2}
   linear-threshold:
     spec:
       model: digestion-linear
