@@ -17,6 +17,7 @@ from lagsweep.schemas import cube as cube_schema
 from lagsweep.schemas.cube import RESERVED_NAMES, VARIABLES, Variable, plain_name
 from lagsweep.schemas.loading import load
 from lagsweep.schemas.spec import Solver
+from lagsweep.schemas.version import labels_since_corrected
 from lagsweep.service import job_store
 from lagsweep.service.job_store import JobStore
 from lagsweep.sweeps.store import Cube
@@ -106,6 +107,14 @@ def test_an_older_cube_resumes_without_a_later_variable(later_variable, released
     assert resumed.regime.equals(whole.regime)
     assert set(resumed.data_vars) == set(whole.data_vars)
     assert resumed.lagsweep_version == "0.1.0"
+
+
+def test_only_the_first_releases_labels_have_been_corrected(released):
+    older = lagsweep.open(released / "measures.zarr")
+    newer = lagsweep.run(logistic("n", "r", "K"), backend="numpy", workers=1)
+    assert labels_since_corrected(older.lagsweep_version)
+    assert newer.lagsweep_version == lagsweep.__version__
+    assert not labels_since_corrected(newer.lagsweep_version)
 
 
 def test_a_figure_of_a_missing_variable_says_how_to_get_it(released):
