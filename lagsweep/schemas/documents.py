@@ -65,6 +65,8 @@ def parse_document(text: str, suffix: str, source: str) -> dict[str, Any]:
     """`suffix` chooses the format; anything but .json and .toml is YAML."""
     parsers: dict[str, Callable[[str], Any]] = {".json": _parse_json, ".toml": tomllib.loads}
     parser = parsers.get(suffix.lower(), _parse_yaml)
+    if text.lstrip().startswith("```"):
+        raise SpecError("it begins with a Markdown fence. Remove the lines with ```.", source)
     try:
         data = parser(text) if text.strip() else None
     except SpecError as error:

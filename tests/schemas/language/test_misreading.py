@@ -129,6 +129,12 @@ def test_a_list_does_not_split_a_number(tmp_path, values):
         load(tmp_path / "a.yaml")
 
 
+def test_a_pasted_fence_is_named(tmp_path):
+    (tmp_path / "a.yaml").write_text("```yaml\nmodel: hutchinson\n```")
+    with pytest.raises(lagsweep.SpecError, match="Markdown fence"):
+        load(tmp_path / "a.yaml")
+
+
 PAIR = """\
 par b=2
 x'=x*(1-x)-x*y
