@@ -10,7 +10,7 @@ from lagsweep.schemas.errors import BackendError, LagsweepError, ServiceError, S
 from lagsweep.schemas.version import VERSION as __version__
 
 if _TYPE_CHECKING:
-    from lagsweep.api import boundaries, open, run, simulate
+    from lagsweep.api import boundaries, open, run, simulate, verify
     from lagsweep.client import Client, Job
     from lagsweep.schemas.spec import Spec
 
@@ -28,6 +28,7 @@ __all__ = [
     "open",
     "run",
     "simulate",
+    "verify",
 ]
 
 # Imported on first use, so that the command line starts at once.

@@ -3,6 +3,7 @@
 import json
 import os
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from lagsweep.sweeps.boundaries.tracing import checked_lines, trace
 from lagsweep.sweeps.locations import location
 from lagsweep.sweeps.simulation import checked_times, simulate_grid
 from lagsweep.sweeps.store import check_format, coordinates
-from lagsweep.terminal import library_console, print_outcome
+from lagsweep.sweeps.verification.redoing import verify_cube
+from lagsweep.terminal import library_console, print_outcome, progress_bar
 
 
 def run(
@@ -139,6 +141,45 @@ def simulate(spec: SpecLike, times: ArrayLike, backend: str = "auto") -> xr.Data
         )
     dataset = _trajectory_dataset(problem, sample_times, trajectories)
     return dataset.assign_attrs(backend=chosen.name, steps=statistics.steps)
+
+
+def verify(
+    cube: xr.Dataset | str | os.PathLike[str],
+    n: int = 200,
+    seed: int = 0,
+    max_steps: int | None = None,
+    backend: str = "auto",
+) -> pd.DataFrame:
+    """Redo a sample of a cube's cells by plain long integration, and compare labels and figures.
+
+    The sample leans towards boundaries and towards cells that may have taken a shortcut. They are
+    integrated at a tighter tolerance, with no shortcut and none of the rules that labelled them.
+
+    Args:
+        cube: A cube, whole or narrowed with `sel`, `isel` or `where`; or its folder or URL.
+        n: How many cells to redo, at most.
+        seed: Of the sample. The same seed gives the same table.
+        max_steps: Steps after which a cell is left unsettled. By default 16 million, divided by
+            the points of a spatial model, and by 200 on `numpy`.
+        backend: As for `run`.
+
+    Returns:
+        A row per cell redone. It has each axis's value; the cube's `regime` and the one `found`;
+            `agrees`, which is true, false or missing; `outcome`, which is `agrees`, `differs`,
+            `unsettled` or `unlabelled`; `detail`, what differs or why it is unsettled;
+            `chosen_for`, why it is in the sample; and `t_end`, how far it was integrated.
+
+    Raises:
+        SpecError: `cube` is not a cube, has no computed cell or has lost an axis's values; or an
+            argument is bad.
+        BackendError: The backend that was asked for does not work here.
+    """
+    if isinstance(cube, str | os.PathLike):
+        cube = open(cube)
+    if not isinstance(cube, xr.Dataset):
+        raise SpecError("this is not a cube. Give one from `run` or `open`, or its path.", "cube")
+    chosen = choose_backend(backend)
+    return verify_cube(cube, n, seed, max_steps, chosen, partial(progress_bar, library_console()))
 
 
 def _trajectory_dataset(problem: Problem, times: np.ndarray, values: np.ndarray) -> xr.Dataset:

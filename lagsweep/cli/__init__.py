@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from lagsweep.cli import analysis, local, remote
+from lagsweep.cli import analysis, local, remote, verifying
 from lagsweep.schemas.errors import LagsweepError, SpecError
 from lagsweep.schemas.version import VERSION
 
@@ -28,6 +28,7 @@ _COMMANDS = (
     local.info,
     local.schema,
     analysis.boundaries,
+    verifying.verify,
     analysis.plot,
     analysis.export,
     analysis.reproduce,

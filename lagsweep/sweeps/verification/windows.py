@@ -1,0 +1,182 @@
+"""Trajectories over windows of time that double, each cell on its own clock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagsweep.kernels.integrate.batch import Batch
+from lagsweep.kernels.integrate.observation import Arcs, Observation, Section
+
+_FIRST_HORIZON = 16  # times the longest delay or the time scale, so that the history is past
+_SECTION_AT = 1.5  # of the window's start: the range until then places the section
+_MOST_RETURNS = 1024  # so that a burst of 300 spikes is seen three times
+_FEWEST_RETURNS = 64  # on a mesh, where each return is large
+# An implicit step that is long beside an instability damps it, so a window has at least this many.
+_FEWEST_STEPS = 64
+# Error control lets steps grow as an oscillation fades, until their error outweighs a weak damping
+# and keeps it alive. So they are held to this many a turn of the last oscillation above the noise.
+_STEPS_PER_TURN = 24
+NOISE = 1e-8  # of a state's peak: what integration leaves at rest, a hundred times its tolerance
+# A state that is not integrated in logarithms loses its accuracy near the smallest double. Under
+# the floor it is put back at the seed, to show whether it still falls or would have come back.
+FLOOR = 1e-250
+_SEED = 1e-200
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Of a stretch of a trajectory, in the model's units: (states, points, ...)."""
+
+    low: np.ndarray
+    high: np.ndarray
+    mean: np.ndarray
+
+
+@dataclass(frozen=True)
+class Depth:
+    """The logarithm of each state's distance from its edge, (states,); NaN if it has no edge.
+
+    An edge is a value that a state can approach without end, as a population does zero.
+    """
+
+    first: np.ndarray
+    last: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    edge: np.ndarray
+    exact: np.ndarray  # integrated as a logarithm, and so accurate at any depth
+
+
+@dataclass(frozen=True)
+class Window:
+    """One cell from time `end`/2 to `end`."""
+
+    end: float
+    whole: Figures
+    depth: Depth
+    peak: np.ndarray  # (states,): the largest |x| since time zero
+    durations: np.ndarray  # (arcs,): between successive returns to a section, late in the window
+    arcs: Figures  # (states, points, arcs)
+
+
+def most_returns(points: int) -> int:
+    return max(_FEWEST_RETURNS, _MOST_RETURNS // points)
+
+
+class Doubling:
+    """A batch on its way from window to window."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self._longest_step = np.full(batch.n_cells, np.inf)
+        cells = np.arange(batch.n_cells)
+        horizon = _FIRST_HORIZON * np.maximum(batch.time_scale, batch.longest_lag)
+        batch.limit_step_size(cells, horizon / _FEWEST_STEPS)
+        batch.advance(cells, t_stop=horizon)
+
+    def next_windows(self, cells: np.ndarray) -> list[Window | None]:
+        """Doubles these cells' times. One that fails or runs out of steps on the way has None."""
+        batch = self.batch
+        _reseed(batch, cells)
+        start = batch.time(cells)
+        end = 2 * start
+        batch.limit_step_size(cells, np.minimum(self._longest_step[cells], start / _FEWEST_STEPS))
+        no_section = Section(np.zeros(len(cells)), np.full(len(cells), np.nan))
+        early = batch.observe(cells, no_section, 1, np.inf, _SECTION_AT * start)
+        section = _section(batch, cells, early.tail)
+        cut = batch.observe(cells, section, most_returns(batch.layout.points), np.inf, end)
+        late = batch.observe(cells, no_section, 1, np.inf, end)
+
+        windows: list[Window | None] = [None] * len(cells)
+        for row in np.flatnonzero(batch.alive(cells) & (batch.time(cells) >= end)).tolist():
+            window = _window(batch, cells, row, early, cut, late)
+            windows[row] = window
+            amplitude = window.arcs.high - window.arcs.low
+            if (amplitude > NOISE * window.peak[:, None, None]).any():
+                self._longest_step[cells[row]] = np.median(window.durations) / _STEPS_PER_TURN
+        return windows
+
+
+def _reseed(batch: Batch, cells: np.ndarray) -> None:
+    y = batch.state(cells)
+    n = len(y)
+    plain_above_zero = (batch.coordinates.low[:n] == 0) & ~batch.coordinates.logarithmic[:n]
+    underflowed = batch.everywhere(plain_above_zero & (y < FLOOR)) & (batch.peak(cells) > 0)
+    rows = underflowed.any(axis=0)
+    batch.set_state(cells[rows], np.where(batch.by_component(underflowed), _SEED, y)[:, rows])
+
+
+def _section(batch: Batch, cells: np.ndarray, seen: Arcs) -> Section:
+    """Half way up the component that moves most, for its size."""
+    amplitude = np.abs(batch.plain(seen.high, cells) - batch.plain(seen.low, cells))
+    component = np.nan_to_num(amplitude / batch.by_component(batch.peak(cells))).argmax(axis=0)
+    middle = (seen.low + seen.high) / 2
+    return Section(component, middle[component, np.arange(len(cells))])
+
+
+def _window(
+    batch: Batch,
+    cells: np.ndarray,
+    row: int,
+    early: Observation,
+    cut: Observation,
+    late: Observation,
+) -> Window:
+    """One cell's window, from the three observations that span it."""
+    cell = cells[[row]]
+    times, arcs = cut.returns(np.array([row]), slice(cut.n_returns[row]))
+    tails = [observation.tail for observation in (early, cut, late)]
+    low = np.column_stack([arcs.low[..., 0], *(tail.low[:, row] for tail in tails)])
+    high = np.column_stack([arcs.high[..., 0], *(tail.high[:, row] for tail in tails)])
+    area = np.column_stack([arcs.area[..., 0], *(tail.area[:, row] for tail in tails)])
+    duration = late.end[row] - early.start[row]
+    whole_low = low.min(axis=1, keepdims=True)
+    whole_high = high.max(axis=1, keepdims=True)
+    whole = _figures(batch, cell, whole_low, whole_high, area.sum(axis=1, keepdims=True) / duration)
+
+    durations = np.diff(times[:, 0])
+    between = slice(1, len(times))  # the first arc began with the observation, not with a return
+    return Window(
+        end=float(late.end[row]),
+        whole=Figures(whole.low[..., 0], whole.high[..., 0], whole.mean[..., 0]),
+        depth=_depth(batch, cell, early.first[:, [row]], whole_low, whole_high),
+        peak=batch.peak(cell)[:, 0],
+        durations=durations,
+        arcs=_figures(batch, cell, low[:, between], high[:, between], area[:, between] / durations),
+    )
+
+
+def _figures(
+    batch: Batch, cell: np.ndarray, low: np.ndarray, high: np.ndarray, mean: np.ndarray
+) -> Figures:
+    """From (components, stretches), with the extremes in the kernel's coordinates."""
+    # Below its anchor, a state falls as its logarithm rises.
+    ends = np.sort([batch.plain(low, cell), batch.plain(high, cell)], axis=0)
+    return Figures(batch.by_state(ends[0]), batch.by_state(ends[1]), batch.by_state(mean))
+
+
+def _depth(
+    batch: Batch, cell: np.ndarray, first: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> Depth:
+    """From the kernel's coordinates, each (components, 1). On a mesh, the highest point counts."""
+    coordinates = batch.coordinates
+    last = batch.state(cell)
+    n = len(last)
+    edge = coordinates.nearest_edge(batch.plain(last, cell))
+    exact = coordinates.logarithmic[:n]
+    # Without logarithms, only a distance from zero can be told when it is small.
+    measurable = exact | ((coordinates.low[:n] == 0) & (edge == 0))
+    # A logit rises towards its upper edge.
+    direction = np.where(edge == coordinates.anchor[:n], 1.0, -1.0)
+    levels = direction * coordinates.levels(np.hstack([first, last, low, high]))
+    levels[:, 2:].sort(axis=1)
+    depths = batch.by_state(np.where(measurable, levels, np.nan)).max(axis=1)
+    first_point = slice(None, None, batch.layout.points)
+    return Depth(
+        first=depths[:, 0],
+        last=depths[:, 1],
+        least=depths[:, 2],
+        most=depths[:, 3],
+        edge=edge[first_point, 0],
+        exact=exact[first_point, 0],
+    )
