@@ -130,3 +130,11 @@ def test_chaos_is_irregular_and_a_doubled_period_is_whole():
     assert 2 * 12 < simple.period < 4 * 12
     assert 4 * 15 < doubled.period < 8 * 15
     assert chaotic.motion == "irregular"
+
+
+def test_wrights_troughs_beside_the_edge():
+    """y = x - 1 turns Hutchinson's equation into Wright's, whose trough rounds to -1."""
+    (wright,) = answers("wright", a=[5], y0=[0.1])
+    (hutchinson,) = answers("hutchinson", r=[2.5], tau=[2])
+    assert wright.period == pytest.approx(hutchinson.period / 2, rel=1e-5)
+    assert wright.maximum[0] == pytest.approx(hutchinson.maximum[0] - 1, rel=1e-5)

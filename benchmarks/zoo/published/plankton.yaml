@@ -99,13 +99,13 @@ scheffer-fish:
 toxic-phytoplankton:
   citation: Chattopadhyay, Sarkar and El Abdllaoui's toxic phytoplankton with a delay
   equations: {P: r*P*(1 - P/K) - a*P*Z, Z: b*P*Z - mu*Z - theta*P(t - tau)*Z/(g + P(t - tau))}
-  parameters: {r: 1, K: 4, a: 0.7, b: 0.5, mu: 0.3, g: 1}
+  parameters: {r: 1, K: 10, a: 0.7, b: 0.5, mu: 0.3, g: 4}
   history: {P: 1, Z: 0.5}
   prey: [P]
   predators: [Z]
   grid:
-    theta: {start: 0.1, stop: 2.6, num: 11}
-    tau: {start: 0.2, stop: 6, num: 10}
+    theta: {start: 0.2, stop: 8, num: 11, scale: log}
+    tau: {start: 0.5, stop: 18, num: 10}
 
 loladze-stoichiometry:
   citation: Loladze, Kuang and Elser's producer and grazer, limited by phosphorus
@@ -120,3 +120,4 @@ loladze-stoichiometry:
   grid:
     K: {start: 0.1, stop: 2.2, num: 14}
     P: {start: 0.02, stop: 0.035, num: 7}
+  oracle: {step: 0.04}
