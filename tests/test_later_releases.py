@@ -175,3 +175,44 @@ def test_a_failed_migration_leaves_the_job_store_as_it_was(released, monkeypatch
         JobStore(path)
     assert query(path, "SELECT * FROM jobs") == before
     assert query(path, "PRAGMA user_version") == [(1,)]
+
+
+@pytest.mark.parametrize(
+    ("names", "survivors", "error"),
+    [
+        (("n", "r", "K"), "survivors", "lyapunov_error"),
+        (("survivors", "r", "lyapunov_error"), "survivors_", "lyapunov_error_"),
+        (("n", "survivors", "K"), "survivors_", "lyapunov_error"),
+    ],
+)
+def test_survivors_and_the_exponents_error_are_stored_and_exported(
+    tmp_path, names, survivors, error
+):
+    state, rate, capacity = names
+    spec = logistic(*names) | {"measure": ["lyapunov"]}
+    cube = lagsweep.run(spec, tmp_path / "a.zarr", backend="numpy", workers=1).load()
+    assert cube[rate].values.tolist() == [1, 2]
+    assert cube[survivors].dims == (rate, capacity, "state")
+    assert cube[survivors].dtype == bool
+    assert cube[survivors].all()
+    assert cube[error].dims == (rate, capacity)
+
+    cube.lagsweep.to_csv(tmp_path / "a.csv")
+    table = pd.read_csv(tmp_path / "a.csv")
+    assert table[f"{survivors}_{state}"].tolist() == [True, True]
+    assert table[capacity].tolist() == [3, 3]
+    assert error in table
+    cube.lagsweep.to_netcdf(tmp_path / "a.nc")
+    exported = xr.load_dataset(tmp_path / "a.nc")
+    assert exported[survivors].equals(cube[survivors])
+    assert exported[error].equals(cube[error])
+
+
+def test_a_cube_of_the_first_release_resumes_without_survivors(released):
+    store = released / "measures.zarr"
+    shutil.rmtree(store / "regime" / "c")
+    spec = json.loads(lagsweep.open(store).spec)
+    resumed = lagsweep.run(spec, store, workers=1)
+    assert resumed.regime.values.tolist() == [[0, 1], [0, 2], [0, 3]]
+    added = set(lagsweep.run(spec, workers=1).data_vars) - set(resumed.data_vars)
+    assert added >= {"survivors", "lyapunov_error"}

@@ -4,12 +4,13 @@ from collections.abc import Collection
 
 import numpy as np
 
+from lagsweep.kernels.batches import in_batches
 from lagsweep.kernels.classify.classifier import Classifier
 from lagsweep.kernels.classify.lyapunov import measure_lyapunov
 from lagsweep.kernels.classify.patterns import SpatialClassifier
 from lagsweep.kernels.classify.peaks import measure_peaks
+from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
-from lagsweep.kernels.trajectories import start_batch
 from lagsweep.schemas.cube import blank_cells
 
 
@@ -20,8 +21,7 @@ def label_cells(
     system = integrator.program.system
     values = blank_cells(parameters.shape[1], system, measure)
 
-    def label(part: slice) -> None:
-        batch = start_batch(integrator, parameters[:, part])
+    def label(batch: Batch, cells: np.ndarray) -> None:
         found = blank_cells(batch.n_cells, system, measure)
         classifier = (SpatialClassifier if system.spatial else Classifier)(batch, found)
         classifier.run()
@@ -30,7 +30,7 @@ def label_cells(
         if "peaks" in measure:
             measure_peaks(batch, found)
         for name, array in found.items():
-            values[name][part] = array
+            values[name][cells] = array
 
-    integrator.in_batches(parameters.shape[1], label)
+    in_batches(integrator, parameters, label)
     return values

@@ -7,13 +7,14 @@ from weakref import WeakSet
 
 import numpy as np
 
+from lagsweep.kernels.batches import start_batch
 from lagsweep.kernels.codegen.program import Program, program_for
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.integrate.backends.native import NativeBackend
 from lagsweep.kernels.integrate.backends.numpy_loop import NumpyBackend
 from lagsweep.kernels.integrate.integrator import Integrator
-from lagsweep.kernels.trajectories import sample_trajectories, start_batch
+from lagsweep.kernels.trajectories import sample_trajectories
 from lagsweep.schemas.errors import BackendError, SpecError, quoted, suggest
 from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.spec import Solver

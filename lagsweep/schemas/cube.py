@@ -97,6 +97,7 @@ class Variable:
 _STATE = ("state",)
 VARIABLES = (
     Variable("regime", "attractor that the history reaches", (), "int8", -1, Regime),
+    Variable("survivors", "false where a population tends to zero", _STATE, "bool", True),
     Variable("minimum", "minimum on the attractor", _STATE),
     Variable("maximum", "maximum on the attractor", _STATE),
     Variable("mean", "time average on the attractor", _STATE),
@@ -110,6 +111,7 @@ VARIABLES = (
     Variable("t_end", "time integrated"),
     Variable("reason", "why the cell is undecided or failed", (), "int8", 0, Reason),
     Variable("lyapunov", "largest Lyapunov exponent", needs="lyapunov"),
+    Variable("lyapunov_error", "standard error of the Lyapunov exponent", needs="lyapunov"),
     Variable("motion", "kind of motion", (), "int8", -1, Motion, "lyapunov"),
     Variable("peaks", "successive local maxima", ("state", "peak"), needs="peaks"),
     Variable("patterned", "not uniform in space", (), "bool", False, needs="space"),

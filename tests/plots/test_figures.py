@@ -137,7 +137,7 @@ def test_simulate_check_and_models_commands(tmp_path):
         "time,x\n0.0,0.3\n1.0,"
     )
     (tmp_path / "a.yaml").write_text("model: refuge\ngrid: {m: {start: 0, stop: 1, num: 1000}}")
-    assert "Cells: 1,000\nCube: 116.0 kB" in command("check", tmp_path / "a.yaml")
+    assert "Cells: 1,000\nCube: 118.0 kB" in command("check", tmp_path / "a.yaml")
     assert "mackey-glass" in command("models")
 
 

@@ -5,12 +5,14 @@ Every choice is made per cell from that cell's own trajectory, so no result depe
 
 import numpy as np
 
+from lagsweep.kernels.classify.attraction import attracts, in_doubt
 from lagsweep.kernels.classify.cycles import CycleEvidence, Movement
 from lagsweep.kernels.classify.equilibrium import EquilibriumEvidence
 from lagsweep.kernels.classify.invasion import InvasionEvidence
 from lagsweep.kernels.classify.schedule import Schedule
 from lagsweep.kernels.classify.shortcut import Shortcut
 from lagsweep.kernels.classify.surrounded import SurroundedEquilibria
+from lagsweep.kernels.classify.totals import restore_totals
 from lagsweep.kernels.classify.verdicts import Verdicts
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch
@@ -28,7 +30,7 @@ class Classifier:
         self.approached = EquilibriumEvidence(batch)
         self.surrounded = SurroundedEquilibria(batch)
         self.invasion = InvasionEvidence(batch)
-        self.cycles = CycleEvidence(batch)
+        self.cycles = CycleEvidence(batch, self.schedule)
         self.shortcut = Shortcut(batch)
         self.lost = np.zeros((batch.layout.observed, batch.n_cells), bool)
 
@@ -53,9 +55,7 @@ class Classifier:
         movement = self.cycles.weigh(
             window,
             self.lost[:, cells],
-            self.schedule.tolerance[cells],
             self.shortcut.floquet_gap(window),
-            self.schedule.out_of_budget(cells),
             self.approached.near[cells],
         )
         reason = self.reason_to_give_up(window)
@@ -65,22 +65,44 @@ class Classifier:
             self.give_up(window[given_up], reason[given_up])
         going = ~moving & ~given_up
         if going.any():
-            self.plan(window[going], movement.change[going])
+            self.plan(window[going], movement.change[going], movement.wanders[going])
         return cells[going]
 
     def at_equilibrium(self, window: Window) -> np.ndarray:
         """Writes the cells that are bound for an equilibrium, and returns which they are."""
         batch = self.batch
         absent = batch.everywhere(self.invasion.absent(window))
-        settled = self.approached.settled(self.per_state(window), absent)
+        singular = self.lost_at_singularity(window)
+        settled = self.approached.settled(self.per_state(window), absent | singular)
         # A window shorter than the delay says nothing of what the history still holds.
         whole = window.duration >= batch.longest_lag[window.cells]
         settled &= whole | ~batch.alive(window.cells)
         cells = window.cells[settled]
         x = self.approached.equilibrium[:, cells]
         self.verdicts.steady(cells, batch.by_component(x))
-        self.verdicts.equilibrium(cells, x, self.approached.spectrum[cells])
+        roots = self.approached.spectrum[cells]
+        if singular.any():
+            # The invasion exponents stand in for the roots that a singularity does not have.
+            gone = (absent | singular)[:, settled]
+            exponent = np.where(singular[:, settled], self.invasion.exponent[:, cells], np.nan)
+            exponent = np.fmax.reduce(exponent, axis=0)
+            others = np.where(
+                gone.all(axis=0) | (exponent > roots.deciding.real), exponent, roots.deciding
+            )
+            roots.root = np.where(singular[:, settled].any(axis=0), others, roots.root)
+        self.verdicts.equilibrium(cells, x, roots)
         return settled
+
+    def lost_at_singularity(self, window: Window) -> np.ndarray:
+        """(states, cells): lost in the last round, beside a denominator that then vanishes."""
+        batch = self.batch
+        lost = batch.everywhere(self.lost[:, window.cells] & window.rare)
+        if not batch.program.ratios:
+            return np.zeros_like(lost)
+        lost &= batch.coordinates.nearest_edge(window.mean) == 0
+        return lost & batch.program.ratios.singular(lost, batch.parameters[:, window.cells]).any(
+            axis=0
+        )
 
     def per_state(self, window: Window) -> Window:
         """The window with one row per state."""
@@ -100,13 +122,33 @@ class Classifier:
         roots[candidate] = self.surrounded.find(window[candidate], self.lost[:, cells[candidate]])
         verdict = self.cycles.verdict(window, movement, roots, self.approached.near[cells])
         moving = verdict.moving & candidate
+        # Where moves of the shortcut have measured the multiplier, it is known to attract.
+        doubtful = moving & ~movement.arrived & in_doubt(self.batch, window, roots)
+        if doubtful.any():
+            moving[doubtful] = self.attracts(window[doubtful])
 
         done = cells[moving]
         self.verdicts.equilibrium(done, self.surrounded.equilibrium[:, done], roots[moving])
         self.verdicts.moving(
-            window[moving], self.lost[:, done], verdict.periodic[moving], verdict.converged[moving]
+            window[moving],
+            self.lost[:, done],
+            verdict.periodic[moving],
+            verdict.converged[moving],
+            roots[moving],
         )
         return moving
+
+    def attracts(self, window: Window) -> np.ndarray:
+        cells = window.cells
+        schedule = self.schedule
+        return attracts(
+            self.batch,
+            window,
+            self.lost[:, cells],
+            schedule.section[cells],
+            schedule.returns[cells],
+            schedule.tolerance[cells],
+        )
 
     def reason_to_give_up(self, window: Window) -> np.ndarray:
         """The first that applies to each cell, or `Reason.NONE`."""
@@ -131,16 +173,27 @@ class Classifier:
         near = cells[approached.near[cells]]
         self.verdicts.equilibrium(near, approached.equilibrium[:, near], approached.spectrum[near])
 
-    def plan(self, window: Window, change: np.ndarray) -> None:
+    def plan(self, window: Window, change: np.ndarray, wanders: np.ndarray) -> None:
         """Takes the shortcuts that it can, and sets up the next round."""
         cells = window.cells
         schedule = self.schedule
-        moved = self.shortcut.advance(window, schedule.tolerance[cells])
+        wanders = wanders & np.isnan(self.shortcut.last_move[cells])
+        moved = self.shortcut.advance(window, schedule.tolerance[cells], self.may_take_shortcut)
+        restore_totals(self.batch, cells)
         self.approached.forget(cells[moved])
         self.invasion.reseed(cells)
         amplitude = np.where(window.rare, 0, window.amplitude)
         equilibrium = self.batch.by_component(self.approached.equilibrium[:, cells])
         centre = np.where(self.approached.near[cells], equilibrium, window.mean)
         schedule.choose_section(window, amplitude, centre)
-        schedule.choose_length(window, moved)
+        schedule.choose_length(window, moved, wanders)
         schedule.choose_tolerance(window, amplitude, change, self.shortcut.floquet_gap(window))
+
+    def may_take_shortcut(self, window: Window) -> np.ndarray:
+        """Only around an isolated equilibrium, and where the amplitude is the one slow variable.
+
+        An unexplained zero root is a conserved quantity that a move would change for good.
+        """
+        roots = self.surrounded.find(window, self.lost[:, window.cells] | window.rare)
+        isolated = np.isfinite(roots.deciding) & ~roots.continuum
+        return isolated & ~(in_doubt(self.batch, window, roots) & (roots.deciding.imag == 0))

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagsweep.kernels.classify.returns import MOST_RETURNS, SAME_RETURN
-from lagsweep.kernels.classify.schedule import MIN_RTOL
-from lagsweep.kernels.classify.window import LEAST_AMPLITUDE, Window
+from lagsweep.kernels.classify.returns import SAME_RETURN
+from lagsweep.kernels.classify.schedule import MIN_RTOL, Schedule
+from lagsweep.kernels.classify.window import LEAST_AMPLITUDE, Figures, Window
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.stability.spectrum import Spectrum
 
-CYCLE_RTOL = 2e-5  # of the amplitude, in every extreme and in the period: four digits hold
+CYCLE_RTOL = 2e-5  # of the amplitude, in each of a period's figures: four digits hold
 _ABOVE_NOISE = 2000  # amplitudes below this many tolerances may be the integrator's own
 _LINEAR_RANGE = 1e-2  # of the amplitude: within it, the return map is taken to be linear
 _RELAXATION_TIMES = 5  # leave exp(-5) of the first distance from the cycle
@@ -35,12 +35,13 @@ class Movement:
     """What a window says, per cell, before any equilibrium is looked for."""
 
     change: np.ndarray  # of a cycle's figures since the last round, relative to its amplitude
+    wanders: np.ndarray  # that change is large, and has turned back
     arrived: np.ndarray  # the distance to go, mismatch/(1 - mu), is under CYCLE_RTOL
     limited_by_rounding: np.ndarray  # it is small, and no tolerance could show it to be smaller
     repeats: np.ndarray  # the figures have held
     contracting: np.ndarray  # they have not, but the changes are small and dying out
     irregular: np.ndarray  # the range has held, and the longest window shows no period
-    last_word: np.ndarray  # the budget is spent, and the motion is contracting or stationary
+    last_word: np.ndarray  # the budget is spent, and the motion is contracting or irregular
 
     @property
     def candidate(self) -> np.ndarray:
@@ -56,15 +57,20 @@ class MovingVerdict:
 
 
 class CycleEvidence:
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch, schedule: Schedule) -> None:
         self.batch = batch
+        self.schedule = schedule
         shape = (batch.layout.observed, batch.n_cells)
         # From the last window.
-        self.high_level = np.full(shape, np.nan)
-        self.low_level = np.full(shape, np.nan)
+        self.figures = Figures(
+            low_level=np.full(shape, np.nan),
+            high_level=np.full(shape, np.nan),
+            centroid=np.full(shape, np.nan),
+            duration=np.full(batch.n_cells, np.nan),
+        )
+        self.drift = np.full(shape, np.nan)  # of the centroid, since the window before that
         self.floor = np.full(shape, np.nan)
         self.ceiling = np.full(shape, np.nan)
-        self.period = np.full(batch.n_cells, np.nan)
         self.change = np.full(batch.n_cells, np.nan)
         self.rounds_held = np.zeros(batch.n_cells, int)
 
@@ -72,18 +78,23 @@ class CycleEvidence:
         self,
         window: Window,
         lost: np.ndarray,
-        tolerance: np.ndarray,
         floquet_gap: np.ndarray,
-        out_of_budget: np.ndarray,
         near_equilibrium: np.ndarray,
     ) -> Movement:
         """`lost` is (components, cells), and the rest (cells,). `floquet_gap` is 1 - mu, or NaN."""
         cells = window.cells
+        tolerance = self.schedule.tolerance[cells]
         amplitude = np.where(lost, 0, window.amplitude).max(axis=0)
         real = amplitude > _ABOVE_NOISE * tolerance
         # The mismatch leaves out rare states, which may be on their way back.
         accounted = (lost | ~window.rare).all(axis=0)
-        change = self._change(window, lost)
+        before = self.figures.map(lambda values: values[..., cells])
+        change = window.distance(before, lost)
+        drift = np.where(
+            window.rare, 0, (window.centroid - before.centroid) / window.coordinate_unit
+        )
+        turned = (drift * self.drift[:, cells]).cumsum(axis=0)[-1] < 0
+        self.drift[:, cells] = drift
 
         # Either the figures held over a long stretch, or their drift projects to as little.
         projected = window.mismatch * (window.end / window.period)
@@ -97,17 +108,19 @@ class CycleEvidence:
         range_holds = real & self._range_holds(window, lost, amplitude)
         self.rounds_held[cells] = np.where(range_holds, self.rounds_held[cells] + 1, 0)
         stationary = (self.rounds_held[cells] >= _ROUNDS_HELD) & accounted
-        no_period = (window.n_returns == MOST_RETURNS) & (window.mismatch > _NO_PERIOD)
+        no_period = window.mismatch > _NO_PERIOD
+        unrepeated = stationary & (window.returns_per_period == 0) & ~near_equilibrium
 
         self._remember(window, change)
         return Movement(
             change=change,
+            wanders=turned & ~(change < _SMALL_CHANGE),
             arrived=distance < CYCLE_RTOL,
             limited_by_rounding=(distance < _LINEAR_RANGE) & (tolerance <= MIN_RTOL),
             repeats=real & held & (window.mismatch < SAME_RETURN) & ~too_early,
             contracting=contracting,
-            irregular=stationary & no_period,
-            last_word=out_of_budget & (contracting | (stationary & ~near_equilibrium)),
+            irregular=stationary & no_period & self.schedule.long_enough(window),
+            last_word=self.schedule.out_of_budget(cells) & (contracting | unrepeated),
         )
 
     def verdict(
@@ -131,14 +144,6 @@ class CycleEvidence:
         moving |= movement.last_word & cannot_settle
         return MovingVerdict(moving, converged | (window.mismatch < _NO_PERIOD), converged)
 
-    def _change(self, window: Window, lost: np.ndarray) -> np.ndarray:
-        """The largest relative change in an extreme or in the period, since the last round."""
-        cells = window.cells
-        high = window.high_level - self.high_level[:, cells]
-        low = window.low_level - self.low_level[:, cells]
-        period = np.abs(window.period / self.period[cells] - 1)
-        return np.maximum(window.relative_change(high, low, lost), period)
-
     def _range_holds(self, window: Window, lost: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
         cells = window.cells
         width = np.where(lost, np.inf, window.ceiling - window.floor)
@@ -151,9 +156,8 @@ class CycleEvidence:
 
     def _remember(self, window: Window, change: np.ndarray) -> None:
         cells = window.cells
-        self.high_level[:, cells] = window.high_level
-        self.low_level[:, cells] = window.low_level
+        for kept, values in zip(self.figures, window.figures, strict=True):
+            kept[..., cells] = values
         self.floor[:, cells] = window.floor
         self.ceiling[:, cells] = window.ceiling
-        self.period[cells] = window.period
         self.change[cells] = change

@@ -5,6 +5,9 @@ seen to close in as the equilibrium's rightmost root predicts (`approach.py`).
 
 A state's distance is relative to its room between the equilibrium and its edge. Where there is
 none, as when it dies out, the distance is relative to the state's peak.
+
+Where a denominator vanishes at the equilibrium, no root speaks for the states in it. They must be
+absent, or lost by the evidence of `invasion.py`, and the roots are those of the other states.
 """
 
 from dataclasses import dataclass
@@ -21,7 +24,6 @@ from lagsweep.kernels.stability.spectrum import Spectrum, spectrum
 _NEAR = 0.3  # beyond this the local theory is not trusted
 _ARRIVED = 1e-5  # a hundred times the default tolerance, which the trajectory can reach
 _STILL = 1e-7  # a continuum has no one point to close in on, so the trajectory must have stopped
-_VANISHED = 1e-30  # of the peaks: a singular origin is looked at from here
 # A window whose range is wider than these multiples of _NEAR, of its mean's room and of its peak,
 # is near no equilibrium, and Newton's method is spared.
 _WIDEST_BY_ROOM = 2.5
@@ -62,6 +64,7 @@ class EquilibriumEvidence:
         # From the last window.
         self.distances = np.full(shape, np.nan)
         self.mean = np.full(shape, np.nan)
+        self.log_size = np.full((batch.layout.observed, n_cells), np.nan)
         self.amplitude_squared = np.full(n_cells, np.nan)
         self.amplitude_rate = np.full(n_cells, np.nan)
         # The last three windows: when each began, and how far out it reached.
@@ -95,24 +98,26 @@ class EquilibriumEvidence:
     def _weigh(self, window: Window, peak: np.ndarray, absent: np.ndarray) -> np.ndarray:
         """The verdict: near, and either arrived at a stable equilibrium or closing in on it."""
         cells = window.cells
-        x, singular = self._locate(window, peak, absent)
+        x = self._locate(window, peak, absent)
+        singular = self.batch.program.ratios.singular(x == 0, self.batch.parameters[:, cells])
         distances = self._measure(window, x, peak)
         self.near[cells] = near = distances.largest < _NEAR
-        roots = self._update_roots(cells, distances, absent, singular)
+        roots = self._update_roots(cells, distances, absent)
         focus = (roots.deciding.imag > np.abs(roots.deciding.real)) & ~roots.continuum
 
         arrived = self._arrived(cells, distances, roots)
         moves = np.abs(window.mean - self.mean[:, cells])
         still = (moves <= _STILL * distances.scale).all(axis=0)
         self.stuck[cells] = roots.unstable & arrived & still & (window.amplitude == 0).all(axis=0)
+        self.stuck[cells] &= self._motionless(cells)
         arrived &= roots.stable & (still | ~roots.continuum)
         # Exactly on a boundary the root decides nothing, and only the closing in counts.
         closing = self._closing_in(window, distances, roots, focus) & (roots.stable | roots.neutral)
-        bound = near & (arrived | closing)
+        bound = near & (arrived | closing) & (absent | ~singular).all(axis=0)
 
         furthest = distances.each.argmax(axis=0)
         unsure = bound & distances.by_peak[furthest, np.arange(len(cells))]
-        unsure &= ~roots.continuum & ~singular & (distances.largest > 0)
+        unsure &= ~roots.continuum & ~singular.any(axis=0) & (distances.largest > 0)
         if unsure.any():
             outer = np.where(window.ceiling - x > x - window.floor, window.ceiling, window.floor)
             bound[unsure] = way_is_clear(
@@ -129,25 +134,14 @@ class EquilibriumEvidence:
     def _room(self, x: np.ndarray) -> np.ndarray:
         return np.abs(x - self.coordinates.nearest_edge(x))
 
-    def _locate(
-        self, window: Window, peak: np.ndarray, absent: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The equilibrium nearest to each window's mean, and whether it is a singular origin."""
+    def _locate(self, window: Window, peak: np.ndarray, absent: np.ndarray) -> np.ndarray:
+        """The equilibrium nearest to each window's mean."""
         program = self.batch.program
         parameters = self.batch.parameters[:, window.cells]
         scale = np.maximum(self._room(window.mean), np.where(peak > 0, _LEAST_SCALE * peak, 1))
-        x = nearest_equilibrium(
-            program, window.mean, parameters, scale, absent, self.batch.totals[window.cells]
-        )
-        # Ratio-dependent predation is 0/0 at the origin.
-        vanished = np.abs(window.ceiling) + np.abs(window.floor) <= _VANISHED * peak
-        singular = vanished.all(axis=0) & (peak > 0).all(axis=0)
-        if singular.any():
-            origin = np.zeros((len(x), singular.sum()))
-            matrices = program.derivatives.matrices(origin, parameters[:, singular])
-            singular[singular] = np.isnan(matrices).any(axis=(0, 1, 2))
-            x[:, singular] = 0
-        return x, singular
+        guess = np.where(absent, self.coordinates.nearest_edge(window.mean), window.mean)
+        totals = self.batch.totals[window.cells]
+        return nearest_equilibrium(program, guess, parameters, scale, absent, totals)
 
     def _measure(self, window: Window, x: np.ndarray, peak: np.ndarray) -> _Distances:
         room = self._room(x)
@@ -157,29 +151,28 @@ class EquilibriumEvidence:
         return _Distances(x, by_peak, scale, each)
 
     def _update_roots(
-        self, cells: np.ndarray, distances: _Distances, absent: np.ndarray, singular: np.ndarray
+        self, cells: np.ndarray, distances: _Distances, absent: np.ndarray
     ) -> Spectrum:
         """Finds them anew for the cells that are near another equilibrium than before."""
         batch = self.batch
         x = distances.x
         same = np.abs(x - self.equilibrium[:, cells]) <= _SAME_EQUILIBRIUM * distances.scale
         same &= absent == self.absent[:, cells]
-        new = (self.near[cells] & ~same.all(axis=0)) | singular
-        linearised_at = x.copy()
-        linearised_at[:, singular] = self._beside_origin(cells[singular])
+        new = self.near[cells] & ~same.all(axis=0)
         self.spectrum[cells[new]] = spectrum(
-            batch.integrator, linearised_at[:, new], batch.parameters[:, cells[new]], absent[:, new]
+            batch.integrator, x[:, new], batch.parameters[:, cells[new]], absent[:, new]
         )
         self.equilibrium[:, cells[new]] = x[:, new]
         self.absent[:, cells[new]] = absent[:, new]
         self.forget(cells[new])
         return self.spectrum[cells]
 
-    def _beside_origin(self, cells: np.ndarray) -> np.ndarray:
-        """The present state, scaled up to where its products do not underflow."""
-        batch = self.batch
-        x = batch.spatial_mean(batch.plain(batch.state(cells), cells))
-        return x * (_VANISHED / (np.abs(x) / batch.peak(cells)).max(axis=0))
+    def _motionless(self, cells: np.ndarray) -> np.ndarray:
+        """A state can seem to rest at zero while it climbs out of a trough too deep to write."""
+        now = self.batch.log_size(cells)
+        same = (now == self.log_size[:, cells]).all(axis=0)
+        self.log_size[:, cells] = now
+        return np.asarray(same)
 
     def _arrived(self, cells: np.ndarray, distances: _Distances, roots: Spectrum) -> np.ndarray:
         """Being small next to an old peak is no evidence by itself: the state must be shrinking."""

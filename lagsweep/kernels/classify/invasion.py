@@ -2,17 +2,23 @@
 
 Once a state is too rare to act on the others, the slope of its logarithm is its invasion exponent
 on their attractor. Being small is no evidence; the same negative slope in two rounds is.
+
+Beside a denominator that vanishes with them, rare states still act on each other through their
+ratios. There the slope holds for good only if no ratio is on its way to change a rate.
 """
 
 import numpy as np
 
-from lagsweep.kernels.classify.window import Window
-from lagsweep.kernels.codegen.coordinates import LOG_OF_ZERO
+from lagsweep.kernels.classify.window import RARE, Window
+from lagsweep.kernels.codegen.coordinates import LOG_OF_ZERO, LOWEST_LEVEL
 from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.integrate.batch import Batch
 
 _SAME_EXPONENT = 0.35  # relative; on a chaotic attractor, a finite stretch gives it only roughly
 _LEAST_DROP = 1  # e-folds in a round, which a ripple or an algebraic decay does not reach
+_NEGLIGIBLE = np.log(RARE)  # a term's share of its sum
+_RATIO_AT_REST = 1e-4  # e-folds that a share may move, for each that the states fall
+# A mantissa that could not be rescaled: on a mesh, or with far larger values in its history.
 _UNDERFLOW = 1e-250  # a little above where relative error control ends
 _SEED = 1e-100  # of the state's peak: far too rare to act, with room to sink again
 
@@ -25,8 +31,9 @@ class InvasionEvidence:
         shape = (batch.layout.observed, batch.n_cells)
         # From the last window: the level furthest from the edge, when, and the slope up to it.
         self.level = np.full(shape, np.nan)
-        self.time = np.full(batch.n_cells, np.nan)
+        self.time = np.full(shape, np.nan)
         self.exponent = np.full(shape, np.nan)
+        self.shares: np.ndarray | None = None  # of the terms beside a singularity
         self.seeded = np.zeros(shape, bool)
         self.just_seeded = np.zeros(shape, bool)
 
@@ -53,17 +60,45 @@ class InvasionEvidence:
         level = np.where(upper, -window.low_level, window.high_level)
         # A cycle's figures are those of its last period; a decay's top is at the window's start.
         time = np.where(window.returns_per_period > 0, window.end, window.start)
+        # Below the smallest double, the window has no level, but the present state has.
+        beyond = (coordinates.kind[:n, None] == Kind.BOUNDED) & (level <= LOWEST_LEVEL)
+        beyond &= np.isin(np.arange(n), batch.program.scaled_states)[:, None] & ~upper
+        if beyond.any():
+            level = np.where(beyond, batch.log_size(cells), level)
+        time = np.where(beyond, window.end, time)
         drop = self.level[:, cells] - level
-        exponent = -drop / (time - self.time[cells])
+        exponent = -drop / (time - self.time[:, cells])
         holds = np.abs(exponent / self.exponent[:, cells] - 1) < _SAME_EXPONENT
         declining = holds & (drop > _LEAST_DROP)
+        if batch.program.ratios:
+            declining &= self._ratios_hold(window, drop)
         sank_again = self.just_seeded[:, cells] & self._underflowed(cells)
 
         self.level[:, cells] = level
-        self.time[cells] = time
+        self.time[:, cells] = time
         self.exponent[:, cells] = exponent
         lost = self.absent(window) | (window.rare & (declining | sank_again))
         return batch.by_component(batch.everywhere(lost))
+
+    def _ratios_hold(self, window: Window, drop: np.ndarray) -> np.ndarray:
+        """(cells,): each term of each sum keeps its share, or has none and is not gaining one."""
+        batch = self.batch
+        cells = window.cells
+        ratios = batch.program.ratios
+        parameters = batch.parameters[:, cells]
+        vanishing = window.rare & (batch.coordinates.nearest_edge(window.mean) == 0)
+        # What is not rare may be cycling, and is taken at its mean.
+        log_sizes = np.where(vanishing, batch.log_size(cells), np.log(np.abs(window.mean)))
+        shares = ratios.shares(log_sizes, window.mean, parameters)
+        if self.shares is None:
+            self.shares = np.full((len(shares), batch.n_cells), np.nan)
+        gain = shares - self.shares[:, cells]
+        self.shares[:, cells] = shares
+
+        allowed = _RATIO_AT_REST * np.where(vanishing & np.isfinite(drop), drop, 0).max(axis=0)
+        fading = (shares < _NEGLIGIBLE) & ~(gain > allowed)
+        hold = (fading | (np.abs(gain) <= allowed)).all(axis=0)
+        return hold | ~ratios.singular(vanishing, parameters).any(axis=0)
 
     def recovered(self, window: Window) -> np.ndarray:
         """(cells,): a state came back from a trough too deep for a double to follow."""
@@ -84,5 +119,5 @@ class InvasionEvidence:
         coordinates = batch.coordinates
         n = batch.layout.observed
         plain = (coordinates.kind[:n, None] == Kind.BOUNDED) & (coordinates.low[:n] == 0)
-        tiny = batch.everywhere(np.abs(batch.state(cells)) < _UNDERFLOW)
+        tiny = batch.everywhere(np.abs(batch.mantissas(cells)[0][:n]) < _UNDERFLOW)
         return plain & batch.by_component(tiny & (batch.peak(cells) > _UNDERFLOW / _SEED))

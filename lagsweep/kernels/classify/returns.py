@@ -1,13 +1,19 @@
 """Observes a window, and finds the period in its returns to a Poincare section."""
 
+from operator import itemgetter
+
 import numpy as np
 
-from lagsweep.kernels.classify.window import Window, joined, summarise
+from lagsweep.kernels.classify.window import Figures, Window, joined, summarise
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.observation import Arcs, Observation, Section
 
-MOST_RETURNS_PER_PERIOD = 32  # five doublings; the rest of a cascade is too narrow to sample
-MOST_RETURNS = 4 * MOST_RETURNS_PER_PERIOD + 1
+FEWEST_RETURNS = 5  # four arcs, which give three comparisons
+# Periods of up to this many returns are each tried on the last few arcs. Longer ones are sought
+# only in a long window, and must hold over the whole of its second half.
+_SHORT_PERIOD = 32
+LONG_WINDOW = 4 * _SHORT_PERIOD + 1
+_PAUSE = 5  # times the median arc
 # Returns that agree this well, relative to the amplitude, count as the same point of a cycle.
 SAME_RETURN = 1e-4
 _SIMILAR_RETURN = 2e-2  # near enough for a period to mean something, while it still drifts
@@ -19,6 +25,7 @@ _MOST_FIGURES = 2**21  # returns times components in one observation, to bound m
 
 _PERIODIC_FIGURES = (
     "low", "high", "mean", "low_level", "high_level", "middle", "half_range",
+    "centroid",
     "returns_per_period", "period", "amplitude_rate",
 )  # fmt: skip
 
@@ -39,80 +46,98 @@ def observe_window(
         most = max(1, _MOST_FIGURES // (count * batch.layout.observed))
         for rows in np.array_split(group, -(-len(group) // most)):
             seen = batch.observe(cells[rows], section[rows], count, steps[rows], t_stop[rows])
-            window = _whole_window(batch, cells[rows], seen, section.component[rows])
-            full = np.flatnonzero(seen.n_returns == count)
-            if full.size:
-                _find_period(batch, window, seen, full)
+            times, arcs = seen.returns()
+            window = _whole_window(batch, cells[rows], seen, arcs, section.component[rows])
+            # A window that ends short of its returns is searched with as many as a shorter wants.
+            usable = 2 ** np.log2(np.maximum(seen.n_returns - 1, 1)).astype(int)
+            for n_arcs in np.unique(usable[seen.n_returns >= FEWEST_RETURNS]).tolist():
+                some = np.flatnonzero(usable == n_arcs)
+                last = seen.n_returns[some] - np.arange(n_arcs + 1, 0, -1)[:, None]
+                # The first arc began with the window, not with a return.
+                between = arcs.map(itemgetter((slice(None), last[1:], some)))
+                durations = np.diff(times[last, some], axis=0)
+                _find_period(batch, window, some, durations, between, seen.tail)
             parts.append(window)
             order.append(rows)
     return parts[0] if len(parts) == 1 else joined(parts)[np.argsort(np.concatenate(order))]
 
 
+def _merged(arcs: Arcs, chosen: np.ndarray) -> Arcs:
+    """The figures of the `chosen` arcs, (arcs, cells), together. Sums go in order."""
+    return Arcs(
+        low=np.where(chosen, arcs.low, np.inf).min(axis=1),
+        high=np.where(chosen, arcs.high, -np.inf).max(axis=1),
+        area=np.where(chosen, arcs.area, 0).cumsum(axis=1)[:, -1],
+        moment=np.where(chosen, arcs.moment, 0).cumsum(axis=1)[:, -1],
+    )
+
+
 def _whole_window(
-    batch: Batch, cells: np.ndarray, seen: Observation, section: np.ndarray
+    batch: Batch, cells: np.ndarray, seen: Observation, arcs: Arcs, section: np.ndarray
 ) -> Window:
-    whole = Arcs(seen.tail.low.copy(), seen.tail.high.copy(), seen.tail.area.copy())
-    for index in range(seen.n_returns.max()):
-        rows = np.flatnonzero(seen.n_returns > index)
-        _, arc = seen.returns(rows, index)
-        whole.low[:, rows] = np.minimum(whole.low[:, rows], arc.low)
-        whole.high[:, rows] = np.maximum(whole.high[:, rows], arc.high)
-        whole.area[:, rows] += arc.area
+    head = _merged(arcs, np.arange(arcs.low.shape[1])[:, None] < seen.n_returns)
+    tail = seen.tail
+    whole = Arcs(
+        low=np.minimum(head.low, tail.low),
+        high=np.maximum(head.high, tail.high),
+        area=head.area + tail.area,
+        moment=head.moment + tail.moment,
+    )
     duration = seen.end - seen.start
-    mean = np.where(duration > 0, whole.area / duration, batch.plain(seen.first, cells))
-    return summarise(batch, cells, (seen.start, seen.end), whole, mean, section, seen.n_returns)
+    return summarise(batch, cells, (seen.start, seen.end), whole, duration, section, seen.n_returns)
 
 
-def _find_period(batch: Batch, window: Window, seen: Observation, rows: np.ndarray) -> None:
-    """Fills in the periodic figures of `rows`, which have all their returns."""
+def _find_period(
+    batch: Batch, window: Window, rows: np.ndarray, durations: np.ndarray, arcs: Arcs, tail: Arcs
+) -> None:
+    """Fills in the periodic figures of `rows`, from the arcs between their returns."""
     levels = batch.coordinates.levels
     part = window[rows]
-    times, arcs = seen.returns(rows, slice(None))
-    durations = np.diff(times, axis=0)
-    arcs = Arcs(arcs.low[:, 1:], arcs.high[:, 1:], arcs.area[:, 1:])
-    low_levels = levels(arcs.low)
-    high_levels = levels(arcs.high)
-    per_period, mismatch = _least_shift(part, durations, low_levels, high_levels)
-    period, cycle = _last_period(durations, arcs, per_period)
+    figures = Figures(levels(arcs.low), levels(arcs.high), arcs.moment / durations, durations)
+    per_period, mismatch = _short_period(part, figures)
+    if len(durations) >= LONG_WINDOW - 1:
+        per_period, mismatch = _long_period(part, figures, per_period)
+        window.n_pauses[rows] = (durations > _PAUSE * np.median(durations, axis=0)).sum(axis=0)
+    last_period = np.arange(len(durations))[::-1, None] < per_period
+    period = np.where(last_period, durations, 0).cumsum(axis=0)[-1]
+    cycle = _merged(arcs, last_period)
 
     # The window may have run on after its last return, to outlast the delay.
-    above = np.maximum(levels(seen.tail.high[:, rows]) - levels(cycle.high), 0)
-    below = np.minimum(levels(seen.tail.low[:, rows]) - levels(cycle.low), 0)
+    above = np.maximum(levels(tail.high[:, rows]) - levels(cycle.high), 0)
+    below = np.minimum(levels(tail.low[:, rows]) - levels(cycle.low), 0)
     contained = part.relative_change(above, below, part.rare) < _OVERSHOOT
     repeats = (mismatch < _SIMILAR_RETURN) & contained
 
-    mean = cycle.area / period
     last = summarise(
-        batch, part.cells, (part.start, part.end), cycle, mean, part.section, per_period
+        batch, part.cells, (part.start, part.end), cycle, period, part.section, per_period
     )
     last.returns_per_period = per_period
     last.period = period
-    amplitudes = (high_levels - low_levels)[part.section, :, np.arange(len(rows))].T
+    amplitudes = (figures.high_level - figures.low_level)[part.section, :, np.arange(len(rows))].T
     last.amplitude_rate = np.where(per_period == 1, _gain_per_return(amplitudes) / period, np.nan)
     window.mismatch[rows] = mismatch
     for name in _PERIODIC_FIGURES:
         getattr(window, name)[..., rows[repeats]] = getattr(last, name)[..., repeats]
 
 
-def _least_shift(
-    window: Window, durations: np.ndarray, low_levels: np.ndarray, high_levels: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _short_period(window: Window, arcs: Figures) -> tuple[np.ndarray, np.ndarray]:
     """The least n for which arc k + n repeats arc k, and their mismatch: (cells,) each.
 
-    The mismatch is the largest relative change, over the last two periods, in an arc's duration
-    or extremes. Durations are (arcs, cells), and levels (components, arcs, cells).
+    The mismatch is the largest distance between their figures, over the last two periods.
     """
+    n_arcs = len(arcs.duration)
 
     def mismatch(shift: int) -> np.ndarray:
-        recent = slice(-max(_FEWEST_COMPARED, 2 * shift), None)
-        time = np.abs(durations[shift:] / durations[:-shift] - 1)[recent]
-        high = (high_levels[:, shift:] - high_levels[:, :-shift])[:, recent]
-        low = (low_levels[:, shift:] - low_levels[:, :-shift])[:, recent]
-        return np.maximum(time, window.relative_change(high, low, window.rare)).max(axis=0)
+        first = max(shift, n_arcs - max(_FEWEST_COMPARED, 2 * shift))
+        later = arcs.map(lambda values: values[..., first:, :])
+        earlier = arcs.map(lambda values: values[..., first - shift : -shift, :])
+        return window.distance(earlier, window.rare, later).max(axis=0)
 
     least = np.ones(len(window), int)
     best = mismatch(1)
-    for shift in range(2, min(MOST_RETURNS_PER_PERIOD, len(durations) // 2) + 1):
+    for shift in range(2, min(_SHORT_PERIOD, n_arcs // 2) + 1):
+        if not (best > SAME_RETURN).any():
+            break
         error = mismatch(shift)
         better = (best > SAME_RETURN) & (error < _FAR_BETTER * best)
         least[better] = shift
@@ -120,19 +145,36 @@ def _least_shift(
     return least, best
 
 
-def _last_period(
-    durations: np.ndarray, arcs: Arcs, per_period: np.ndarray
-) -> tuple[np.ndarray, Arcs]:
-    """The duration and the figures of each cell's last `per_period` arcs together."""
-    within = np.arange(len(durations))[::-1, None] < per_period
-    low = np.where(within, arcs.low, np.inf).min(axis=1)
-    high = np.where(within, arcs.high, -np.inf).max(axis=1)
-    period = np.zeros(len(per_period))
-    area = np.zeros_like(low)
-    for index in range(-per_period.max(), 0):
-        period += durations[index] * within[index]
-        area += arcs.area[:, index] * within[index]
-    return period, Arcs(low, high, area)
+def _long_period(window: Window, arcs: Figures, short: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `_short_period`, over the window's second half, with any n up to half the window.
+
+    Within a burst one spike is much like the next, so shifts are screened on the arcs that stand
+    out: the longest and the shortest.
+    """
+    half = len(arcs.duration) // 2
+    cells = np.arange(len(window))
+    second_half = np.arange(half, 2 * half)[:, None]
+
+    def distance(later: np.ndarray, shift: np.ndarray) -> np.ndarray:
+        own = arcs.map(lambda values: values[..., later + 0 * shift, cells])
+        other = arcs.map(lambda values: values[..., later - shift, cells])
+        return window.distance(other, window.rare, own)
+
+    shifts = np.arange(1, half + 1)[:, None]
+    recent = arcs.duration[half:]
+    landmarks = (
+        half + recent.argmax(axis=0),
+        half + recent.argmin(axis=0),
+        2 * half - 1 + 0 * cells,
+    )
+    screened = np.max([distance(landmark[None], shifts) for landmark in landmarks], axis=0)
+    repeats = screened < SAME_RETURN
+    long = 1 + np.where(repeats.any(axis=0), repeats.argmax(axis=0), screened.argmin(axis=0))
+
+    short_mismatch = distance(second_half, short).max(axis=0)
+    long_mismatch = distance(second_half, long).max(axis=0)
+    better = (short_mismatch > SAME_RETURN) & (long_mismatch < _FAR_BETTER * short_mismatch)
+    return np.where(better, long, short), np.where(better, long_mismatch, short_mismatch)
 
 
 def _gain_per_return(amplitudes: np.ndarray) -> np.ndarray:

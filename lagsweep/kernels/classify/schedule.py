@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from lagsweep.kernels.classify.returns import MOST_RETURNS, SAME_RETURN, observe_window
+from lagsweep.kernels.classify.returns import (
+    FEWEST_RETURNS,
+    LONG_WINDOW,
+    SAME_RETURN,
+    observe_window,
+)
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.observation import Section
@@ -12,8 +17,12 @@ from lagsweep.kernels.integrate.observation import Section
 _FIRST_STEPS = 64
 _UNWATCHED_SHARE = 0.45
 _WATCHED_SHARE = 0.9
-_FEWEST_RETURNS = 5  # four arcs, which give three comparisons
 _STEPS_BEFORE_LONGER_PERIODS = 2000  # until then, returns that do not repeat are a transient
+# Motion is irregular only if a window of this many returns shows no period. If a few of its arcs
+# are pauses it may hold too few bursts to tell, and is lengthened until it has enough.
+_IRREGULAR_RETURNS = 1025
+_ENOUGH_PAUSES = 5
+_MOST_RETURNS = 8193
 # A window that got only some of its returns is given room for all: this many times the steps so
 # far, or times _WINDOW_GROWTH of its own.
 _ROOM_FOR_RETURNS = 6
@@ -56,14 +65,13 @@ class Schedule:
         n_cells = batch.n_cells
         solver = batch.integrator.solver
         self.rtol = solver.rtol
-        self.max_steps = batch.integrator.max_steps
         self.t_max = np.full(n_cells, solver.t_max or np.inf)
         self.rations_time = batch.integrator.stepper.unconditionally_stable
         if self.rations_time:
             self.t_max = np.minimum(self.t_max, _LONGEST_TIME * batch.time_scale)
         self.tolerance = np.full(n_cells, solver.rtol)
         self.section = Section(np.zeros(n_cells, int), np.full(n_cells, np.nan))
-        self.returns = np.full(n_cells, _FEWEST_RETURNS)
+        self.returns = np.full(n_cells, FEWEST_RETURNS)
         self.unwatched = np.full(n_cells, float(_FIRST_STEPS))
         self.watched = np.full(n_cells, float(_FIRST_STEPS))
         self.full_window = np.zeros(n_cells)  # steps that the last one took, if it got its returns
@@ -72,7 +80,7 @@ class Schedule:
         """Leaves room for a window before t_max and max_steps, so that the last one counts."""
         batch = self.batch
         first_stop, second_stop = self._stops(cells)
-        spare = self.max_steps - batch.steps(cells) - 2 * self.full_window[cells]
+        spare = batch.step_limit(cells) - batch.steps(cells) - 2 * self.full_window[cells]
         unwatched = np.minimum(self.unwatched[cells], np.floor(_BUDGET_UNWATCHED * spare))
         batch.advance(cells, unwatched, t_stop=first_stop)
         before = batch.steps(cells)
@@ -102,7 +110,14 @@ class Schedule:
     def out_of_budget(self, cells: np.ndarray) -> np.ndarray:
         """Whether what is left of time or steps is too little for a window with anything new."""
         needed = self.batch.steps(cells) + 2 * self.full_window[cells]
-        return self.out_of_time(cells) | (needed >= _BUDGET_SPENT * self.max_steps)
+        return self.out_of_time(cells) | (needed >= _BUDGET_SPENT * self.batch.step_limit(cells))
+
+    def long_enough(self, window: Window) -> np.ndarray:
+        """Whether the window would have shown a period, if the motion had one."""
+        few_pauses = (window.n_pauses > 0) & (window.n_pauses < _ENOUGH_PAUSES)
+        enough = (window.n_returns >= _IRREGULAR_RETURNS) & ~few_pauses
+        full = window.n_returns == self.returns[window.cells]
+        return full & (enough | (window.n_returns >= _MOST_RETURNS))
 
     def choose_section(self, window: Window, amplitude: np.ndarray, centre: np.ndarray) -> None:
         """Through `centre`, on the same component while that moves well, so that rounds compare."""
@@ -116,14 +131,18 @@ class Schedule:
         self.section.component[window.cells] = component
         self.section.level[window.cells] = level[component, columns]
 
-    def choose_length(self, window: Window, moved: np.ndarray) -> None:
-        """`moved` cells have just taken a shortcut."""
+    def choose_length(self, window: Window, moved: np.ndarray, wanders: np.ndarray) -> None:
+        """`moved` cells have just taken a shortcut. One that `wanders` may have a long period."""
         cells = window.cells
         steps = self.batch.steps(cells)
         full = window.n_returns == self.returns[cells]
         unexplained = np.isnan(window.amplitude_rate) & (window.mismatch > SAME_RETURN)
-        longer = cells[full & unexplained & (steps > _STEPS_BEFORE_LONGER_PERIODS)]
-        self.returns[longer] = np.minimum(2 * self.returns[longer] - 1, MOST_RETURNS)
+        wanted = full & (unexplained | wanders) & ~self.long_enough(window)
+        longer = cells[wanted & (steps > _STEPS_BEFORE_LONGER_PERIODS)]
+        doubled = 2 * self.returns[longer] - 1
+        self.returns[longer] = np.where(
+            doubled > LONG_WINDOW, np.maximum(doubled, _IRREGULAR_RETURNS), doubled
+        )
 
         short = (window.n_returns > 0) & ~full
         room = _ROOM_FOR_RETURNS * np.minimum(steps, self.watched[cells] * _WINDOW_GROWTH)
@@ -145,7 +164,7 @@ class Schedule:
         leeway = np.maximum(1, change / _NEARLY_CONVERGED)
         factor = np.fmin(factor, _DISPLACEMENT * size * floquet_gap * leeway)
         # No accuracy would keep irregular motion on its trajectory.
-        irregular = (window.returns_per_period == 0) & (window.n_returns >= _FEWEST_RETURNS)
+        irregular = (window.returns_per_period == 0) & (window.n_returns >= FEWEST_RETURNS)
         factor[irregular & (size > _LARGE_AMPLITUDE)] = 1
         self.tolerance[cells] = np.maximum(self.rtol * factor, MIN_RTOL)
         self.batch.set_tolerance(cells, self.tolerance[cells])

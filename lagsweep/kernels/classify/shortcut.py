@@ -3,8 +3,11 @@
 The amplitude a obeys d log(a)/dt = r(a^2), and each window measures one point of r. The trajectory
 and its history are stretched, along the change between the last two windows, to where the secant
 puts the zero of r. A move always goes the way of the drift, and at most a few times as far as the
-last, so it saves time without changing where the trajectory ends up.
+last, so it saves time without changing where the trajectory ends up. It only proposes: the verdict
+comes from the windows after it.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -44,8 +47,10 @@ class Shortcut:
         gap = -2 * self.rate_slope[cells] * self.amplitude_squared[cells] * window.period
         return np.where((self.n_moves[cells] > 0) & (gap > 0), gap, np.nan)
 
-    def advance(self, window: Window, tolerance: np.ndarray) -> np.ndarray:
-        """Moves the cells that it can, and returns which."""
+    def advance(
+        self, window: Window, tolerance: np.ndarray, permitted: Callable[[Window], np.ndarray]
+    ) -> np.ndarray:
+        """Moves the cells that it can, if `permitted`, and returns which."""
         cells = window.cells
         rate = window.amplitude_rate
         square = window.section_amplitude**2
@@ -67,6 +72,9 @@ class Shortcut:
         target = np.where(window.rare, extremes, target)
         allowed = _LONGEST_MOVE * np.maximum(extremes[1] - extremes[0], _LEAST_RANGE)
         going &= (np.abs(target - extremes) <= allowed).all(axis=(0, 1))
+        going &= ~(window.deep & ~window.rare).any(axis=0)
+        if going.any():
+            going[going] = permitted(window[going.copy()])
 
         self.amplitude_squared[cells] = square
         self.rate[cells] = np.where(measured, rate, np.nan)
@@ -75,7 +83,7 @@ class Shortcut:
         self.last_move[cells] = np.where(going, move, np.nan)
         self.n_moves[cells] += going
         if going.any():
-            self._stretch(cells[going], extremes[..., going], target[..., going])
+            stretch(self.batch, cells[going], extremes[..., going], target[..., going])
         return going
 
     def _secant(
@@ -95,14 +103,17 @@ class Shortcut:
         self.n_moves[cells[astray]] += _PENALTY
         return np.where(astray, np.nan, np.where(clear, slope, self.rate_slope[cells]))
 
-    def _stretch(self, cells: np.ndarray, extremes: np.ndarray, target: np.ndarray) -> None:
-        """The affine map of each component that takes its range to the target."""
-        batch = self.batch
-        n = batch.layout.observed
-        low, high, new_low, new_high = map(batch.coordinates.from_levels, [*extremes, *target])
-        changed = (extremes != target).any(axis=0) & (high != low)
-        factor = np.ones((batch.layout.components, len(cells)))
-        shift = np.zeros_like(factor)
-        factor[:n] = np.where(changed, (new_high - new_low) / (high - low), 1)
-        shift[:n] = np.where(changed, new_low - factor[:n] * low, 0)
-        batch.transform(cells, factor, shift)
+
+def stretch(batch: Batch, cells: np.ndarray, extremes: np.ndarray, target: np.ndarray) -> None:
+    """The affine map of each component that takes its extremes' levels to the target's.
+
+    Both are (low and high, components, cells). It does not keep conserved totals.
+    """
+    n = batch.layout.observed
+    low, high, new_low, new_high = map(batch.coordinates.from_levels, [*extremes, *target])
+    changed = (extremes != target).any(axis=0) & (high != low)
+    factor = np.ones((batch.layout.components, len(cells)))
+    shift = np.zeros_like(factor)
+    factor[:n] = np.where(changed, (new_high - new_low) / (high - low), 1)
+    shift[:n] = np.where(changed, new_low - factor[:n] * low, 0)
+    batch.transform(cells, factor, shift)

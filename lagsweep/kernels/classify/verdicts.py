@@ -16,9 +16,12 @@ _FAILURES = {
     Status.HISTORY_FULL: Reason.HISTORY_FULL,
     Status.INVALID_START: Reason.INVALID_START,
 }
-# A state that fails at its own peak, this many times its start, has run away.
+# A state has run away if it fails at its own peak, and either is this many times its start, or
+# still grows by this share in a step that rounding has cut short. One that only meets a pole of
+# its equation grows by about the square root of the rounding.
 _AT_ITS_PEAK = 0.99
 _RUNAWAY = 1e4
+_STILL_GROWING = 1e-4
 
 
 class Verdicts:
@@ -33,7 +36,8 @@ class Verdicts:
 
     def equilibrium(self, cells: np.ndarray, x: np.ndarray, roots: Spectrum) -> None:
         self.values["equilibrium"][cells] = x.T
-        self.values["growth_rate"][cells] = roots.root.real
+        resolved = ~(np.abs(roots.root.real) <= roots.resolution)
+        self.values["growth_rate"][cells] = np.where(resolved, roots.root.real, 0)
         self.values["frequency"][cells] = roots.root.imag
 
     def steady(self, cells: np.ndarray, x: np.ndarray) -> None:
@@ -43,9 +47,14 @@ class Verdicts:
         self.values["converged"][cells] = True
 
     def moving(
-        self, window: Window, lost: np.ndarray, periodic: np.ndarray, converged: np.ndarray
+        self,
+        window: Window,
+        lost: np.ndarray,
+        periodic: np.ndarray,
+        converged: np.ndarray,
+        roots: Spectrum,
     ) -> None:
-        """The equilibrium comes first, since `bistable` follows from its root."""
+        """`roots` are those of the surrounded equilibrium. A centre does not attract."""
         cells = window.cells
         edge = self.batch.coordinates.nearest_edge(window.mean)
         self._label(cells, self.batch.everywhere(lost & (edge == 0)), Regime.OSCILLATORY)
@@ -55,7 +64,7 @@ class Verdicts:
         self.values["period"][cells] = np.where(periodic, window.period, np.nan)
         self.values["converged"][cells] = converged
         oscillatory = self.values["regime"][cells] == Regime.OSCILLATORY
-        self.values["bistable"][cells] = oscillatory & (self.values["growth_rate"][cells] < 0)
+        self.values["bistable"][cells] = oscillatory & (roots.root.real < -roots.resolution)
 
     def undecided(self, window: Window, reason: np.ndarray) -> None:
         """The figures are those of the last window, and not of an attractor."""
@@ -70,7 +79,10 @@ class Verdicts:
         # A finite-time blow-up ends as a collapse of the step, long before any overflow.
         size = np.abs(batch.plain(batch.state(cells), cells))
         soaring = size >= _AT_ITS_PEAK * batch.by_component(batch.peak(cells))
-        soaring &= size > _RUNAWAY * np.abs(batch.start[:, cells])
+        y, slope = (values[: len(size)] for values in batch.mantissas(cells))
+        rate = np.where(batch.coordinates.logarithmic[: len(size)], slope, slope / y)
+        growing = rate * batch.step_size(cells) > _STILL_GROWING
+        soaring &= growing | (size > _RUNAWAY * np.abs(batch.start[:, cells]))
         singular = np.isin(status, (Status.NOT_FINITE, Status.COLLAPSED))
         reason[soaring.any(axis=0) & singular] = Reason.BLOW_UP
         self.values["regime"][cells] = Regime.FAILED
@@ -86,6 +98,7 @@ class Verdicts:
         if populations.any():
             regime[zero[populations].all(axis=0)] = Regime.EXTINCTION
         self.values["regime"][cells] = regime
+        self.values["survivors"][cells] = ~zero.T
 
     def _figures(
         self, cells: np.ndarray, low: np.ndarray, high: np.ndarray, mean: np.ndarray

@@ -1,9 +1,13 @@
 """A stretch of each cell's trajectory, summarised for the classifier."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
+from lagsweep.kernels.codegen.coordinates import LOWEST_LEVEL
+from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.observation import Arcs
@@ -12,6 +16,22 @@ RARE = 1e-6  # of the state's peak: it then moves the others by less than a verd
 # A state that barely takes part in an oscillation has its changes measured against this share of
 # the largest amplitude, not against its own, which may be all error.
 LEAST_AMPLITUDE = 0.03
+
+
+class Figures(NamedTuple):
+    """What two arcs, or two periods, are compared by. Each is (components, ..., cells).
+
+    Extremes and duration can repeat while the orbit between them drifts, as when a square wave's
+    duty cycle does. Its first moment then moves.
+    """
+
+    low_level: np.ndarray
+    high_level: np.ndarray
+    centroid: np.ndarray
+    duration: np.ndarray  # (..., cells)
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Figures":
+        return Figures(*map(function, self))
 
 
 @dataclass
@@ -35,12 +55,16 @@ class Window:
     low_level: np.ndarray
     high_level: np.ndarray
     middle: np.ndarray  # halfway between low and high, in the kernel's coordinates,
-    half_range: np.ndarray  # and half the distance
+    half_range: np.ndarray  # half the distance,
+    centroid: np.ndarray  # and the time average
 
     unit: np.ndarray  # the change of level that counts as order one
+    coordinate_unit: np.ndarray  # the same in the kernel's coordinates
+    deep: np.ndarray  # its trough is too deep for an affine map to keep
     rare: np.ndarray  # so near an edge that it no longer acts on the others
     section: np.ndarray  # the component whose crossings are the Poincare returns
     n_returns: np.ndarray
+    n_pauses: np.ndarray  # arcs far longer than most, as between bursts of spikes
     returns_per_period: np.ndarray  # zero if they do not repeat
     period: np.ndarray
     mismatch: np.ndarray  # how far one period's figures are from the last one's
@@ -59,6 +83,10 @@ class Window:
     def section_amplitude(self) -> np.ndarray:
         return self.amplitude[self.section, np.arange(len(self.cells))]
 
+    @property
+    def figures(self) -> Figures:
+        return Figures(self.low_level, self.high_level, self.centroid, self.period)
+
     def __len__(self) -> int:
         return len(self.cells)
 
@@ -69,15 +97,33 @@ class Window:
             index = np.flatnonzero(index)
         return Window(*(getattr(self, field.name).take(index, -1) for field in fields(self)))
 
+    def distance(
+        self, other: Figures, ignored: np.ndarray, own: Figures | None = None
+    ) -> np.ndarray:
+        """(..., cells): the largest relative difference from `own`, or the window's figures."""
+        own = own or self.figures
+        high = own.high_level - other.high_level
+        low = own.low_level - other.low_level
+        span = np.maximum(
+            2 * self.half_range, self._least_amplitude(ignored) * self.coordinate_unit
+        )
+        weight = np.where(ignored, 0, 1 / span)
+        weight = weight[:, None] if high.ndim == 3 else weight
+        centroid = np.where(weight == 0, 0, weight * np.abs(own.centroid - other.centroid))
+        duration = np.abs(own.duration / other.duration - 1)
+        extremes = self.relative_change(high, low, ignored)
+        return np.maximum(np.maximum(extremes, centroid.max(axis=0)), duration)
+
+    def _least_amplitude(self, ignored: np.ndarray) -> np.ndarray:
+        return LEAST_AMPLITUDE * np.minimum(np.where(ignored, 0, self.amplitude).max(axis=0), 1)
+
     def relative_change(self, high: np.ndarray, low: np.ndarray, ignored: np.ndarray) -> np.ndarray:
         """max over states of |change of high level|/min(amplitude, 1), |of low level|/amplitude.
 
         The changes are (components, ..., cells), and the result (..., cells). A peak counts in
         full however deep the trough is.
         """
-        amplitude = np.where(ignored, 0, self.amplitude)
-        least = LEAST_AMPLITUDE * np.minimum(amplitude.max(axis=0), 1)
-        span = np.maximum(amplitude, least) * self.unit
+        span = np.maximum(self.amplitude, self._least_amplitude(ignored)) * self.unit
         unit = self.unit
         if high.ndim == 3:
             span, ignored, unit = (array[:, None] for array in (span, ignored, unit))
@@ -95,13 +141,14 @@ def summarise(
     cells: np.ndarray,
     times: tuple[np.ndarray, np.ndarray],
     arc: Arcs,
-    mean: np.ndarray,
+    duration: np.ndarray,
     section: np.ndarray,
     n_returns: np.ndarray,
 ) -> Window:
-    """The window of one arc between two times, with no period as yet."""
+    """The window between two times, from one arc of this duration, with no period as yet."""
     coordinates = batch.coordinates
-    n = len(mean)
+    n = len(arc.low)
+    mean = np.where(duration > 0, arc.area / duration, batch.plain(arc.low, cells))
     ends = (batch.plain(arc.low, cells), batch.plain(arc.high, cells))
     floor = np.minimum(*ends)
     ceiling = np.maximum(*ends)
@@ -110,6 +157,9 @@ def summarise(
     span = (coordinates.high - coordinates.low)[:n]
     from_edge = np.maximum(np.abs(ceiling - edge), np.abs(floor - edge))
     size = np.maximum(np.maximum(-floor, ceiling), Control.FREE_FLOOR * peak + Control.TINY)
+    kind = coordinates.kind[:n, None]
+    low_level = coordinates.levels(arc.low)
+    underflowed = (kind == Kind.BOUNDED) & (low_level <= LOWEST_LEVEL)
     return Window(
         cells=cells,
         start=times[0],
@@ -119,14 +169,20 @@ def summarise(
         low=floor.copy(),
         high=ceiling.copy(),
         mean=mean,
-        low_level=coordinates.levels(arc.low),
+        low_level=low_level,
         high_level=coordinates.levels(arc.high),
         middle=(arc.low + arc.high) / 2,
         half_range=(arc.high - arc.low) / 2,
         unit=np.where(coordinates.has_edge[:n], 1.0, size),
+        centroid=np.where(duration > 0, arc.moment / duration, arc.low),
+        coordinate_unit=np.select(
+            [kind == Kind.BOUNDED, coordinates.logarithmic[:n]], [from_edge, 1.0], size
+        ),
+        deep=underflowed | ((kind == Kind.FED) & (floor >= 0) & (floor < RARE * ceiling)),
         rare=coordinates.has_edge[:n] & (from_edge <= RARE * np.where(span < np.inf, span, peak)),
         section=section,
         n_returns=n_returns,
+        n_pauses=np.zeros(len(cells), int),
         returns_per_period=np.zeros(len(cells), int),
         period=np.full(len(cells), np.nan),
         mismatch=np.full(len(cells), np.inf),

@@ -12,3 +12,4 @@ class Kind(IntEnum):
     LOGIT = 3  # y = log((x - low)/(high - x))
     CUMULATIVE = 4  # the running total behind an integral()
     TANGENT = 5  # a perturbation, for the Lyapunov exponent
+    FED = 6  # y = x, with no bounds, but accurate like a population for as long as it is positive

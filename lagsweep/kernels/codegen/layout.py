@@ -63,6 +63,7 @@ class Layout:
             Field("forced"),  # recent steps accepted only for being too short to shorten
             Field("iterations"),  # of this step, where it overlaps its own delay
             Field("stale"),  # f must be computed anew
+            Field("rescale"),  # a mantissa is out of range, or a running total drowns its steps
             Field("y", self.components),
             Field("f", self.components),
             Field("peak", self.states),  # the largest |x| so far
@@ -74,6 +75,9 @@ class Layout:
             Field("t_stop", given=True),  # and in any case at either of these two
             Field("step_limit", given=True),
             Field("sign", self.states, given=True),  # of x - anchor, for a logarithm
+            Field("log_scale", self.order, given=True),  # see scaling.py
+            Field("scale", self.order, given=True),  # its exponential
+            Field("least", self.order, given=True),  # a smaller mantissa is out of range
             Field("constant", self.constants, given=True),
         ]
 
@@ -91,6 +95,8 @@ class Layout:
             Field("offset", given=True),  # of the buffer in the pool
             Field("size", given=True),  # a power of two
             Field("lag", self.delays, given=True),
+            Field("longest_lag", given=True),  # until then steps read the initial history,
+            Field("first_h_max", given=True),  # and must be short enough to see all of it
         ]
 
     @property
@@ -99,9 +105,10 @@ class Layout:
         return [
             Field("n_written"),
             Field("level"),  # of the section; when sampling, the next time
-            Field("low", self.observed),  # these three: since the last return
+            Field("low", self.observed),  # these four: since the last return
             Field("high", self.observed),
             Field("area", self.observed),  # when collecting maxima, their number
+            Field("moment", self.observed),
             Field("written_goal", given=True),  # a run also ends here, once past t_min
             Field("section", given=True),  # the component that defines the section
         ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property, lru_cache
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, compress, pairwise
 from math import comb
 
 import numpy as np
@@ -10,43 +10,65 @@ import numpy as np
 from lagsweep.kernels.codegen.coordinates import Coordinates
 from lagsweep.kernels.codegen.default_history import with_default_history
 from lagsweep.kernels.codegen.derivatives import Derivatives
+from lagsweep.kernels.codegen.edges import edge_factors, shown_edges
 from lagsweep.kernels.codegen.functions import LARGEST_WHOLE_POWER
+from lagsweep.kernels.codegen.initial_history import history_at
 from lagsweep.kernels.codegen.invariants import Invariants
+from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.codegen.layout import Layout
 from lagsweep.kernels.codegen.printing import Hoister, numpy_function
+from lagsweep.kernels.codegen.ratios import Ratios
+from lagsweep.kernels.codegen.scaling import Scaling
 from lagsweep.kernels.codegen.symbolic import ZERO, Equations
-from lagsweep.kernels.codegen.transform import add_tangents, choose_coordinates, reuse_logarithms
+from lagsweep.kernels.codegen.transform import (
+    Intervals,
+    add_tangents,
+    choose_coordinates,
+    in_mantissas,
+    reuse_logarithms,
+    scaled_states,
+)
 from lagsweep.kernels.codegen.transport import transport_functions
 from lagsweep.schemas.system import System
 
 # A jump is one derivative smoother after each delay, so sums of five suffice for order five.
 _LONGEST_SUM = 5
 _MOST_BREAKPOINTS = 130  # every sum of five among four delays; more cost more than they save
+_CACHED_PROGRAMS = 64
 
 
 class Program:
     """A model compiled for its kernel. It holds no values but the `baked` parameters.
 
-    With `tangent`, the variational equation is integrated beside the model.
+    With `tangent`, the variational equation is integrated beside the model. `between` is as for
+    `choose_coordinates`.
     """
 
-    def __init__(self, system: System, baked: Mapping[str, float], tangent: bool) -> None:
+    def __init__(
+        self, system: System, baked: Mapping[str, float], tangent: bool, between: Intervals
+    ) -> None:
         self.system = system = with_default_history(system)
         self.baked = baked
+        self.between = between
         self.equations = equations = Equations(system, baked)
         self.derivatives = Derivatives(equations)
-        self.chosen = choose_coordinates(equations)
-        reads = equations.reads
+        self.chosen = choose_coordinates(equations, between)
         order = len(self.chosen)
+        self.scaled_states = scaled_states(equations, self.chosen)
+        scaling = Scaling(equations, self.scaled_states)
+        self.ratios = Ratios(equations, scaling, [c.rate for c in self.chosen])
+        integrated = in_mantissas(self.chosen, scaling)
+        reads = equations.reads
         if tangent:
-            self.chosen, reads = add_tangents(equations, self.chosen)
+            integrated, reads = add_tangents(equations, integrated)
+            self.chosen += integrated[order:]
         self.coordinates = Coordinates(self.chosen, system.points)
         self.state_coordinates = Coordinates(self.chosen[: equations.n_states], 1)
         self.stored_states = sorted({state for _, state in reads})
         self.reads = [(delay, self.stored_states.index(state)) for delay, state in reads]
 
         hoist = Hoister()
-        self.rates = [hoist(reuse_logarithms(c.rate, self.chosen)) for c in self.chosen]
+        self.rates = [hoist(reuse_logarithms(c.rate, integrated)) for c in integrated]
         self.histories = [
             hoist(equations.history(state)) if state < order else ZERO
             for state in self.stored_states
@@ -67,7 +89,36 @@ class Program:
         )
 
     def with_tangents(self) -> "Program":
-        return _build(self.system, tuple(self.baked.items()), tangent=True)
+        return _build(self.system, tuple(self.baked.items()), True, self.between)
+
+    def by_start(self, parameters: np.ndarray) -> list[tuple["Program", np.ndarray]]:
+        """The program for each group of cells, and their columns in `parameters`.
+
+        A state that starts between two edges that its equation shows stays there, and is
+        integrated as if they were its bounds.
+        """
+        n_cells = parameters.shape[1]
+        if not self._intervals:
+            return [(self, np.arange(n_cells))]
+        start = history_at(self.system, parameters, 0.0, jumped=True)
+        inside = [(low < start[s]) & (start[s] < high) for s, (low, high) in self._intervals]
+        patterns, group = np.unique(inside, axis=1, return_inverse=True)
+        programs = []
+        for index, pattern in enumerate(patterns.T):
+            between = tuple(compress(self._intervals, pattern))
+            program = _build(self.system, tuple(self.baked.items()), False, between)
+            programs.append((program, np.flatnonzero(group.ravel() == index)))
+        return programs
+
+    @cached_property
+    def _intervals(self) -> Intervals:
+        return tuple(
+            (state, interval)
+            for state, c in enumerate(self.chosen)
+            if c.kind == Kind.LOG
+            for interval in pairwise(shown_edges(self.equations, state))
+            if c.low <= interval[0] and interval[1] <= c.high
+        )
 
     @cached_property
     def invariants(self) -> Invariants:
@@ -95,6 +146,7 @@ class Program:
 
     @cached_property
     def numpy_constants(self) -> Callable[..., np.ndarray]:
+        """Of the parameters, with each state's log scale in a further row."""
         return numpy_function("p", self.constants)
 
     @cached_property
@@ -113,14 +165,19 @@ class Program:
 
 
 def program_for(system: System, fixed: Mapping[str, float]) -> Program:
-    """Parameters in `fixed` that are whole exponents are compiled in, to spare a pow()."""
+    """Some parameters in `fixed` are compiled in.
+
+    They are whole exponents, to spare a pow(), and those that place an invariant edge.
+    """
     exponents = _exponent_parameters(system)
+    edges = _edge_parameters(system)
     baked = tuple(
         (name, value)
         for name, value in sorted(fixed.items())
-        if name in exponents and value.is_integer() and abs(value) <= LARGEST_WHOLE_POWER
+        if (name in exponents and value.is_integer() and abs(value) <= LARGEST_WHOLE_POWER)
+        or (name in edges and value != 0)
     )
-    return _build(system, baked, tangent=False)
+    return _build(system, baked, False, ())
 
 
 def _exponent_parameters(system: System) -> Collection[str]:
@@ -129,6 +186,15 @@ def _exponent_parameters(system: System) -> Collection[str]:
     return set().union(*(node.args[1].names("parameter") for node in varying))
 
 
-@lru_cache(maxsize=64)
-def _build(system: System, baked: tuple[tuple[str, float], ...], tangent: bool) -> Program:
-    return Program(system, dict(baked), tangent)
+@lru_cache(maxsize=_CACHED_PROGRAMS)
+def _edge_parameters(system: System) -> Collection[str]:
+    equations = Equations(system, {})
+    factors = [f for state in range(equations.n_states) for f in edge_factors(equations, state)]
+    return {name for name, p in equations.parameters.items() if any(f.has(p) for f in factors)}
+
+
+@lru_cache(maxsize=_CACHED_PROGRAMS)
+def _build(
+    system: System, baked: tuple[tuple[str, float], ...], tangent: bool, between: Intervals
+) -> Program:
+    return Program(system, dict(baked), tangent, between)

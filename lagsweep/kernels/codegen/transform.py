@@ -1,17 +1,21 @@
 """Chooses the coordinate in which each state is integrated.
 
-A rate of the form x*g keeps the sign of x, and log|x| then obeys y' = g: a trough of any depth
-costs a few steps and keeps its relative accuracy. A rate x*(1 - x)*g gets the logit likewise.
+A rate of the form (x - e)*g keeps the sign of x - e, and log|x - e| then obeys y' = g: a trough of
+any depth costs a few steps and keeps its relative accuracy. Two such edges give the logit likewise.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 
+from lagsweep.kernels.codegen.edges import divide, shown_edges
 from lagsweep.kernels.codegen.functions import Exp, Log, Pow, constant
 from lagsweep.kernels.codegen.kinds import Kind
-from lagsweep.kernels.codegen.symbolic import ZERO, Equations, symbol
+from lagsweep.kernels.codegen.scaling import Scaling
+from lagsweep.kernels.codegen.symbolic import Equations, symbol
+
+Intervals = tuple[tuple[int, tuple[float, float]], ...]  # states, each with its two edges
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Coordinate:
     rate: sympy.Expr
     low: float = -math.inf
     high: float = math.inf
-    anchor: float = 0.0  # the lower bound, or else the upper one, or else zero
+    anchor: float = 0.0  # the lower bound, or else the upper one, or else a shown edge or zero
 
     def stretch(self, x: sympy.Expr) -> sympy.Expr:
         """dx/dy."""
@@ -37,63 +41,86 @@ class Coordinate:
         return sympy.S.One
 
 
-def choose_coordinates(equations: Equations) -> list[Coordinate]:
-    """One for each state, and then one for the running total of each integral()."""
-    states = [_coordinate_of(equations, state) for state in range(equations.n_states)]
-    totals = [Coordinate(Kind.CUMULATIVE, integrand) for integrand in equations.integrands]
-    return states + totals
+def choose_coordinates(equations: Equations, between: Intervals = ()) -> list[Coordinate]:
+    """One for each state, and then one for the running total of each integral().
+
+    `between` names the states that start between two of the edges that their equations show.
+    """
+    intervals = dict(between)
+    system = equations.system
+    chosen = [
+        _coordinate_of(equations, state, *intervals.get(state, system.bounds(name)))
+        for state, name in enumerate(system.states)
+    ]
+    return chosen + [Coordinate(Kind.CUMULATIVE, integrand) for integrand in equations.integrands]
 
 
-def _coordinate_of(equations: Equations, state: int) -> Coordinate:
+def _coordinate_of(equations: Equations, state: int, low: float, high: float) -> Coordinate:
     """The logarithm or the logit where the rate, as written, vanishes at every bound.
 
     If x' = (x - anchor) g, then (log|x - anchor|)' = g.
     If x' = (x - low)(x - high) g, then the logit's derivative is (low - high) g.
     """
-    system = equations.system
     x = equations.x[state]
     rate = equations.rates[state]
-    low, high = system.bounds(system.states[state])
-    edges = [edge for edge in (low, high) if math.isfinite(edge)]
-    anchor = edges[0] if edges else 0.0
+    bounds = [bound for bound in (low, high) if math.isfinite(bound)]
+    anchor = bounds[0] if bounds else min(shown_edges(equations, state), key=abs, default=0.0)
 
     # Transport moves a state where its reaction vanishes, so space leaves no factor to cancel.
-    per_capita = None if system.spatial else _divide(rate, x, anchor)
+    per_capita = None if equations.system.spatial else divide(rate, x, anchor)
     if per_capita is None:
-        return Coordinate(Kind.BOUNDED if edges else Kind.FREE, rate, low, high, anchor)
-    if len(edges) < 2:
+        unbounded = Kind.FED if _is_fed(equations, state) else Kind.FREE
+        return Coordinate(Kind.BOUNDED if bounds else unbounded, rate, low, high, anchor)
+    if len(bounds) < 2:
         return Coordinate(Kind.LOG, per_capita, low, high, anchor)
-    quotient = _divide(per_capita, x, high)
+    quotient = divide(per_capita, x, high)
     if quotient is None:
         return Coordinate(Kind.BOUNDED, rate, low, high, anchor)
     return Coordinate(Kind.LOGIT, constant(low - high) * quotient, low, high, anchor)
 
 
-def _divide(expr: sympy.Expr, x: sympy.Symbol, root: float) -> sympy.Expr | None:
-    """expr/(x - root) if the factor can be cancelled as written, else None.
+def _is_fed(equations: Equations, state: int) -> bool:
+    """Whether the rate is x g plus terms that are added, and vanish with states, as births do.
 
-    It must divide every term of a sum, one factor of a product, or the base of a whole power.
+    Such terms cannot cancel to leave rounding errors, which relative accuracy would then chase.
     """
-    if expr == ZERO:
-        return ZERO
-    if expr.free_symbols == {x}:
-        intercept, _ = expr.as_coeff_Add()
-        slope, variable = (expr - intercept).as_coeff_Mul()
-        if variable == x and float(slope) * root + float(intercept) == 0:
-            return slope
-    if expr.is_Add:
-        terms = [_divide(term, x, root) for term in expr.args]
-        return None if None in terms else sympy.Add(*terms)
-    if expr.is_Mul:
-        for index, factor in enumerate(expr.args):
-            quotient = _divide(factor, x, root)
-            if quotient is not None:
-                return sympy.Mul(*expr.args[:index], quotient, *expr.args[index + 1 :])
-    if expr.is_Pow and expr.exp > 0:
-        quotient = _divide(expr.base, x, root)
-        if quotient is not None:
-            return quotient * expr.base ** (expr.exp - 1)
-    return None
+    if equations.system.spatial:
+        return False
+    scaling = Scaling(equations, range(len(equations.rates)))
+    terms = sympy.Add.make_args(equations.rates[state])
+    feeds = [term for term in terms if divide(term, equations.x[state], 0.0) is None]
+    sums = [node for feed in feeds for node in sympy.preorder_traversal(feed) if node.is_Add]
+    feeds += [term for node in sums if scaling.vanishes(node) for term in node.args]
+    return all(feed.as_coeff_Mul()[0] > 0 and scaling.vanishes(feed) for feed in feeds)
+
+
+def scaled_states(equations: Equations, coordinates: list[Coordinate]) -> list[int]:
+    """Those that need a log scale to be followed to any depth: see scaling.py.
+
+    A logarithm has no floor of its own, and needs one only where it stands in a ratio.
+    """
+    if equations.system.spatial:
+        return []
+    at_zero = [
+        state
+        for state, c in enumerate(coordinates)
+        if c.anchor == 0 and c.kind not in (Kind.FREE, Kind.LOGIT)
+    ]
+    scaling = Scaling(equations, at_zero)
+    terms = [term for c in coordinates for term in sympy.Add.make_args(c.rate)]
+    in_ratios = set().union(*(scaling.states_in(t) for t in terms if scaling.denominators(t)))
+    return [s for s in at_zero if coordinates[s].kind != Kind.LOG or s in in_ratios]
+
+
+def in_mantissas(coordinates: list[Coordinate], scaling: Scaling) -> list[Coordinate]:
+    """The same, with each rate written for the mantissas. A logarithm's rate is per capita."""
+    linear = [state for state in scaling.log_scales if coordinates[state].kind != Kind.LOG]
+    written = []
+    for state, coordinate in enumerate(coordinates):
+        rate = scaling.without_cancellation(coordinate.rate)
+        rate = scaling.rate(rate, state) if state in linear else scaling.plain(rate)
+        written.append(replace(coordinate, rate=rate))
+    return written
 
 
 def reuse_logarithms(expr: sympy.Expr, coordinates: list[Coordinate]) -> sympy.Expr:
@@ -108,7 +135,7 @@ def reuse_logarithms(expr: sympy.Expr, coordinates: list[Coordinate]) -> sympy.E
     }
 
     def known_logarithm(argument: sympy.Expr) -> sympy.Expr | None:
-        for x in set(sympy.Mul.make_args(argument)) & set(log_of):
+        for x in (factor for factor in sympy.Mul.make_args(argument) if factor in log_of):
             if argument == x:
                 return log_of[x]
             coefficient = argument / x

@@ -1,5 +1,6 @@
 """A batch of trajectories on their way through time."""
 
+from collections.abc import Iterator
 from time import perf_counter
 
 import numpy as np
@@ -11,7 +12,9 @@ from lagsweep.kernels.integrate.history import HistoryBuffers
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.integrate.launch import Launch
 from lagsweep.kernels.integrate.observation import FIGURES, Arcs, Observation, Section
-from lagsweep.kernels.integrate.start import time_scale
+from lagsweep.kernels.integrate.scales import Scales
+from lagsweep.kernels.integrate.segment import Segment
+from lagsweep.kernels.integrate.start import history_resolution, time_scale
 
 FIRST_STEP = 0.01  # of the time scale
 _SHORTEST_STEP = 1e-12  # of the time scale; later on, rounding of the clock sets the limit
@@ -48,6 +51,8 @@ class Batch:
         self._observer = self._cells.observer
         self._buffers = HistoryBuffers(layout, integrator.backend, self._cells.history)
 
+        self._scales = Scales(program, self.parameters, self._stepper, self._buffers)
+
         lags = program.derivatives.lags(self.parameters)
         self.longest_lag = lags.max(axis=0, initial=0)
         self.start = history_at(program.system, self.parameters, 0.0, jumped=True)
@@ -62,7 +67,6 @@ class Batch:
         coordinates = self.coordinates
         n = self.layout.observed
         x = self.start
-        stepper.constant[:] = self.program.numpy_constants(self.parameters)
         stepper.y[:n] = coordinates.from_plain(x)
         stepper.sign[:] = np.where(x < coordinates.anchor[:n], -1, 1)[:: self.layout.points]
         stepper.peak[:] = self.by_state(np.abs(x)).max(axis=1)
@@ -82,6 +86,9 @@ class Batch:
         history.lag[:] = np.where(lags < Control.ROUNDING * self._stepper.h, 0, lags)
         breaks = np.where(history.lag > 0, history.lag, np.inf)
         history.next_break[:] = breaks.min(axis=0, initial=np.inf)
+        history.longest_lag[:] = self.longest_lag
+        history.first_h_max[:] = history_resolution(self.program, self.parameters, self.longest_lag)
+        np.minimum(self._stepper.h, history.first_h_max, out=self._stepper.h)
 
     def fork(self, cells: np.ndarray, integrator: Integrator) -> "Batch":
         """A copy of these trajectories as they stand, with no limit on its steps.
@@ -94,6 +101,7 @@ class Batch:
                 source = np.atleast_2d(getattr(getattr(self._cells, owner), name))[:, cells]
                 np.atleast_2d(getattr(getattr(copy._cells, owner), name))[: len(source)] = source
         copy._buffers.copy_from(self._buffers, cells)
+        copy._scales.set(np.arange(len(cells)), self._stepper.log_scale[:, cells])
         copy.lift_step_limit(np.arange(len(cells)))
         return copy
 
@@ -128,6 +136,9 @@ class Batch:
         """Attempts so far."""
         return self._stepper.steps[cells]
 
+    def step_limit(self, cells: np.ndarray) -> np.ndarray:
+        return self._stepper.step_limit[cells]
+
     def step_size(self, cells: np.ndarray) -> np.ndarray:
         return self._stepper.h[cells]
 
@@ -137,13 +148,29 @@ class Batch:
     def alive(self, cells: np.ndarray) -> np.ndarray:
         return self.status(cells) <= Status.DONE
 
-    def state(self, cells: np.ndarray, components: slice | None = None) -> np.ndarray:
-        """y now: (components, cells), by default those of the model's states."""
-        return self._stepper.y[components or slice(self.layout.observed), cells]
+    def state(self, cells: np.ndarray) -> np.ndarray:
+        """y now, for the model's states: (components, cells). It may underflow."""
+        return self._scales.unscaled(self._stepper.y[: self.layout.observed, cells], cells)
 
-    def slope(self, cells: np.ndarray, components: slice | None = None) -> np.ndarray:
-        """y' now, likewise."""
-        return self._stepper.f[components or slice(self.layout.observed), cells]
+    def log_size(self, cells: np.ndarray) -> np.ndarray:
+        """log |x| now, at any depth."""
+        return self._scales.log_size(cells)
+
+    def mantissas(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """y and y' as the kernel holds them, each on its own scale: (all components, cells)."""
+        return self._stepper.y[:, cells], self._stepper.f[:, cells]
+
+    def delay_segments(self, cells: np.ndarray) -> Iterator[tuple[np.ndarray, Segment]]:
+        """Groups of positions in `cells`, with their histories over the longest delay."""
+        return self._buffers.segments(cells)
+
+    def read(
+        self, cells: np.ndarray, segment: Segment, state: int, times: np.ndarray
+    ) -> np.ndarray:
+        """x of a delayed state at times within the cells' segment, (cells, times)."""
+        y = segment.at(self.program.stored_states.index(state), times)
+        x = self.coordinates.one_to_plain(state, y, self._stepper.sign[:, cells, None])
+        return x * self._stepper.scale[state, cells, None]
 
     def peak(self, cells: np.ndarray) -> np.ndarray:
         """(states, cells): the largest |x| so far, at any point."""
@@ -167,14 +194,20 @@ class Batch:
     def lift_step_limit(self, cells: np.ndarray) -> None:
         self._stepper.step_limit[cells] = np.inf
 
-    def set_state(self, cells: np.ndarray, y: np.ndarray, components: slice | None = None) -> None:
-        """A jump in the present, which leaves the history as it is."""
-        self._stepper.y[components or slice(self.layout.observed), cells] = y
+    def set_state(self, cells: np.ndarray, y: np.ndarray) -> None:
+        """A jump in the present, which leaves the history, and what does not change, as it is."""
+        held = self._stepper.y[: self.layout.observed, cells]
+        new = np.where(y == self.state(cells), held, self._scales.scaled(y, cells))
+        self.set_mantissas(cells, new, slice(self.layout.observed))
+
+    def set_mantissas(self, cells: np.ndarray, y: np.ndarray, components: slice) -> None:
+        self._stepper.y[components, cells] = y
         self._stepper.stale[cells] = 1
 
     def transform(self, cells: np.ndarray, factor: np.ndarray, shift: np.ndarray) -> None:
         """Replaces y, now and in the history, by factor*y + shift, both (all components, cells)."""
-        self.set_state(cells, factor * self._stepper.y[:, cells] + shift, slice(None))
+        shift = self._scales.scaled_shift(factor, shift, cells)
+        self.set_mantissas(cells, factor * self._stepper.y[:, cells] + shift, slice(None))
         stored = self.program.stored_components
         self._buffers.transform(cells, factor[stored], shift[stored])
 
@@ -202,9 +235,15 @@ class Batch:
         observer.low[:, cells] = first
         observer.high[:, cells] = first
         observer.area[:, cells] = 0
+        observer.moment[:, cells] = 0
         output = np.empty((len(cells), returns, 1 + FIGURES * self.layout.observed))
         self._run(cells, Mode.OBSERVE, output, steps, start + self.longest_lag[cells], t_stop)
-        tail = Arcs(observer.low[:, cells], observer.high[:, cells], observer.area[:, cells])
+        tail = Arcs(
+            observer.low[:, cells],
+            observer.high[:, cells],
+            observer.area[:, cells],
+            observer.moment[:, cells],
+        )
         n_returns = observer.n_written[cells].astype(int)
         return Observation(start, self.time(cells), first, n_returns, tail, output)
 
@@ -252,6 +291,7 @@ class Batch:
             full = running[self._cells.history.full[running] > 0]
             if full.size:
                 stepper.status[self._buffers.grow(full)] = Status.HISTORY_FULL
+            self._scales.renew(running[stepper.rescale[running] > 0])
             rows = rows[stepper.status[running] == Status.RUNNING]
 
     def _launch(self, cells: np.ndarray, mode: Mode, output: np.ndarray, times: np.ndarray) -> None:

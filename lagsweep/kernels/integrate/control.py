@@ -19,6 +19,13 @@ class Control:
     STEPS_PER_WINDOW = 4.0
     # A logarithm is a straight line in a trough; this keeps a step from leaping over the recovery.
     LONGEST_LEAP = 32.0
+    # Nor may a step read more records of its history than this: it could miss a short pulse there.
+    MOST_RECORDS_READ = 16.0
+    # A mantissa is kept between these, where products of several neither underflow nor overflow.
+    LEAST_MANTISSA = 1e-60
+    LARGEST_MANTISSA = 1e-5
+    # A running total this many times a step's increment has lost digits, and is set back to zero.
+    DROWNED = 1e5
     # The new step is at most 2^LOG_MOST_CHANGE times longer or shorter, aiming a little short.
     LOG_MOST_CHANGE = 2.3
     LOG_SAFETY = -0.15
@@ -44,6 +51,9 @@ class Control:
     ROUNDING = 1e-14
     MOST_FORCED = 200.0
     FORGIVEN = 0.01
+    # A delayed value is read at a time rounded by this share. In a state that grows from zero, as
+    # when a pulse arrives, that is more than any relative tolerance, and is not counted as error.
+    CLOCK_NOISE = 1e-15
     # A state this large has run away, and is stopped before it overflows.
     HUGE_VALUE = 1e200
     # Rounding may carry a state just past its bound; more than this share of its peak is real.

@@ -1,9 +1,12 @@
 """The circular buffers that hold each cell's recent steps, side by side in one pool."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lagsweep.kernels.codegen.layout import COEFFICIENTS, RECORD_HEADER, Fields, Layout
 from lagsweep.kernels.integrate.backends.base import Backend
+from lagsweep.kernels.integrate.segment import Segment
 
 _FIRST_SIZE = 32  # records; most delays span fewer steps
 _GROWTH = 4  # a power of two, and large, since the space that a buffer leaves is not used again
@@ -58,6 +61,27 @@ class HistoryBuffers:
             values[..., self._coefficient(0)] += upload(shift.T[group, None])
             self.pool[records] = values
 
+    def segments(self, cells: np.ndarray) -> Iterator[tuple[np.ndarray, Segment]]:
+        """Groups of positions in `cells`, with what their delays may still read, on the host."""
+        for group, places, live in self._in_order(cells):
+            values = self.backend.download(self.pool[places])
+            powers = [values[..., self._coefficient(power)] for power in range(COEFFICIENTS)]
+            quartics = np.stack(powers).transpose(0, 3, 1, 2)
+            yield group, Segment(values[..., 0], values[..., 1], quartics, live)
+
+    def rebase(self, cells: np.ndarray, stored: int) -> None:
+        """Shifts a stored component so that it ends at zero.
+
+        Each record's start is summed back from the present, out of the steps' own increments, so
+        that it is as accurate as they are, however large the total had grown.
+        """
+        first = RECORD_HEADER + COEFFICIENTS * stored
+        for _, places, live in self._in_order(cells):
+            terms = self.backend.download(self.pool[places, first + 1 : first + COEFFICIENTS])
+            increments = np.where(live, terms.sum(axis=-1), 0)
+            starts = -increments[:, ::-1].cumsum(axis=1)[:, ::-1]
+            self.pool[places, first] = self.backend.arrays.asarray(starts)
+
     def copy_from(self, other: "HistoryBuffers", cells: np.ndarray) -> None:
         """Takes the history of some cells of another batch. Further components start at zero."""
         sizes = other.state.size[cells]
@@ -87,6 +111,18 @@ class HistoryBuffers:
         pool = self.backend.arrays.empty((n_records + n_records // 2, self.layout.record))
         pool[: self.used] = self.pool[: self.used]
         self.pool = pool
+
+    def _in_order(self, cells: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """As `_by_size`, oldest first, and which records are live. The others repeat the oldest."""
+        state = self.state
+        sizes = state.size[cells]
+        for size in np.unique(sizes).astype(int):
+            group = np.flatnonzero(sizes == size)
+            members = cells[group]
+            numbers = state.head[members, None] - size + np.arange(size)
+            oldest = state.oldest[:, members].min(axis=0)[:, None]
+            places = state.offset[members, None] + np.maximum(numbers, oldest) % size
+            yield group, self.backend.arrays.asarray(places.astype(int)), numbers >= oldest
 
     def _by_size(self, cells: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """Positions in `cells` that share a size, with their records' places, (cells, size)."""

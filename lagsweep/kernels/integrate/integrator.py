@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, field
 
-import numpy as np
-
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.history import first_pool_records
@@ -45,26 +43,8 @@ class Integrator:
     def max_steps(self) -> int:
         return self.solver.max_steps or self.stepper.default_max_steps
 
-    def in_batches(self, n_cells: int, work: Callable[[slice], None], extra_bytes: int = 0) -> None:
-        """Calls `work` on runs of cells that fit in memory, halving a run that turns out not to."""
-        if not n_cells:
-            return
-        most = max(1, self.backend.memory_budget() // (self._bytes_per_cell() + extra_bytes))
-        n_batches = -(-n_cells // most)
-        size = -(-n_cells // n_batches)
-        start = 0
-        while start < n_cells:
-            try:
-                with np.errstate(all="ignore"):
-                    work(slice(start, min(start + size, n_cells)))
-            except MemoryError:
-                if size == 1:
-                    raise
-                size //= 2
-            else:
-                start += size
-
-    def _bytes_per_cell(self) -> int:
+    @property
+    def bytes_per_cell(self) -> int:
         layout = self.program.layout
         history = first_pool_records(layout) * layout.record
         evidence = _EVIDENCE_PER_COMPONENT * layout.observed

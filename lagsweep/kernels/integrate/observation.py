@@ -1,10 +1,11 @@
 """What a batch reports of a stretch of its trajectories."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-FIGURES = 3  # that the kernel writes of each component at a return: see `Arcs`
+FIGURES = 4  # that the kernel writes of each component at a return: see `Arcs`
 
 
 @dataclass
@@ -25,6 +26,10 @@ class Arcs:
     low: np.ndarray  # in the kernel's coordinates
     high: np.ndarray
     area: np.ndarray  # the integral over time, in the model's units
+    moment: np.ndarray  # the same in the kernel's coordinates, where it is exact
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Arcs":
+        return Arcs(*map(function, vars(self).values()))
 
 
 @dataclass
@@ -36,10 +41,12 @@ class Observation:
     tail: Arcs  # since the last return, or since the start if there was none
     output: np.ndarray  # as the kernel wrote it: (cells, returns, 1 + FIGURES * components)
 
-    def returns(self, rows: np.ndarray, index: int | slice) -> tuple[np.ndarray, Arcs]:
-        """The times of these returns of these cells, and the arcs that end there.
+    def returns(
+        self, rows: np.ndarray | slice = slice(None), index: slice = slice(None)
+    ) -> tuple[np.ndarray, Arcs]:
+        """The times of these returns, (returns, cells), and the arcs that end there.
 
-        The first arc began with the observation, not with a return.
+        The first arc began with the observation. Those past a cell's `n_returns` mean nothing.
         """
         values = np.ascontiguousarray(self.output[rows, index].T)
         return values[0], Arcs(*np.split(values[1:], FIGURES))

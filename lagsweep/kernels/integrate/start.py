@@ -1,12 +1,22 @@
-"""On what scale of time each trajectory first moves."""
+"""On what scales of time each trajectory first moves."""
 
 import numpy as np
 
 from lagsweep.kernels.codegen.program import Program
+from lagsweep.schemas.language.evaluate import evaluate
+from lagsweep.schemas.language.tree import Node
 
 # A state that starts almost at zero may have any relative rate, which says little. So that rate
 # counts for at most this many times the Jacobian's.
 _MOST_RELATIVE_RATE = 1e3
+# The initial history is searched for short features, at a few even times and wherever some part
+# of its formula passes zero or turns, since that is where a formula puts a pulse.
+_EVEN_TIMES = 129
+_MOST_CENTRES = 32  # of each part, in each cell
+_BISECTIONS = 30
+_HALVINGS = 20  # so a pulse is found down to a millionth of the delay
+_FEATURE = 0.01  # of the history's range: a second difference that a step must not straddle
+_CELLS_AT_ONCE = 256  # to bound memory
 
 
 def time_scale(
@@ -23,3 +33,69 @@ def time_scale(
     relative = np.where(fastest > 0, np.minimum(relative, _MOST_RELATIVE_RATE * fastest), relative)
     fastest = np.maximum(fastest, relative)
     return np.where(fastest > 0, 1 / fastest, np.where(longest_lag > 0, longest_lag, 1.0))
+
+
+def history_resolution(
+    program: Program, parameters: np.ndarray, longest_lag: np.ndarray
+) -> np.ndarray:
+    """(cells,): the longest step that sees every feature of the initial history.
+
+    That is the least d, among halvings of the delay, at which the history differs by _FEATURE
+    from the mean of its values d before and d after some time.
+    """
+    system = program.system
+    resolution = np.full(len(longest_lag), np.inf)
+    for tree in system.history.values():
+        if "time" not in tree.ops or not program.layout.delays:
+            continue
+        names = sorted(tree.names("parameter") | (system.length or tree).names("parameter"))
+        rows = [system.parameters.index(name) for name in names]
+        table = np.vstack([longest_lag, parameters[rows]])
+        distinct, which = np.unique(table, axis=1, return_inverse=True)
+        found = []
+        for start in range(0, distinct.shape[1], _CELLS_AT_ONCE):
+            lag, *columns = distinct[:, start : start + _CELLS_AT_ONCE]
+            values = dict(zip(names, columns, strict=True))
+            middle = evaluate(system.length, values) / 2 if system.length else 0.0
+            found.append(_finest_feature(tree, values, middle, lag))
+        resolution = np.fmin(resolution, np.concatenate(found)[which.ravel()])
+    return resolution
+
+
+def _finest_feature(
+    tree: Node, values: dict[str, np.ndarray], position: np.ndarray | float, lag: np.ndarray
+) -> np.ndarray:
+    def at(node: Node, times: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(
+            evaluate(node, values, np.clip(times, -lag, 0), position), times.shape
+        )
+
+    even = np.linspace(-1, 0, _EVEN_TIMES)[:, None] * lag
+    centres = [even]
+    for part in (node for node in tree.walk() if "time" in node.ops and node.args):
+        samples = at(part, even)
+        centres.append(np.take_along_axis(even, samples.argmin(axis=0)[None], axis=0))
+        centres.append(np.take_along_axis(even, samples.argmax(axis=0)[None], axis=0))
+        crosses = np.diff(samples > 0, axis=0)
+        picks = np.argsort(~crosses, axis=0, kind="stable")[
+            : min(_MOST_CENTRES, crosses.sum(axis=0).max())
+        ]
+        low = np.take_along_axis(even, picks, axis=0)
+        high = np.take_along_axis(even, picks + 1, axis=0)
+        above = at(part, low) > 0
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            same = (at(part, middle) > 0) == above
+            low = np.where(same, middle, low)
+            high = np.where(same, high, middle)
+        centres.append(np.where(np.take_along_axis(crosses, picks, axis=0), low, 0))
+
+    times = np.vstack(centres)
+    here = at(tree, times)
+    least = _FEATURE * np.ptp(here, axis=0)
+    finest = np.full(len(lag), np.inf)
+    for halving in range(1, _HALVINGS + 1):
+        d = lag / 2**halving
+        bend = np.abs(here - (at(tree, times - d) + at(tree, times + d)) / 2)
+        finest = np.where((bend > least).any(axis=0) & (d > 0), d, finest)
+    return finest

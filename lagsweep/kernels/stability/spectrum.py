@@ -37,6 +37,10 @@ class Spectrum:
             values[cells] = getattr(other, name)
 
     @property
+    def fastest_rate(self) -> np.ndarray:
+        return self.resolution / _RESOLUTION
+
+    @property
     def stable(self) -> np.ndarray:
         return self.deciding.real < -self.resolution
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lagsweep.kernels.batches import in_batches
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Status
 from lagsweep.kernels.integrate.observation import FIGURES
 from lagsweep.kernels.selection import start_integrator
-from lagsweep.kernels.trajectories import start_batch
 from lagsweep.schemas.cube import Regime, stored_name
 from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.problem import Problem
@@ -63,20 +63,22 @@ def verify_cube(
     axes, claims = read_claims(cube, problem, list(chosen))
     parameters = problem.parameter_table(axes)
     parameters = np.broadcast_to(parameters, (len(parameters), len(claims)))
-    trials: list[Trial] = []
+    trials = [Trial(claim, problem) for claim in claims]
+    finished: list[int] = []
     integrator = start_integrator(_tightened(problem, max_steps, backend), backend)
 
-    def redo(part: slice) -> None:
-        batch = start_batch(integrator, parameters[:, part].copy())
-        own = [Trial(claim, problem) for claim in claims[part]]
-        _run(batch, own, lambda done: update(len(trials) + done, 0))
-        trials.extend(own)
+    def redo(batch: Batch, cells: np.ndarray) -> None:
+        own = [Trial(claims[cell], problem) for cell in cells]
+        _run(batch, own, lambda done: update(len(finished) + done, 0))
+        for cell, trial in zip(cells, own, strict=True):
+            trials[cell] = trial
+        finished.extend(cells)
 
     layout = integrator.program.layout
     arc_bytes = np.dtype(float).itemsize * FIGURES * layout.observed
     kept_arcs = (1 + WINDOWS_NEEDED) * most_returns(layout.points)
     with progress_bar(len(claims)) as update:
-        integrator.in_batches(len(claims), redo, arc_bytes * kept_arcs)
+        in_batches(integrator, parameters, redo, arc_bytes * kept_arcs)
     return _table(axes, list(chosen.values()), trials)
 
 

@@ -146,12 +146,13 @@ def test_vanishing_delays():
 
 
 @pytest.mark.parametrize("roles", [{}, {"prey": ["S", "I", "R"]}])
-def test_a_continuum_of_equilibria(roles):
+def test_an_epidemic_that_ends_on_its_conserved_totals(roles):
     equations = {"S": "-F", "I": "F - F(t - 4)", "R": "F(t - 4)"}
     start = {"S": 1000, "I": 0, "R": 0}
     model = inline(equations, start, definitions={"F": "0.5*S*I/(S + I + R)"}, **roles)
     cube = sweep(model, initial={"S": 990, "I": 10})
-    assert (labels(cube), float(cube.growth_rate)) == ("steady", 0)
+    # The last susceptibles meet the ten who never recover, at the rate 0.5*10/1000.
+    assert (labels(cube), float(cube.growth_rate)) == ("steady", pytest.approx(-0.005))
     np.testing.assert_allclose(cube["mean"], [0, 10, 990], rtol=1e-4, atol=1e-6)
 
 

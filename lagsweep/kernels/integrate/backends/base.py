@@ -30,6 +30,10 @@ class Backend(ABC):
         work_per_step = max(n_cells, self.fewest_cells) * components
         return max(self.fewest_steps, self.work_per_launch // work_per_step)
 
+    def download(self, array: Any) -> np.ndarray:
+        """An array of `arrays`, on the host."""
+        return np.asarray(array)
+
     def prepare(self, program: Program) -> None:  # noqa: B027
         """Compiles ahead of the first launch."""
 

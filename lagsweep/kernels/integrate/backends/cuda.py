@@ -73,6 +73,9 @@ class CudaBackend(Backend):
         typed = tuple(np.int64(a) if isinstance(a, int) else a for a in arguments)
         self._modules[program].get_function(name)((-(-n_cells // BLOCK),), (BLOCK,), typed)
 
+    def download(self, array: Any) -> np.ndarray:
+        return self.arrays.asnumpy(array)
+
     def _upload(self, array: np.ndarray) -> Any:
         return self.arrays.asarray(np.ascontiguousarray(array))
 

@@ -30,6 +30,7 @@ class NumpyBackend(Backend):
             _Turn(program, cell, launch).take_step(Observer(program, cell, launch, rows))
             spent += len(rows)
             leaving = (cell.stepper.status != Status.RUNNING) | (cell.history.full > 0)
+            leaving |= cell.stepper.rescale > 0
             if leaving.any():
                 launch.state[:, launch.cells[rows[leaving]]] = state[:, leaving]
                 rows = rows[~leaving]
@@ -47,6 +48,7 @@ class _Turn:
     def __init__(self, program: Program, cell: Cells, launch: Launch) -> None:
         self.layout = program.layout
         self.coordinates = program.coordinates
+        self.scaled_states = program.scaled_states
         self.cell = cell
         self.state = cell.stepper
         self.step = self.plan()
@@ -60,7 +62,7 @@ class _Turn:
         gap = target - state.t
         lands = Control.STRETCH_TO_LAND * state.h >= gap
         end = np.where(lands, target, state.t + np.minimum(state.h, gap / 2))
-        return Step(end - state.t, end)
+        return Step(state.t.copy(), end - state.t, end)
 
     def take_step(self, observer: Observer) -> None:
         self.restart()
@@ -74,10 +76,12 @@ class _Turn:
         error = np.where(residual <= 1, error, error + residual)
 
         accepted = self.control(error, repeats)
-        observer.record(self.step, accepted)
         self.commit(accepted)
+        self.state.rescale[:] = accepted & self.out_of_range()
         if self.layout.delays:
             self.extend_history(accepted, spoilt=overlapping & ~(accepted | repeats))
+        self.unscale()
+        observer.record(self.step, accepted)
         self.stop_if_done(accepted)
 
     def restart(self) -> None:
@@ -97,8 +101,18 @@ class _Turn:
         for index in range(self.layout.order):
             rows = slice(index * points, (index + 1) * points)
             scale = self.error_scale(index, rows) + Control.TINY
-            total += np.cumsum((change[rows] / scale) ** 2, axis=0)[-1]
+            counted = np.maximum(np.abs(change[rows]) - self.clock_noise(rows), 0)
+            total += np.cumsum((counted / scale) ** 2, axis=0)[-1]
         return total * self.state.error_weight
+
+    def clock_noise(self, rows: slice) -> np.ndarray | float:
+        """What the rounding of delayed times does to a state that is moving away from zero."""
+        layout = self.layout
+        if not layout.delays or layout.points > 1 or self.coordinates.logarithmic[rows.start]:
+            return 0.0
+        step = self.step
+        noise = Control.CLOCK_NOISE * step.end * np.abs(step.f[rows] - self.state.f[rows])
+        return np.where(np.abs(step.y[rows]) > np.abs(self.state.y[rows]), noise, 0)
 
     def error_scale(self, index: int, rows: slice) -> np.ndarray:
         """What one state's error is relative to. That of a logarithm is relative as it stands."""
@@ -112,6 +126,9 @@ class _Turn:
             return Control.STEPS_PER_WINDOW * inflow + Control.FREE_FLOOR * size
         if kind == Kind.FREE:
             return size + Control.FREE_FLOOR * state.peak[index]
+        if kind == Kind.FED:
+            positive = np.minimum(before, after) > 0
+            return size + np.where(positive, 0, Control.FREE_FLOOR * state.peak[index])
         if kind == Kind.BOUNDED:
             above = np.maximum(before, after) - self.coordinates.low[rows]
             below = self.coordinates.high[rows] - np.minimum(before, after)
@@ -120,9 +137,11 @@ class _Turn:
         return np.ones(1)
 
     def leap(self) -> np.ndarray:
-        """Exceeds one when a logarithm moves by more than LONGEST_LEAP, as steeply as an error."""
+        """Exceeds one, as steeply as an error, when a logarithm or a delay moves too far."""
         moves = np.where(self.coordinates.logarithmic, self.step.interpolant[1], 0)
-        return (np.abs(moves).max(axis=0) / Control.LONGEST_LEAP) ** 8
+        by_logarithm = np.abs(moves).max(axis=0) / Control.LONGEST_LEAP
+        read = (self.history.cursor - self.cell.history.oldest).max(axis=0, initial=0)
+        return np.maximum(by_logarithm, read / Control.MOST_RECORDS_READ) ** 8
 
     def correct_guess(self, overlapping: np.ndarray) -> np.ndarray:
         """Swaps in the step's own interpolant, and returns the fixed point's squared residual."""
@@ -138,7 +157,11 @@ class _Turn:
         state = self.state
         h_floor = np.maximum(state.h_min, Control.ROUNDING * state.t)
         floored = (self.step.h <= h_floor) & ~(error <= 1)
-        finite = np.isfinite(error)
+        # The scaled error may overflow even so, where a state leaves an exact zero.
+        n = self.layout.order * self.layout.points
+        finite = np.isfinite([self.step.error[:n], self.step.f[:n], self.step.y[:n]]).all(
+            axis=(0, 1)
+        )
         accepted = ~repeats & ((error <= 1) | (floored & finite))
         state.iterations[:] = np.where(repeats, state.iterations + 1, 0)
         state.forced[:] = np.maximum(state.forced + np.where(floored, 1, -Control.FORGIVEN), 0)
@@ -162,8 +185,10 @@ class _Turn:
         # Exactly at an equilibrium nothing else would bound the step.
         still = (error == 0) & (np.minimum(self.cell.history.next_break, state.t_stop) == np.inf)
         still &= (self.step.f[: self.layout.observed] == 0).all(axis=0)
-        h = self.step.h
-        return np.where(still, h, np.minimum(h * np.exp2(exponent), state.h_max))
+        history = self.cell.history
+        h = np.minimum(self.step.h * np.exp2(exponent), state.h_max)
+        h = np.where(state.t < history.longest_lag, np.minimum(h, history.first_h_max), h)
+        return np.where(still, self.step.h, h)
 
     def commit(self, accepted: np.ndarray) -> None:
         """Moves accepted cells to the step's end, and stops those that have left all reason."""
@@ -172,19 +197,46 @@ class _Turn:
         coordinates = self.coordinates
         n = layout.observed
         y = self.step.y[:n]
-        size = np.abs(coordinates.to_plain(y, state.sign))
+        scale = np.repeat(state.scale[: layout.states], layout.points, axis=0)
+        size = scale * np.abs(coordinates.to_plain(y, state.sign))
         size = size.reshape(layout.states, layout.points, -1).max(axis=1)
         np.maximum(state.peak, size, out=state.peak, where=accepted)
 
         bounded = coordinates.kind[:n, None] == Kind.BOUNDED
         slack = Control.BOUND_SLACK * np.repeat(state.peak, layout.points, axis=0) + Control.TINY
-        outside = bounded & ((y + slack < coordinates.low[:n]) | (y - slack > coordinates.high[:n]))
+        x = scale * y
+        outside = bounded & ((x + slack < coordinates.low[:n]) | (x - slack > coordinates.high[:n]))
         y[bounded & (y < 0) & (y > -Control.TINY)] = 0
         np.copyto(state.t, self.step.end, where=accepted)
         np.copyto(state.y, self.step.y, where=accepted)
         np.copyto(state.f, self.step.f, where=accepted)
         state.status[accepted & outside.any(axis=0)] = Status.OUT_OF_BOUNDS
         state.status[accepted & (size > Control.HUGE_VALUE).any(axis=0)] = Status.OVERFLOWED
+
+    def out_of_range(self) -> np.ndarray:
+        """Whether the host must give a state a new scale, or a running total a new zero."""
+        state = self.state
+        step = self.step
+        out = np.zeros(len(state.t), bool)
+        for i in self.scaled_states:
+            size = np.abs(self.coordinates.one_to_plain(i, step.y[i], state.sign))
+            out |= (size > 0) & (size < state.least[i])
+            out |= (size > Control.LARGEST_MANTISSA) & (state.log_scale[i] < 0)
+            if self.coordinates.kind[i] == Kind.CUMULATIVE:
+                increment = np.maximum(np.abs(step.interpolant[1, i]), step.h * np.abs(step.f[i]))
+                out |= size > Control.DROWNED * increment
+        return out & (state.t >= self.cell.history.longest_lag)
+
+    def unscale(self) -> None:
+        """Takes the step off its scales, for the observer."""
+        step = self.step
+        for i in self.scaled_states:
+            if self.coordinates.kind[i] == Kind.LOG:
+                step.interpolant[0, i] += self.state.log_scale[i]
+                step.y[i] += self.state.log_scale[i]
+            else:
+                step.interpolant[:, i] *= self.state.scale[i]
+                step.y[i] *= self.state.scale[i]
 
     def extend_history(self, accepted: np.ndarray, spoilt: np.ndarray) -> None:
         """`spoilt` cells hold the interpolant of a rejected step as their guess."""

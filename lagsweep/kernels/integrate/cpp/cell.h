@@ -40,11 +40,11 @@ struct Quartic {
   }
 };
 
-// An attempt at a step, from the cell's t to `end`.
+// An attempt at a step, from `start` to `end`.
 struct Step {
-  real h, inv_h, end;
+  real start, h, inv_h, end;
   real y[COMPONENTS], f[COMPONENTS], error[COMPONENTS];
-  real x[COMPONENTS];  // y in the model's own units
+  real x[COMPONENTS];  // y in the model's own units, but for its scale
   Quartic interpolant[COMPONENTS];
 };
 

@@ -107,6 +107,14 @@ struct History {
     }
   }
 
+  // The most records that any delay has passed in this step.
+  METHOD real records_read(const Cell& cell) const {
+    real most = 0.0;
+    UNROLL for (int j = 0; j < DELAYS; j++)
+      most = greater(most, cursor[j] - cell.history.oldest[j]);
+    return most;
+  }
+
   METHOD void guess_from(Cell& cell, const Step& step, const mask& where) {
     cell.history.guess_end = select(where, step.end, cell.history.guess_end);
     cell.history.guess_inv_h = select(where, step.inv_h, cell.history.guess_inv_h);

@@ -1,4 +1,4 @@
-// What is kept of an accepted step. Called before the cell moves on to the step's end.
+// What is kept of an accepted step. The step has been taken off its scales.
 
 // Where in the step a component turns, given slopes of opposite sign at the ends.
 INLINE real turning_point(const Quartic& quartic, const real& first, const real& last) {
@@ -13,6 +13,14 @@ INLINE real area_to(const Cell& cell, const Step& step, int i, const real& theta
   real early = to_plain(cell, i, step.interpolant[i].at(EARLY_NODE * theta));
   real late = to_plain(cell, i, step.interpolant[i].at(LATE_NODE * theta));
   return 0.5 * step.h * theta * (early + late);
+}
+
+// The integral of a component in the kernel's coordinates up to theta, which is exact.
+INLINE real moment_to(const Step& step, int i, const real& theta) {
+  const real* c = step.interpolant[i].c;
+  real sum = fused(0.2 * c[4], theta, 0.25 * c[3]);
+  sum = fused(fused(sum, theta, (1.0 / 3) * c[2]), theta, 0.5 * c[1]);
+  return step.h * theta * fused(sum, theta, c[0]);
 }
 
 // Where in the step the section's component rises through its level.
@@ -30,13 +38,13 @@ INLINE real crossing_point(const Cell& cell, const Step& step, const real& from,
 }
 
 // Cuts the trajectory at each return to the section, and writes out for the arc that ends there:
-// the time, then each component's minimum, maximum and integral.
+// the time, then each component's minimum, maximum, integral and moment.
 static SHARED void observe(Cell& cell, const Step& step, const mask& accepted, const Launch& launch,
                            const long long* row) {
-  real from = cell.stepper.y[0];
+  real from = step.interpolant[0].c[0];
   real to = step.y[0];
   FOR_COMPONENTS(i, OBSERVED) {
-    from = select(cell.observer.section == double(i), cell.stepper.y[i], from);
+    from = select(cell.observer.section == double(i), step.interpolant[i].c[0], from);
     to = select(cell.observer.section == double(i), step.y[i], to);
   }
   mask returns = accepted & (from < cell.observer.level) & (to >= cell.observer.level) &
@@ -48,8 +56,8 @@ static SHARED void observe(Cell& cell, const Step& step, const mask& accepted, c
     cut = crossing_point(cell, step, from, to);
     FOR_LANES(l, returns) {
       long long place = row[l] * launch.n_output + (long long)lane(cell.observer.n_written, l);
-      arc[l] = launch.output + place * (1 + 3 * OBSERVED);
-      arc[l][0] = lane(cell.stepper.t, l) + lane(cut, l) * lane(step.h, l);
+      arc[l] = launch.output + place * (1 + 4 * OBSERVED);
+      arc[l][0] = lane(step.start, l) + lane(cut, l) * lane(step.h, l);
     }
     cell.observer.n_written = cell.observer.n_written + count(returns);
   }
@@ -67,6 +75,7 @@ static SHARED void observe(Cell& cell, const Step& step, const mask& accepted, c
     real low = cell.observer.low[i];
     real high = cell.observer.high[i];
     real area = cell.observer.area[i];
+    real moment = cell.observer.moment[i];
     if (any_return) {
       real at_cut = quartic.at(cut);
       real part = area_to(cell, step, i, cut);
@@ -75,19 +84,24 @@ static SHARED void observe(Cell& cell, const Step& step, const mask& accepted, c
       real arc_low = lesser(low, lesser(before, at_cut));
       real arc_high = greater(high, greater(before, at_cut));
       real arc_area = area + part;
+      real moment_part = moment_to(step, i, cut);
+      real arc_moment = moment + moment_part;
       FOR_LANES(l, returns) {
         arc[l][1 + i] = lane(arc_low, l);
         arc[l][1 + OBSERVED + i] = lane(arc_high, l);
         arc[l][1 + 2 * OBSERVED + i] = lane(arc_area, l);
+        arc[l][1 + 3 * OBSERVED + i] = lane(arc_moment, l);
       }
       low = select(returns, at_cut, low);
       high = select(returns, at_cut, high);
       area = select(returns, -part, area);
+      moment = select(returns, -moment_part, moment);
       extreme = select(earlier, at_cut, extreme);
     }
     cell.observer.low[i] = select(accepted, lesser(low, lesser(extreme, step.y[i])), low);
     cell.observer.high[i] = select(accepted, greater(high, greater(extreme, step.y[i])), high);
     cell.observer.area[i] = select(accepted, area + area_to(cell, step, i, 1.0), area);
+    cell.observer.moment[i] = select(accepted, moment + moment_to(step, i, 1.0), moment);
   }
 }
 
@@ -122,7 +136,7 @@ static SHARED void sample(Cell& cell, const Step& step, const mask& accepted, co
     double* out = launch.output + (row[l] * launch.n_output + n) * OBSERVED;
     // The times end with infinity.
     for (; launch.times[n] <= lane(step.end, l); n++) {
-      double theta = (launch.times[n] - lane(cell.stepper.t, l)) * lane(step.inv_h, l);
+      double theta = (launch.times[n] - lane(step.start, l)) * lane(step.inv_h, l);
       FOR_COMPONENTS(i, OBSERVED) {
         double value = lane(step.interpolant[i].c[4], l);
         UNROLL for (int k = 3; k >= 0; k--)

@@ -38,11 +38,20 @@ struct Lanes {
       int state = i / POINTS;
       real size = greater(v_abs(cell.stepper.y[i]), v_abs(step.y[i]));
       real scaled = change[i];
+      if (DELAYS > 0 && POINTS == 1 && KIND[state] != LOG && KIND[state] != LOGIT) {
+        real noise = CLOCK_NOISE * step.end * v_abs(step.f[i] - cell.stepper.f[i]);
+        noise = select(v_abs(step.y[i]) > v_abs(cell.stepper.y[i]), noise, 0.0);
+        scaled = greater(0.0, v_abs(scaled) - noise);
+      }
       if (KIND[state] == CUMULATIVE) {
         real inflow = step.h * greater(v_abs(cell.stepper.f[i]), v_abs(step.f[i]));
         scaled = scaled / (fused(STEPS_PER_WINDOW, inflow, FREE_FLOOR * size) + TINY);
       } else if (KIND[state] == FREE) {
         scaled = scaled / (fused(FREE_FLOOR, cell.stepper.peak[state], size) + TINY);
+      } else if (KIND[state] == FED) {
+        mask positive = lesser(cell.stepper.y[i], step.y[i]) > 0.0;
+        real floor = select(positive, 0.0, FREE_FLOOR * cell.stepper.peak[state]);
+        scaled = scaled / (size + floor + TINY);
       } else if (KIND[state] == BOUNDED) {
         real room = lesser(greater(cell.stepper.y[i], step.y[i]) - LOW[state],
                            HIGH[state] - lesser(cell.stepper.y[i], step.y[i]));
@@ -54,13 +63,15 @@ struct Lanes {
     return sum * cell.stepper.error_weight;
   }
 
-  // Exceeds one when a logarithm moves by more than LONGEST_LEAP, as steeply as an error.
+  // Exceeds one, as steeply as an error, when a logarithm moves by more than LONGEST_LEAP or a
+  // delay passes more than MOST_RECORDS_READ records.
   METHOD real leap() const {
     real longest = 0.0;
     FOR_COMPONENTS(i, OBSERVED)
       if (KIND[i / POINTS] == LOG || KIND[i / POINTS] == LOGIT)
         longest = greater(longest, v_abs(step.interpolant[i].c[1]));
-    real ratio = longest * (1 / LONGEST_LEAP);
+    real ratio =
+        greater(longest * (1 / LONGEST_LEAP), history.records_read(cell) * (1 / MOST_RECORDS_READ));
     real squared = ratio * ratio;
     return (squared * squared) * (squared * squared);
   }
@@ -89,6 +100,7 @@ struct Lanes {
     real gap = target - cell.stepper.t;
     real h = select(2.0 * cell.stepper.h > gap, 0.5 * gap, cell.stepper.h);
     step.end = select(STRETCH_TO_LAND * cell.stepper.h >= gap, target, cell.stepper.t + h);
+    step.start = cell.stepper.t;
     step.h = step.end - cell.stepper.t;
     step.inv_h = 1.0 / step.h;
   }
@@ -103,6 +115,14 @@ struct Lanes {
     cell.stepper.stale = select(stale, 0.0, cell.stepper.stale);
   }
 
+  // Its scaled error may overflow even so, where a state leaves an exact zero.
+  SHARED mask step_is_finite() const {
+    real sum = 0.0;
+    FOR_COMPONENTS(i, CONTROLLED)
+      sum = sum + v_abs(step.error[i]) + v_abs(step.f[i]) + 0.0 * step.y[i];
+    return sum < infinity();
+  }
+
   // Moves accepted lanes to the step's end, and reports those that have left all reason.
   METHOD void commit(const mask& accepted) {
     mask huge = nowhere();
@@ -112,14 +132,15 @@ struct Lanes {
       int state = i / POINTS;
       real y = step.y[i];
       if (i < OBSERVED) {
-        real size = v_abs(step.x[i]);
+        real size = v_abs(SCALED[state] ? cell.stepper.scale[state] * step.x[i] : step.x[i]);
         cell.stepper.peak[state] =
             select(accepted, greater(cell.stepper.peak[state], size), cell.stepper.peak[state]);
         huge = huge | (size > HUGE_VALUE);
       }
       if (KIND[state] == BOUNDED) {
         real slack = fused(BOUND_SLACK, cell.stepper.peak[state], TINY);
-        outside = outside | (y + slack < LOW[state]) | (y - slack > HIGH[state]);
+        real x = SCALED[state] ? cell.stepper.scale[state] * y : y;
+        outside = outside | (x + slack < LOW[state]) | (x - slack > HIGH[state]);
         y = select(y > -TINY, select(y < 0.0, 0.0, y), y);
       }
       cell.stepper.y[i] = select(accepted, y, cell.stepper.y[i]);
@@ -127,6 +148,37 @@ struct Lanes {
     }
     cell.stepper.status = select(accepted & outside, OUT_OF_BOUNDS, cell.stepper.status);
     cell.stepper.status = select(accepted & huge, OVERFLOWED, cell.stepper.status);
+  }
+
+  // Whether the host must give a state a new scale, or a running total a new zero.
+  METHOD mask out_of_range() const {
+    mask out = nowhere();
+    FOR_COMPONENTS(i, ORDER) {
+      if (!SCALED[i]) continue;
+      real size = v_abs(step.x[i]);
+      out = out | ((size > 0.0) & (size < cell.stepper.least[i]));
+      out = out | ((size > LARGEST_MANTISSA) & (cell.stepper.log_scale[i] < 0.0));
+      if (KIND[i] == CUMULATIVE) {
+        real increment = greater(v_abs(step.interpolant[i].c[1]), step.h * v_abs(step.f[i]));
+        out = out | (size > DROWNED * increment);
+      }
+    }
+    return out & (cell.stepper.t >= cell.history.longest_lag);
+  }
+
+  // Takes the step off its scales, for the observer.
+  METHOD void unscale() {
+    FOR_COMPONENTS(i, STATES) {
+      if (!SCALED[i] || !any(cell.stepper.log_scale[i] < 0.0)) continue;
+      real* c = step.interpolant[i].c;
+      if (KIND[i] == LOG) {
+        c[0] = c[0] + cell.stepper.log_scale[i];
+        step.y[i] = step.y[i] + cell.stepper.log_scale[i];
+      } else {
+        UNROLL for (int k = 0; k < 5; k++) c[k] = c[k] * cell.stepper.scale[i];
+        step.y[i] = step.y[i] * cell.stepper.scale[i];
+      }
+    }
   }
 
   // Proportional-integral control (Hairer, Norsett and Wanner I, section II.4; II, section IV.2).
@@ -142,7 +194,9 @@ struct Lanes {
     mask still =
         (error == 0.0) & (lesser(cell.history.next_break, cell.stepper.t_stop) == infinity());
     FOR_COMPONENTS(i, OBSERVED) still = still & (step.f[i] == 0.0);
-    return select(still, step.h, lesser(step.h * rough_exp2(exponent), cell.stepper.h_max));
+    real h = lesser(step.h * rough_exp2(exponent), cell.stepper.h_max);
+    mask early = cell.stepper.t < cell.history.longest_lag;
+    return select(still, step.h, select(early, lesser(h, cell.history.first_h_max), h));
   }
 
   METHOD void take_step(const Launch& launch, const mask& active) {
@@ -164,7 +218,7 @@ struct Lanes {
 
     real h_floor = greater(cell.stepper.h_min, ROUNDING * cell.stepper.t);
     mask floored = active & (step.h <= h_floor) & !(error <= 1.0);
-    mask finite = error < infinity();
+    mask finite = any(floored) ? step_is_finite() : floored;
     mask accepted = active & !repeats & ((error <= 1.0) | (floored & finite));
     cell.stepper.iterations = select(repeats, cell.stepper.iterations + 1.0, 0.0);
     cell.stepper.forced = greater(cell.stepper.forced + select(floored, 1.0, -FORGIVEN), 0.0);
@@ -174,10 +228,8 @@ struct Lanes {
     cell.stepper.h =
         select(repeats, cell.stepper.h, greater(next_h(error, accepted), 0.5 * h_floor));
 
-    if (launch.mode == OBSERVE) observe(cell, step, accepted, launch, row);
-    if (launch.mode == PEAKS) collect_peaks(cell, step, accepted, launch, row);
-    if (launch.mode == SAMPLE) sample(cell, step, accepted, launch, row);
     commit(accepted);
+    if (SCALED_STATES > 0) cell.stepper.rescale = count(accepted & out_of_range());
 
     mask full = nowhere();
     if (DELAYS > 0) {
@@ -191,6 +243,12 @@ struct Lanes {
         cell.stepper.stale = select(arrived, 1.0, cell.stepper.stale);
       }
     }
+
+    if (launch.mode != ADVANCE) unscale();
+    if (launch.mode == OBSERVE) observe(cell, step, accepted, launch, row);
+    if (launch.mode == PEAKS) collect_peaks(cell, step, accepted, launch, row);
+    if (launch.mode == SAMPLE) sample(cell, step, accepted, launch, row);
+
     mask enough = (cell.stepper.steps >= cell.stepper.step_goal) |
                   (cell.observer.n_written >= cell.observer.written_goal);
     mask done = (accepted & enough & (cell.stepper.t >= cell.stepper.t_min)) |
@@ -202,7 +260,7 @@ struct Lanes {
   }
 
   METHOD mask leaving() const {
-    return (cell.stepper.status > RUNNING) | (cell.history.full > 0.0) |
+    return (cell.stepper.status > RUNNING) | (cell.history.full + cell.stepper.rescale > 0.0) |
            (cell.stepper.steps >= pause_at);
   }
 };

@@ -7,7 +7,7 @@ from lagsweep.kernels.codegen.layout import Cells
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.control import Control, Mode
 from lagsweep.kernels.integrate.launch import Launch
-from lagsweep.kernels.integrate.reference.step import Step, at, curvature, slope
+from lagsweep.kernels.integrate.reference.step import Step, antiderivative, at, curvature, slope
 
 
 def _within_step(theta: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ class Observer:
     def observe(
         self, step: Step, quartic: np.ndarray, end: np.ndarray, accepted: np.ndarray
     ) -> None:
-        """At each return, writes its time and the extremes and integrals since the last."""
+        """At each return, writes its time and the figures of the arc since the last."""
         state = self.state
         output = self.launch.output
         first = quartic[1]
@@ -66,20 +66,33 @@ class Observer:
             cut = _crossing_point(quartic[:, *section], end[section], state.level)
             at_cut = at(quartic, cut)
             part = self._area_to(step, quartic, cut)
+            moment_part = step.h * antiderivative(quartic, cut)
             turns_earlier = returns & turns & (theta < cut)
             before = np.where(turns_earlier, extreme, at_cut)
             low = np.minimum(state.low, np.minimum(before, at_cut))
             high = np.maximum(state.high, np.maximum(before, at_cut))
-            row = np.vstack([self.stepper.t + cut * step.h, low, high, state.area + part]).T
+            row = np.vstack(
+                [
+                    step.start + cut * step.h,
+                    low,
+                    high,
+                    state.area + part,
+                    state.moment + moment_part,
+                ]
+            ).T
             output[self.rows[returns], state.n_written[returns].astype(int)] = row[returns]
             state.n_written[:] += returns
             np.copyto(state.low, at_cut, where=returns)
             np.copyto(state.high, at_cut, where=returns)
             np.copyto(state.area, -part, where=returns)
+            np.copyto(state.moment, -moment_part, where=returns)
             extreme = np.where(turns_earlier, at_cut, extreme)
         np.minimum(state.low, np.minimum(extreme, end), out=state.low, where=accepted)
         np.maximum(state.high, np.maximum(extreme, end), out=state.high, where=accepted)
         np.add(state.area, self._area_to(step, quartic, 1.0), out=state.area, where=accepted)
+        np.add(
+            state.moment, step.h * antiderivative(quartic, 1.0), out=state.moment, where=accepted
+        )
 
     def peaks(self, step: Step, quartic: np.ndarray, end: np.ndarray, accepted: np.ndarray) -> None:
         """Writes each component's successive maxima, which `area` counts."""
@@ -102,7 +115,7 @@ class Observer:
         counts = np.where(accepted, np.searchsorted(times, step.end, side="right") - first, 0)
         column = np.repeat(np.arange(len(first)), counts)
         index = np.arange(counts.sum()) + (first + counts - counts.cumsum())[column]
-        theta = (times[index] - self.stepper.t[column]) / step.h[column]
+        theta = (times[index] - step.start[column]) / step.h[column]
         self.launch.output[self.rows[column], index] = at(quartic[..., column], theta).T
         self.state.n_written[:] += counts
 

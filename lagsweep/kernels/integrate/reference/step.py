@@ -7,6 +7,7 @@ import numpy as np
 
 @dataclass
 class Step:
+    start: np.ndarray
     h: np.ndarray
     end: np.ndarray
     y: np.ndarray = field(init=False)
@@ -19,6 +20,11 @@ class Step:
 def at(c: np.ndarray, theta: np.ndarray | float) -> np.ndarray:
     """sum_k c_k theta^k."""
     return (((c[4] * theta + c[3]) * theta + c[2]) * theta + c[1]) * theta + c[0]
+
+
+def antiderivative(c: np.ndarray, theta: np.ndarray | float) -> np.ndarray:
+    """The integral from zero."""
+    return theta * at(c / np.arange(1, len(c) + 1)[:, None, None], theta)
 
 
 def slope(c: np.ndarray, theta: np.ndarray | float) -> np.ndarray:

@@ -1,0 +1,43 @@
+"""Cuts a set of cells into batches that share a program and fit in memory."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lagsweep.kernels.integrate.batch import Batch
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.stability.uniform_start import complete_parameters
+
+Work = Callable[[Batch, np.ndarray], None]
+
+
+def start_batch(integrator: Integrator, parameters: np.ndarray) -> Batch:
+    """From the values of the problem's parameters, (parameters, cells)."""
+    return Batch(integrator, complete_parameters(integrator.program, parameters))
+
+
+@np.errstate(all="ignore")
+def in_batches(
+    integrator: Integrator, parameters: np.ndarray, work: Work, extra_bytes: int = 0
+) -> None:
+    """Calls `work` with each batch and its columns in `parameters`.
+
+    A batch that turns out not to fit is halved. `extra_bytes` is what `work` needs for each cell.
+    """
+    if not parameters.shape[1]:
+        return
+    for program, cells in integrator.program.by_start(parameters):
+        own = replace(integrator, program=program)
+        most = max(1, own.backend.memory_budget() // (own.bytes_per_cell + extra_bytes))
+        n_batches = -(-len(cells) // most)
+        size = -(-len(cells) // n_batches)
+        while cells.size:
+            try:
+                work(start_batch(own, parameters[:, cells[:size]]), cells[:size])
+            except MemoryError:
+                if size == 1:
+                    raise
+                size //= 2
+            else:
+                cells = cells[size:]

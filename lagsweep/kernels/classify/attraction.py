@@ -1,0 +1,94 @@
+"""Whether a cycle that repeats also attracts.
+
+With a long delay, a front can circle the feedback loop and barely feel the one before it. A square
+wave then repeats to any tolerance, while its duty cycle drifts at a rate like exp(-lag), until it
+collapses. Its second Floquet multiplier is one to rounding, and no length of run shows that.
+
+So where a loop can hold two fronts, a copy of the trajectory is perturbed, and must come back to
+an unperturbed copy. The cell's own trajectory is left alone.
+"""
+
+import numpy as np
+
+from lagsweep.kernels.classify.returns import observe_window
+from lagsweep.kernels.classify.shortcut import stretch
+from lagsweep.kernels.classify.totals import restore_totals
+from lagsweep.kernels.classify.window import Window
+from lagsweep.kernels.integrate.batch import Batch
+from lagsweep.kernels.integrate.observation import Section
+from lagsweep.kernels.stability.spectrum import Spectrum
+
+# The longest loop, in its fastest relaxation times. In a shorter one, fronts drift visibly.
+_LONG_LOOP = 12
+_PERTURBATION = 0.02  # of the amplitude; it moves a front by about that share of its width,
+_RETURNED = 1e-6  # which this still sees in a period of ten thousand widths,
+_RTOL = 1e-9  # and this resolves
+_FIRST_PERIODS = 4
+_FEWEST_PERIODS = 64  # that the copy is given; more once the cell itself has run for longer
+# A cycle that the copy leaves, by this much, in a tenth of the time that the trajectory has kept
+# to it, is one that a symmetry holds the trajectory on, or one with a narrow basin.
+_DEPARTED = 0.2
+_SOON = 0.1
+
+
+def in_doubt(batch: Batch, window: Window, roots: Spectrum) -> np.ndarray:
+    """Whether the loop is long, and may hold two fronts. `roots` are the surrounded equilibrium's.
+
+    Under negative feedback the slowest cycle has one front in its loop. Two go with positive
+    feedback, which shows as a real unstable root, or with a period under twice the delay.
+    """
+    lag = batch.longest_lag[window.cells]
+    loop = batch.layout.states * (1 + lag * roots.fastest_rate)
+    unknown = np.isnan(roots.deciding)
+    positive_feedback = roots.unstable & (roots.deciding.imag == 0)
+    two_fronts = positive_feedback | (window.period < 2 * lag)
+    doubt = np.where(unknown, lag > 0, (loop >= _LONG_LOOP) & two_fronts)
+    return doubt & (window.returns_per_period > 0) & (batch.layout.points == 1)
+
+
+def attracts(
+    batch: Batch,
+    window: Window,
+    lost: np.ndarray,
+    section: Section,
+    returns: np.ndarray,
+    tolerance: np.ndarray,
+) -> np.ndarray:
+    """(cells,), for a window of periodic cells, observed with this section and these returns."""
+    n = len(window)
+    copies = batch.fork(np.tile(window.cells, 2), batch.integrator)
+    copies.set_tolerance(np.arange(2 * n), np.tile(np.minimum(tolerance, _RTOL), 2))
+    _perturb(copies, np.arange(n, 2 * n), window)
+    horizon = np.maximum(window.end, _FEWEST_PERIODS * window.period)
+    watch_for = (returns + 2) * window.period / window.returns_per_period + window.period
+
+    verdict = np.zeros(n, bool)
+    rows = np.arange(n)
+    periods = _FIRST_PERIODS
+    while rows.size:
+        pair = np.r_[rows, n + rows]
+        twice = np.tile(rows, 2)
+        copies.advance(pair, t_stop=copies.time(pair) + periods * window.period[twice])
+        stop = copies.time(pair) + 2 * watch_for[twice] + copies.longest_lag[pair]
+        unlimited = np.full(len(pair), np.inf)
+        seen = observe_window(copies, pair, section[twice], returns[twice], unlimited, stop)
+        plain = seen[np.arange(len(rows))]
+        perturbed = seen[len(rows) + np.arange(len(rows))]
+        apart = plain.distance(perturbed.figures, lost[:, rows])
+
+        elapsed = plain.end - window.end[rows]
+        departed = ~(apart < _DEPARTED) & (elapsed < _SOON * window.end[rows])
+        verdict[rows] = (apart < _RETURNED) | (departed & (plain.returns_per_period > 0))
+        alive = copies.alive(rows) & copies.alive(n + rows)
+        rows = rows[~verdict[rows] & alive & (elapsed < horizon[rows])]
+        periods *= 2
+    return verdict
+
+
+def _perturb(copies: Batch, cells: np.ndarray, window: Window) -> None:
+    """Shifts each state's levels, with its history, by shares that are special to no symmetry."""
+    direction = np.cos(1.0 + np.arange(len(window.mean)))[:, None]
+    shift = _PERTURBATION * direction * np.minimum(window.amplitude, 1) * window.unit
+    extremes = np.stack([window.low_level, window.high_level])
+    stretch(copies, cells, extremes, extremes + np.where(window.rare | window.deep, 0, shift))
+    restore_totals(copies, cells)

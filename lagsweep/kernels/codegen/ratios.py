@@ -1,0 +1,80 @@
+"""Where the ratios of small states still matter: beside a denominator that vanishes with them.
+
+Ratio-dependent predation, x y/(x + y), is 0/0 at the origin. However small both states are, their
+rates follow x/y, so no linearisation holds there, and no present trend need last.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from lagsweep.kernels.codegen.functions import Log, elementary
+from lagsweep.kernels.codegen.printing import numpy_function
+from lagsweep.kernels.codegen.scaling import Scaling
+from lagsweep.kernels.codegen.symbolic import Equations
+
+_Abs = elementary("abs")
+_VANISHED = -1e6  # a log scale that stands for zero
+
+
+class Ratios:
+    """`rates` are those that the kernel integrates. Arrays end in the cell."""
+
+    def __init__(self, equations: Equations, scaling: Scaling, rates: Sequence[sympy.Expr]) -> None:
+        self.equations = equations
+        self.scaling = scaling
+        singular = [rate for rate in rates if scaling.denominators(rate)]
+        self.denominators = list(
+            dict.fromkeys(d for r in singular for d in scaling.denominators(r))
+        )
+        # The sums whose balance those states decide.
+        nodes = (node for rate in singular for node in sympy.preorder_traversal(rate))
+        self.sums = list(dict.fromkeys(n for n in nodes if n.is_Add and scaling.states_in(n)))
+
+    def __bool__(self) -> bool:
+        return bool(self.denominators)
+
+    def singular(self, zero: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """(states, cells): those in a denominator that vanishes when the `zero` states do."""
+        found = np.zeros_like(zero)
+        if self:
+            log_scales = self._denominator_scales(self._with_scales(parameters, _VANISHED * zero))
+            for denominator, log_scale in zip(self.denominators, log_scales, strict=True):
+                states = [s for s in self.scaling.states_in(denominator) if s < len(zero)]
+                found[states] |= log_scale < 0
+        return found & zero
+
+    def shares(self, log_sizes: np.ndarray, x: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """(terms, cells): the logarithm of each term of each sum, over the largest in that sum.
+
+        The history is taken as constant at x. Scaled states are read from log |x|, at any depth.
+        """
+        scaled = np.isin(np.arange(len(x)), list(self.scaling.log_scales))[:, None]
+        mantissas = np.where(scaled, np.where(x < 0, -1.0, 1.0), x)
+        log_scales = np.maximum(log_sizes, _VANISHED * -_VANISHED)
+        sizes = self._term_sizes(mantissas, self._with_scales(parameters, log_scales))
+        ends = np.cumsum([len(node.args) for node in self.sums])
+        return np.vstack([part - part.max(axis=0) for part in np.split(sizes, ends[:-1])])
+
+    def _with_scales(self, parameters: np.ndarray, log_scales: np.ndarray) -> np.ndarray:
+        """A running total takes the largest of the states' scales."""
+        totals = np.tile(log_scales.max(axis=0), (len(self.equations.integrands), 1))
+        return np.vstack([parameters, log_scales, totals])
+
+    @cached_property
+    def _denominator_scales(self) -> Callable[[np.ndarray], np.ndarray]:
+        return numpy_function("p", [self.scaling.split(d).log_scale for d in self.denominators])
+
+    @cached_property
+    def _term_sizes(self) -> Callable[..., np.ndarray]:
+        equations = self.equations
+        terms = [self.scaling.split(term) for node in self.sums for term in node.args]
+        sizes = [Log(_Abs(term.mantissa)) + term.log_scale for term in terms]
+        constant = {
+            past: equations.x[state] if state < equations.n_states else -1
+            for past, (_, state) in zip(equations.past, equations.reads, strict=True)
+        }
+        constant |= dict.fromkeys(equations.x[equations.n_states :], 1)
+        return numpy_function("x, p", [size.xreplace(constant) for size in sizes])

@@ -1,0 +1,136 @@
+"""Rates that hold in a trough of any depth.
+
+A state that may come too near zero for a double is integrated as a mantissa, x = m exp(s). Its
+log scale s is zero until the host lowers it, between steps. To the kernel s is one more parameter:
+each expression is written as a mantissa times exp(a function of the s alone), which is computed
+once, without underflow. So
+
+    x' = a x(t - lag) y - b x    becomes    m' = a exp(s_y) m(t - lag) m_y - b m,
+    x/(x + y)                    becomes    exp(s_x - S) m/(exp(s_x - S) m + exp(s_y - S) m_y),
+
+with S = max(s_x, s_y). A step costs what it did.
+"""
+
+from collections.abc import Iterable
+from functools import reduce
+from typing import NamedTuple
+
+import sympy
+
+from lagsweep.kernels.codegen.functions import Exp, Log, Pow, Sqrt, elementary
+from lagsweep.kernels.codegen.symbolic import ZERO, Equations, symbol
+from lagsweep.kernels.codegen.terms import is_constant
+
+# A state that is exactly zero may feed one that is very deep: its factor must stay finite.
+_LARGEST_EXPONENT = sympy.Float(600)
+_LINEAR_BELOW = sympy.Float(-200)  # a log scale under which tanh(a) is a, whatever the mantissa
+_Abs, _Max, _Min, _Tanh = map(elementary, ("abs", "max", "min", "tanh"))
+
+
+class Scaled(NamedTuple):
+    """mantissa * exp(log_scale)."""
+
+    mantissa: sympy.Expr
+    log_scale: sympy.Expr
+
+
+class Scaling:
+    """In its results, the symbols of the scaled `states` stand for their mantissas.
+
+    The log scale of state i is the parameter that comes i places after the model's own.
+    """
+
+    def __init__(self, equations: Equations, states: Iterable[int]) -> None:
+        first = len(equations.system.parameters)
+        self.log_scales = {state: symbol("p", first + state) for state in states}
+        self._state_of = {equations.x[state]: state for state in self.log_scales}
+        for past, (_, state) in zip(equations.past, equations.reads, strict=True):
+            if state in self.log_scales:
+                self._state_of[past] = state
+        self._plain = {v: v * Exp(self.log_scales[state]) for v, state in self._state_of.items()}
+
+    def rate(self, expr: sympy.Expr, state: int) -> sympy.Expr:
+        """The rate of that state's mantissa, from the state's own."""
+        terms = map(self.split, sympy.Add.make_args(expr))
+        return sympy.Add(*(_relative_to(term, self.log_scales[state]) for term in terms))
+
+    def plain(self, expr: sympy.Expr) -> sympy.Expr:
+        """The value itself, which may underflow."""
+        if not self.denominators(expr) and not expr.has(Log):
+            return expr.xreplace(self._plain)
+        return _relative_to(self.split(expr), ZERO)
+
+    def split(self, expr: sympy.Expr) -> Scaled:
+        """The log scale is zero unless the expression vanishes or diverges with scaled states."""
+        if expr in self._state_of:
+            return Scaled(expr, self.log_scales[self._state_of[expr]])
+        if not self.states_in(expr):
+            return Scaled(expr, ZERO)
+        if expr.is_Mul:
+            factors = [self.split(factor) for factor in expr.args]
+            mantissas, log_scales = zip(*factors, strict=True)
+            return Scaled(sympy.Mul(*mantissas), sympy.Add(*log_scales))
+        if expr.is_Add or isinstance(expr, (_Abs, _Max, _Min)):
+            return self._on_one_scale(expr)
+        base = self.split(expr.args[0])
+        if expr.is_Pow or (isinstance(expr, Pow) and is_constant(expr.args[1])):
+            exponent = expr.args[1]
+            return Scaled(expr.func(base.mantissa, exponent), exponent * base.log_scale)
+        if isinstance(expr, Sqrt):
+            return Scaled(Sqrt(base.mantissa), base.log_scale / 2)
+        if isinstance(expr, _Tanh) and base.log_scale != ZERO and not self.denominators(expr):
+            held = _Max(base.log_scale, _LINEAR_BELOW)
+            return Scaled(_Tanh(base.mantissa * Exp(held)) * Exp(-held), base.log_scale)
+        if isinstance(expr, Log):
+            return Scaled(Log(base.mantissa) + base.log_scale, ZERO)
+        return Scaled(expr.func(*map(self.plain, expr.args)), ZERO)
+
+    def without_cancellation(self, expr: sympy.Expr) -> sympy.Expr:
+        """Writes a - a exp(z) as -a tanh(z/2) (1 + exp(z)), wherever z vanishes with a state.
+
+        As it stands, Ivlev's response 1 - exp(-x) has no correct digit below x = 1e-16.
+        """
+
+        def rewritten(total: sympy.Expr) -> sympy.Expr:
+            for term in total.args:
+                for factor in sympy.Mul.make_args(term):
+                    if isinstance(factor, Exp) and -term / factor in total.args:
+                        z = factor.args[0]
+                        if self.vanishes(z):
+                            rest = sympy.Add(
+                                *(t for t in total.args if t not in (term, -term / factor))
+                            )
+                            return rest + term / factor * _Tanh(z / 2) * (1 + factor)
+            return total
+
+        return expr.replace(lambda node: node.is_Add, rewritten) if expr.has(Exp) else expr
+
+    def vanishes(self, expr: sympy.Expr) -> bool:
+        return bool(self.split(expr).log_scale != ZERO)
+
+    def denominators(self, expr: sympy.Expr) -> list[sympy.Expr]:
+        """Those that vanish with scaled states, and make the expression singular there."""
+        powers = [node for node in sympy.preorder_traversal(expr) if node.is_Pow and node.exp < 0]
+        return [power.base for power in powers if self.vanishes(power.base)]
+
+    def states_in(self, expr: sympy.Expr) -> set[int]:
+        return {self._state_of[v] for v in expr.free_symbols if v in self._state_of}
+
+    def _on_one_scale(self, expr: sympy.Expr) -> Scaled:
+        """A sum, or another function with f(c a, c b) = c f(a, b), on the largest of its scales."""
+        parts = [self.split(arg) for arg in expr.args]
+        log_scales = list(dict.fromkeys(p.log_scale for p in parts if p.mantissa != ZERO))
+        if ZERO in log_scales:
+            return Scaled(expr.func(*(_relative_to(part, ZERO) for part in parts)), ZERO)
+        largest = reduce(_Max, log_scales)
+        return Scaled(expr.func(*(_relative_to(part, largest) for part in parts)), largest)
+
+
+def _relative_to(value: Scaled, log_scale: sympy.Expr) -> sympy.Expr:
+    """value/exp(log_scale)."""
+    exponent = value.log_scale - log_scale
+    if exponent == ZERO:
+        return value.mantissa
+    return value.mantissa * Exp(
+        exponent if exponent.is_Symbol else _Min(exponent, _LARGEST_EXPONENT)
+    )

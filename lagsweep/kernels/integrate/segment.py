@@ -1,0 +1,29 @@
+"""The recent history of some cells, as the host reads it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagsweep.kernels.integrate.reference.step import at
+
+
+@dataclass
+class Segment:
+    """Records, oldest first: (cells, records). A cell with fewer begins by repeating its oldest."""
+
+    end: np.ndarray
+    inv_h: np.ndarray
+    quartics: np.ndarray  # (5, stored, cells, records)
+    live: np.ndarray  # false for the repeats
+
+    def at(self, stored: int, times: np.ndarray) -> np.ndarray:
+        """One stored component, as the kernel holds it, at (cells, times)."""
+        cells = np.arange(len(times))[:, None]
+        # A binary search in each row, whose length is a power of two.
+        record = np.zeros(times.shape, int)
+        stride = self.end.shape[1] // 2
+        while stride:
+            record += stride * (self.end[cells, record + stride - 1] < times)
+            stride //= 2
+        theta = 1 + (times - self.end[cells, record]) * self.inv_h[cells, record]
+        return at(self.quartics[:, stored][:, cells, record], theta)
