@@ -10,8 +10,9 @@ from lagsweep.schemas.errors import BackendError, LagsweepError, ServiceError, S
 from lagsweep.schemas.version import VERSION as __version__
 
 if _TYPE_CHECKING:
-    from lagsweep.api import boundaries, open, run, simulate, verify
+    from lagsweep.api import boundaries, branches, curves, open, run, simulate, verify
     from lagsweep.client import Client, Job
+    from lagsweep.figures import plot_branches, plot_curves
     from lagsweep.schemas.spec import Spec
 
 __all__ = [
@@ -25,14 +26,24 @@ __all__ = [
     "SweepError",
     "__version__",
     "boundaries",
+    "branches",
+    "curves",
     "open",
+    "plot_branches",
+    "plot_curves",
     "run",
     "simulate",
     "verify",
 ]
 
 # Imported on first use, so that the command line starts at once.
-_HOMES = {"Spec": "schemas.spec", "Client": "client", "Job": "client"}
+_HOMES = {
+    "Spec": "schemas.spec",
+    "Client": "client",
+    "Job": "client",
+    "plot_branches": "figures",
+    "plot_curves": "figures",
+}
 
 
 def __getattr__(name: str) -> _Any:

@@ -3,6 +3,7 @@
 import json
 import os
 import warnings
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -13,15 +14,16 @@ from numpy.typing import ArrayLike
 
 from lagsweep.kernels.selection import choose_backend
 from lagsweep.running import run_sweep
+from lagsweep.schemas.continuation import MOST_BRANCHES
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.loading import SpecLike, load
 from lagsweep.schemas.problem import Problem
-from lagsweep.sweeps.boundaries.tracing import checked_lines, trace
 from lagsweep.sweeps.locations import location
 from lagsweep.sweeps.simulation import checked_times, simulate_grid
 from lagsweep.sweeps.store import check_format, coordinates
 from lagsweep.sweeps.verification.redoing import verify_cube
 from lagsweep.terminal import library_console, print_outcome, progress_bar
+from lagsweep.workforce import Workforce
 
 
 def run(
@@ -86,24 +88,109 @@ def open(path: str | os.PathLike[str], storage_options: dict[str, Any] | None = 
     return cube
 
 
-def boundaries(spec: SpecLike, along: str | None = None, backend: str = "auto") -> pd.DataFrame:
+def boundaries(
+    spec: SpecLike,
+    along: str | None = None,
+    backend: str = "auto",
+    scheduler: Any = None,
+    workers: int | None = None,
+) -> pd.DataFrame:
     """Find every crossing along one axis, for each combination of the other axes.
 
     Args:
         spec: As for `run`. Its grid brackets the crossings, which are then refined.
         along: The axis to search along. It may be left out if the grid has only one.
         backend: As for `run`.
+        scheduler: As for `run`.
+        workers: As for `run`.
 
     Returns:
         A row per crossing. It has each axis's value, with the refined one under `along`; `kind`,
-            `frequency`, `first_lyapunov` and `criticality`; and the regimes `before` (below) and
-            `after` (above) it.
+            `frequency`, `first_lyapunov` and `criticality`; the regimes `before` (below) and
+            `after` (above) it; and `detail`, the finer name of its kind.
 
     Raises:
         SpecError: The spec is bad, or `along` is not one of its axes.
         BackendError: The backend that was asked for does not work here.
     """
-    return trace(checked_lines(load(spec), along), choose_backend(backend))
+    return Workforce(backend, scheduler, workers, library_console()).boundaries(load(spec), along)
+
+
+def branches(
+    spec: SpecLike,
+    along: str | None = None,
+    backend: str = "auto",
+    scheduler: Any = None,
+    workers: int | None = None,
+    max_branches: int = MOST_BRANCHES,
+) -> pd.DataFrame:
+    """Follow equilibria and cycles, stable or not, along one axis.
+
+    Args:
+        spec: As for `run`. Each combination of the other axes is a line with its own branches.
+        along: The axis to follow. It may be left out if the grid has only one.
+        backend: As for `run`.
+        scheduler: As for `run`.
+        workers: As for `run`.
+        max_branches: On one line. Beyond it, only the cells' own attractors are followed.
+
+    Returns:
+        A row per point, with one at each grid value that a branch passes. It has each axis's
+            value, `branch`, `type`, `stable`, `min_STATE` and `max_STATE`, `period`,
+            `growth_rate`, `multiplier`, `event`, and `end`, which says why a branch stops.
+            `attrs["notes"]` lists where the solver failed and what was not followed.
+
+    Raises:
+        SpecError: The spec is bad or spatial, or `along` is not one of its axes.
+        BackendError: The backend that was asked for does not work here.
+
+    Warns:
+        RuntimeWarning: There are notes.
+    """
+    workforce = Workforce(backend, scheduler, workers, library_console())
+    return _with_warning(workforce.branches(load(spec), along, max_branches))
+
+
+def curves(
+    spec: SpecLike,
+    axes: Sequence[str] | None = None,
+    backend: str = "auto",
+    scheduler: Any = None,
+    workers: int | None = None,
+    max_curves: int = MOST_BRANCHES,
+) -> pd.DataFrame:
+    """Follow bifurcations of equilibria and cycles in the plane of two axes.
+
+    Args:
+        spec: As for `run`. Each combination of any other axes is a plane with its own curves.
+        axes: The two that span the plane; by default the first two with more than one value.
+        backend: As for `run`.
+        scheduler: As for `run`.
+        workers: As for `run`.
+        max_curves: In one plane: of equilibria, and of each kind for cycles.
+
+    Returns:
+        A row per point. It has each axis's value, `curve`, `kind`, `event` for a point of
+            codimension two, `attracting`, `period`, `frequency`, `first_lyapunov`, `criticality`
+            and `end`. `attrs["notes"]` is as for `branches`.
+
+    Raises:
+        SpecError: The spec is bad or spatial, or it has no two such axes.
+        BackendError: The backend that was asked for does not work here.
+
+    Warns:
+        RuntimeWarning: There are notes.
+    """
+    workforce = Workforce(backend, scheduler, workers, library_console())
+    return _with_warning(workforce.curves(load(spec), axes, max_curves))
+
+
+def _with_warning(table: pd.DataFrame) -> pd.DataFrame:
+    notes = table.attrs["notes"]
+    if notes:
+        more = f' `attrs["notes"]` has {len(notes) - 1} more.' if len(notes) > 1 else ""
+        warnings.warn(notes[0] + more, RuntimeWarning, stacklevel=3)
+    return table
 
 
 def simulate(spec: SpecLike, times: ArrayLike, backend: str = "auto") -> xr.Dataset:

@@ -36,7 +36,18 @@ def signature(function):
 def public_surface():
     """One line for each name that a user's program may rely on."""
     lines = [f"lagsweep.{name}" for name in lagsweep.__all__]
-    for name in ("run", "simulate", "boundaries", "open", "verify", "Client"):
+    for name in (
+        "run",
+        "simulate",
+        "boundaries",
+        "branches",
+        "curves",
+        "plot_branches",
+        "plot_curves",
+        "open",
+        "verify",
+        "Client",
+    ):
         lines.append(f"lagsweep.{name}({signature(getattr(lagsweep, name))})")
     for owner, label in (
         (lagsweep.Client, "Client"),

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from lagsweep.cli import analysis, local, remote, verifying
+from lagsweep.cli import analysis, following, local, remote, verifying
 from lagsweep.schemas.errors import LagsweepError, SpecError
 from lagsweep.schemas.version import VERSION
 
@@ -27,7 +27,9 @@ _COMMANDS = (
     local.models,
     local.info,
     local.schema,
-    analysis.boundaries,
+    following.boundaries,
+    following.branches,
+    following.curves,
     verifying.verify,
     analysis.plot,
     analysis.export,

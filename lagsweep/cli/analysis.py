@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lagsweep.cli.options import FIGURES, BackendOption, SpecArgument, check_output
+from lagsweep.cli.options import FIGURES, check_output
 from lagsweep.schemas.errors import SpecError, quoted, suggest
 
 CubeArgument = Annotated[str, typer.Argument(metavar="CUBE", help="Folder or URL of a cube.")]
@@ -16,6 +16,8 @@ _KINDS = {
     "amplitude": ("across", "up", "state"),
     "period": ("across", "up"),
     "bifurcation": ("state",),
+    "branches": ("state",),
+    "curves": ("across", "up"),
     "orbits": ("state",),
     "series": ("state", "t_end"),
     "phase": ("t_end",),
@@ -23,26 +25,6 @@ _KINDS = {
     "spacetime": ("state", "t_end"),
     "dispersion": (),
 }
-
-
-def boundaries(
-    spec: SpecArgument,
-    along: Annotated[str | None, typer.Option(help="The axis to search along.")] = None,
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="A .csv file.")] = None,
-    backend: BackendOption = "auto",
-) -> None:
-    """Find every crossing along one axis, for each combination of the others."""
-    from lagsweep import api
-
-    check_output(out, (".csv",))
-    table = api.boundaries(spec, along, backend)
-    if out:
-        table.to_csv(out, index=False)
-    elif table.empty:
-        print("No crossing on this grid.")
-    else:
-        shown = table.fillna({"criticality": "-"})
-        print(shown.to_string(index=False, na_rep="-", float_format="{:.10g}".format))
 
 
 def plot(
@@ -63,7 +45,7 @@ def plot(
     curves: Annotated[bool, typer.Option(help="Boundary curves on a regime map.")] = True,
 ) -> None:
     """Draw a figure of a cube."""
-    from lagsweep import api
+    from lagsweep import api, figures
     from lagsweep.plots.selecting import nearest
     from lagsweep.plots.style import save
 
@@ -87,7 +69,9 @@ def plot(
         if name not in accepted:
             flag = "--no-curves" if name == "boundaries" else f"--{name.replace('_', '-')}"
             raise SpecError(f"`{kind}` has no use for this option. Leave it out.", flag)
-    if kind in _KINDS:
+    if kind in ("branches", "curves"):
+        axes = getattr(figures, f"plot_{kind}")(opened, **options)
+    elif kind in _KINDS:
         states = [options.pop("state")] if state else []
         axes = getattr(opened.lagsweep, f"plot_{kind}")(*states, **options)
     else:

@@ -1,1 +1,1 @@
-"""Figures of cubes. Each function returns its Matplotlib axes."""
+"""Figures of cubes, branches and curves. Each function returns its Matplotlib axes."""

@@ -1,4 +1,4 @@
-"""Figures of one cell. Paths are integrated anew from the spec in the cube."""
+"""Figures of one cell. Trajectories are integrated anew from the spec in the cube."""
 
 import numpy as np
 import xarray as xr
@@ -9,12 +9,17 @@ from lagsweep.plots.style import QUANTITY_COLOURS, axes_or_new, caption, line_co
 from lagsweep.schemas.errors import SpecError
 from lagsweep.sweeps.cells import growing_modes, horizon, one_cell, positions, trajectory, turn
 
-_FEWEST_SAMPLES, _SAMPLES_PER_TURN, _MOST_SAMPLES = 3000, 200, 200_000
+# A trajectory is drawn smoothly, within what a figure's file can hold.
+_FEWEST_SAMPLES = 3000
+_SAMPLES_PER_TURN = 200
+_MOST_SAMPLES = 200_000
+_SPACE_TIME_ROWS = 400
 
 
 class Cell:
     def __init__(self, cube: xr.Dataset, t_end: float | None = None) -> None:
-        self.cube = cube = selecting.down_to(cube, [])
+        cube = selecting.down_to(cube, [])
+        self.cube = cube
         self.values = selecting.fixed_values(cube)
         self.problem = one_cell(selecting.problem(cube), self.values)
         self.states = list(self.problem.system.states)
@@ -31,6 +36,11 @@ class Cell:
         wanted = _SAMPLES_PER_TURN * self.t_end / turn(self.cube)
         most = _MOST_SAMPLES // self.problem.system.points
         return np.linspace(0, self.t_end, int(max(min(wanted, most), _FEWEST_SAMPLES)))
+
+    def means(self, states: list[str], times: np.ndarray) -> np.ndarray:
+        """(states, times), averaged over space if the model has it."""
+        rows = [self.states.index(state) for state in states]
+        return trajectory(self.problem, times).mean(axis=2)[rows]
 
     def positions(self) -> np.ndarray:
         selecting.needs(self.cube, "profile", "This figure is for spatial models.")
@@ -50,47 +60,41 @@ def _draw_states(ax: Axes, states: list[str], abscissa: np.ndarray, curves: np.n
 def time_series(cell: Cell, states: list[str], ax: Axes | None) -> Axes:
     times = cell.times()
     ax = cell.axes(ax, "$t$", "mean over space" if cell.problem.system.spatial else "")
-    paths = trajectory(cell.problem, times).mean(axis=2)
-    return _draw_states(ax, states, times, paths[[cell.states.index(state) for state in states]])
+    return _draw_states(ax, states, times, cell.means(states, times))
 
 
 def phase_portrait(cell: Cell, states: list[str], ax: Axes | None) -> Axes:
     """With one state, against its own value a little earlier."""
-    times, picks = cell.times(), [cell.states.index(s) for s in states]
-    path, rest = (
-        trajectory(cell.problem, times).mean(axis=2)[picks],
-        cell.cube["equilibrium"].values[picks],
-    )
+    times = cell.times()
+    orbit = cell.means(states, times)
+    equilibrium = cell.cube["equilibrium"].sel(state=states).values
     labels = list(map(symbol, states))
     if len(states) == 1:
         frequency = float(cell.cube["frequency"])
-        lag = np.pi / 2 / frequency if frequency > 0 else cell.t_end / 50
-        path = np.vstack([path, trajectory(cell.problem, times - lag).mean(axis=2)[picks]])
-        rest, labels = np.tile(rest, 2), [labels[0], f"{labels[0]}, {lag:.3g} earlier"]
+        lag = np.pi / 2 / frequency if frequency > 0 else cell.t_end / 50  # a quarter of a turn
+        orbit = np.vstack([orbit, cell.means(states, times - lag)])
+        equilibrium = np.tile(equilibrium, 2)
+        labels.append(f"{labels[0]}, {lag:.3g} earlier")
     ax = cell.axes(ax, *labels)
-    ax.plot(*path, color=line_colour(0), lw=0.8)
-    ax.plot(*path[:, 0], "s", ms=4, color=line_colour(2), label="start")
+    ax.plot(*orbit, color=line_colour(0), lw=0.8)
+    ax.plot(*orbit[:, 0], "s", ms=4, color=line_colour(2), label="start")
     fill = line_colour(1) if cell.cube["growth_rate"] <= 0 else "white"
-    ax.plot(*rest, "o", color=line_colour(1), mfc=fill, label="equilibrium")
+    ax.plot(*equilibrium, "o", color=line_colour(1), mfc=fill, label="equilibrium")
     ax.legend(framealpha=1)  # unframed, its markers would pass for points of the portrait
     return ax
 
 
 def profile(cell: Cell, ax: Axes | None) -> Axes:
-    return _draw_states(
-        cell.axes(ax, "$x$", "last profile"),
-        cell.states,
-        cell.positions(),
-        cell.cube["profile"].values,
-    )
+    centres = cell.positions()
+    ax = cell.axes(ax, "$x$", "last profile")
+    return _draw_states(ax, cell.states, centres, cell.cube["profile"].values)
 
 
 def space_time(cell: Cell, state: str, ax: Axes | None) -> Axes:
-    centres, times = cell.positions(), np.linspace(0, cell.t_end, 400)
-    values, ax = (
-        trajectory(cell.problem, times)[cell.states.index(state)],
-        cell.axes(ax, "$x$", "$t$"),
-    )
+    centres = cell.positions()
+    times = np.linspace(0, cell.t_end, _SPACE_TIME_ROWS)
+    values = trajectory(cell.problem, times)[cell.states.index(state)]
+    ax = cell.axes(ax, "$x$", "$t$")
     mesh = ax.pcolormesh(centres, times, values, cmap=QUANTITY_COLOURS, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=symbol(state))
     return ax
@@ -99,7 +103,8 @@ def space_time(cell: Cell, state: str, ax: Axes | None) -> Axes:
 def dispersion_relation(cell: Cell, ax: Axes | None) -> Axes:
     selecting.needs(cell.cube, "profile", "This figure is for spatial models.")
     modes, rates = growing_modes(cell.problem, cell.cube["equilibrium"].values)
-    ax, whole = cell.axes(ax, "mode $n$", "growth rate"), modes % 1 == 0
+    whole = modes % 1 == 0
+    ax = cell.axes(ax, "mode $n$", "growth rate")
     ax.axhline(0, color="0.6", lw=0.7)
     ax.plot(modes, rates, color=line_colour(0))
     ax.plot(modes[whole], rates[whole], "o", color=line_colour(1), label="modes that fit")

@@ -1,55 +1,106 @@
-"""Boundary curves on a map, from the equilibria in the cube."""
+"""A table of bifurcation curves, alone or over a map."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-import xarray as xr
-from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial import KDTree
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
-from lagsweep.kernels.selection import choose_backend
-from lagsweep.plots import selecting
-from lagsweep.sweeps.boundaries.lines import Lines
-from lagsweep.sweeps.boundaries.tracing import crossings_from_equilibria
+from lagsweep.plots.marks import mark_events
+from lagsweep.plots.selecting import one_of
+from lagsweep.plots.style import axes_or_new, caption, legend_beside, symbol
+from lagsweep.plots.tables import Table
+from lagsweep.schemas.errors import SpecError
 
-_MOST_LINES = 48
+# For each kind of curve its label, colour and dashes. A Hopf curve goes by its criticality.
+CURVE_STYLES: dict[str, tuple[str, str, Any]] = {
+    "hopf": ("Hopf", "#000000", "-"),
+    "supercritical": ("supercritical Hopf", "#000000", "-"),
+    "subcritical": ("subcritical Hopf", "#000000", (0, (4, 2))),
+    "fold": ("fold", "#d55e00", "-"),
+    "transcritical": ("transcritical", "#ffffff", "-"),
+    "pitchfork": ("pitchfork", "#ffffff", (0, (4, 2))),
+    "turing": ("Turing", "#f0e442", "-"),
+    "cycle_fold": ("fold of cycles", "#0072b2", "-"),
+    "period_doubling": ("period doubling", "#882255", "-"),
+    "torus": ("torus", "#882255", (0, (1, 1.2))),
+    "homoclinic": ("homoclinic", "#0072b2", (0, (5, 1.5, 1, 1.5))),
+}
+_WIDTH = 1.5
+_UNSEEN = 0.45  # the width of a curve whose solution is unstable on both sides, relative to that
 
 
-def boundary_segments(panel: xr.Dataset, across: str, up: str) -> dict[str, np.ndarray]:
-    """For each kind of crossing, (segments, 2 ends, 2 coordinates).
+def curve_style(kind: str, on_map: bool) -> dict[str, Any]:
+    """Off a map, where the ground is white, white becomes grey."""
+    _, colour, dashes = CURVE_STYLES[kind]
+    return {"color": "0.55" if colour == "#ffffff" and not on_map else colour, "ls": dashes}
 
-    Searching along both axes finds a point wherever a curve meets a grid line, so neighbours on a
-    curve share a grid square, and joining the nearest points draws it.
-    """
-    if min(panel.sizes[across], panel.sizes[up]) < 2:
-        return {}
-    sizes = {name: panel.sizes[name] for name in (across, up)}
-    picks = {
-        n: np.linspace(0, s - 1, min(s, _MOST_LINES)).round().astype(int) for n, s in sizes.items()
-    }
-    panel, problem = panel.isel(picks), selecting.problem(panel)
-    problem = replace(
-        problem, axes={name: np.atleast_1d(panel[name].values) for name in problem.axes}
-    )
-    points, kinds = [], []
-    for along, other in ((across, up), (up, across)):
-        lines, x = (
-            Lines(problem, along),
-            panel["equilibrium"].transpose("state", other, along).values,
-        )
-        found = crossings_from_equilibria(lines, choose_backend("auto"), x)
-        columns = lines.columns(found.line, found.value)
-        points.append(np.column_stack([columns[across], columns[up]]))
-        kinds.append(found.kind)
 
-    segments = {}
-    for kind in set(all_kinds := np.concatenate(kinds)):
-        place = np.concatenate(points)[all_kinds == kind]
-        in_squares = [
-            np.interp(values, panel[name].values, np.arange(panel.sizes[name]))
-            for values, name in zip(place.T, (across, up), strict=True)
-        ]
-        tree = KDTree(np.column_stack(in_squares))
-        links = minimum_spanning_tree(tree.sparse_distance_matrix(tree, 1.45)).nonzero()
-        segments[kind] = place[np.column_stack(links)]
-    return segments
+def curve_handle(kind: str, on_map: bool) -> Line2D:
+    style = curve_style(kind, on_map)
+    if style["color"] == "#ffffff":
+        style["path_effects"] = [withStroke(linewidth=3.5, foreground="0.6")]
+    return Line2D([], [], lw=_WIDTH, label=CURVE_STYLES[kind][0], **style)
+
+
+def curve_diagram(
+    frame: pd.DataFrame,
+    ax: Axes | None,
+    at: Mapping[str, float],
+    across: str | None = None,
+    up: str | None = None,
+) -> Axes:
+    table = Table(frame, "curve", "curves", n_free=2, at=at)
+    first, second = table.free
+    swapped = across and one_of(across, table.free, "across", "axis") == second
+    swapped = swapped or (up and one_of(up, table.free, "up", "axis") == first)
+    across = second if swapped else first
+    up = first if swapped else second
+    ax = axes_or_new(ax, (7.4, 4.2))
+    ax.set(xlabel=symbol(across), ylabel=symbol(up), title=caption(table.fixed))
+    ax.set(xscale=table.scale(across), yscale=table.scale(up))
+    ax.margins(0)
+    legend_beside(ax, list(_draw(ax, table, across, up, on_map=False).values()))
+    return ax
+
+
+def draw_on_map(
+    ax: Axes, frame: pd.DataFrame, across: str, up: str, fixed: Mapping[str, float]
+) -> dict[str, Line2D]:
+    """The curves of the plane that a panel shows. Returns the legend's entries by their labels."""
+    table = Table(frame, "curve", "curves", n_free=2, at=fixed, exactly=True)
+    if len(table.rows) and set(table.free) != {across, up}:
+        planes = f"the curves lie in the plane of {' and '.join(table.free)}"
+        raise SpecError(f"{planes}. Give those as `across` and `up`.", "boundaries")
+    ax.autoscale(False)
+    return _draw(ax, table, across, up, on_map=True) if len(table.rows) else {}
+
+
+def _draw(ax: Axes, table: Table, across: str, up: str, on_map: bool) -> dict[str, Line2D]:
+    drawn = set()
+    any_thin = False
+    for rows in table.groups():
+        # An event has no criticality and does not attract, so a segment goes by its other end.
+        criticality = table.column(rows, "criticality")
+        kinds = np.where(criticality[:-1] == "", criticality[1:], criticality[:-1])
+        kinds = np.where(kinds == "", table.column(rows, "kind")[0], kinds)
+        attracting = table.column(rows, "attracting").astype(bool)
+        attracting = attracting[:-1] | attracting[1:]
+        changes = (kinds[1:] != kinds[:-1]) | np.diff(attracting)
+        for start, end in pairwise([0, *(np.flatnonzero(changes) + 1), len(kinds)]):
+            stretch = rows.iloc[start : end + 1]
+            width = _WIDTH * (1 if attracting[start] else _UNSEEN)
+            ax.plot(stretch[across], stretch[up], lw=width, **curve_style(kinds[start], on_map))
+            drawn.add(kinds[start])
+            any_thin |= not attracting[start]
+    handles = [curve_handle(kind, on_map) for kind in CURVE_STYLES if kind in drawn]
+    if any_thin:
+        label = "thin: unstable on both sides"
+        handles.append(Line2D([], [], color="0.3", lw=_WIDTH * _UNSEEN, label=label))
+    events = table.column(table.rows, "event")
+    handles += mark_events(ax, events, table.rows[[across, up]].to_numpy())
+    return {str(handle.get_label()): handle for handle in handles}

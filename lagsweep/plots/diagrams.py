@@ -1,4 +1,4 @@
-"""One state against one parameter."""
+"""One state against one parameter, from the cells of a cube."""
 
 import numpy as np
 import xarray as xr
@@ -11,14 +11,15 @@ from lagsweep.schemas.errors import SpecError
 
 
 def _line(cube: xr.Dataset, state: str, ax: Axes | None) -> tuple[xr.Dataset, np.ndarray, Axes]:
-    names = sorted(selecting.grid(cube), key=lambda name: cube.sizes[name] == 1)
+    """The state's part of the cube, the values of its one axis, and labelled axes."""
+    names = selecting.varying_first(cube)
     if not names:
         raise SpecError("a diagram needs an axis. Add a `grid` to the spec.", "cube")
-    line, ax = selecting.down_to(cube, names[:1]).sel(state=state), axes_or_new(ax)
+    line = selecting.down_to(cube, names[:1]).sel(state=state)
     values = line[names[0]].values
-    ax.set(
-        xlabel=symbol(names[0]), ylabel=symbol(state), title=caption(selecting.fixed_values(line))
-    )
+    ax = axes_or_new(ax)
+    ax.set(xlabel=symbol(names[0]), ylabel=symbol(state))
+    ax.set_title(caption(selecting.fixed_values(line)))
     ax.set_xscale("log" if is_logarithmic(values) else "linear")
     return line, values, ax
 
@@ -26,7 +27,8 @@ def _line(cube: xr.Dataset, state: str, ax: Axes | None) -> tuple[xr.Dataset, np
 def bifurcation_diagram(cube: xr.Dataset, state: str, ax: Axes | None) -> Axes:
     line, values, ax = _line(cube, state, ax)
     decided = (line["regime"] >= 0) & (line["regime"] <= Regime.OSCILLATORY)
-    x, rate = line["equilibrium"], line["growth_rate"]
+    x = line["equilibrium"]
+    rate = line["growth_rate"]
     ax.plot(values, x.where(rate <= 0), color=line_colour(0), label="stable equilibrium")
     ax.plot(values, x.where(rate > 0), "--", color=line_colour(0), label="unstable equilibrium")
     moving = decided & (line["amplitude"] > 0)

@@ -1,7 +1,9 @@
 """Which part of a cube a figure shows."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from lagsweep.schemas.errors import SpecError
@@ -15,8 +17,26 @@ def problem(cube: xr.Dataset) -> Problem:
     return problem_of(cube.attrs, "cube")
 
 
+def shown_problem(cube: xr.Dataset) -> Problem:
+    """With only the values of each axis that are left in a selection of the cube."""
+    whole = problem(cube)
+    axes = {name: np.atleast_1d(cube[name].values) for name in whole.axes}
+    grid = {name: values.tolist() for name, values in axes.items()}
+    return replace(whole, axes=axes, spec=whole.spec.model_copy(update={"grid": grid}))
+
+
 def grid(cube: xr.Dataset) -> list[str]:
     return list(map(str, cube["regime"].dims))
+
+
+def varying_first(cube: xr.Dataset) -> list[str]:
+    """The grid's axes, with those of one value last."""
+    return sorted(grid(cube), key=lambda name: cube.sizes[name] == 1)
+
+
+def evenly(size: int, most: int) -> np.ndarray:
+    """Up to `most` indices into an axis, with its first and its last."""
+    return np.linspace(0, size - 1, min(size, most)).round().astype(int)
 
 
 def one_of(name: str, known: list[str], field: str, kind: str) -> str:
@@ -37,9 +57,10 @@ def nearest(cube: xr.Dataset, at: Mapping[str, float]) -> xr.Dataset:
     """Fixes axes at their values nearest to those given, and sorts the rest."""
     for name, value in respell(at, grid(cube), "at", "axis").items():
         try:
-            cube = cube.isel({name: int(abs(cube[name].values - to_number(value)).argmin())})
+            wanted = to_number(value)
         except ValueError as error:
             raise SpecError(str(error), f"at.{name}") from None
+        cube = cube.isel({name: int(np.abs(cube[name].values - wanted).argmin())})
     return cube.isel({name: cube[name].values.argsort() for name in grid(cube)})
 
 

@@ -13,12 +13,14 @@ from lagsweep.schemas.language.names import GREEK, fold
 # Okabe and Ito's palette, as for the regimes; cividis is its counterpart for quantities.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 QUANTITY_COLOURS = "cividis"
+_LOG_SCALE_FROM = 5  # the ratio of an axis's ends; below it a log scale changes little
 _SYMBOL = re.compile(rf"({'|'.join(sorted(GREEK, key=len, reverse=True))}|[A-Za-z])(\d*|[a-z])")
 
 
 def symbol(name: object) -> str:
     """`tau` as τ and `r0` as r₀, in italics. Any other name is left as it is."""
-    if not (match := _SYMBOL.fullmatch(fold(str(name)))):
+    match = _SYMBOL.fullmatch(fold(str(name)))
+    if not match:
         return str(name)
     letter = GREEK.get(match[1], match[1])
     return f"${letter}_{{{match[2]}}}$" if match[2] else f"${letter}$"
@@ -36,9 +38,14 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.6, 3.8)) -> Axes
     return ax or plt.subplots(figsize=size, layout="constrained")[1]
 
 
+def legend_beside(ax: Axes, handles: list[Any]) -> None:
+    if handles:
+        ax.legend(handles=handles, loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False)
+
+
 def is_logarithmic(values: np.ndarray) -> bool:
     """Whether ascending values are more evenly spaced in their logarithms."""
-    if len(values) < 3 or values[0] <= 0 or values[-1] < 5 * values[0]:
+    if len(values) < 3 or values[0] <= 0 or values[-1] < _LOG_SCALE_FROM * values[0]:
         return False
     unevenness = [np.ptp(gaps) / gaps.mean() for gaps in (np.diff(np.log(values)), np.diff(values))]
     return bool(unevenness[0] < unevenness[1])

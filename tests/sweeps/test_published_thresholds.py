@@ -99,7 +99,8 @@ def test_a_subcritical_hopf_point_and_its_fold_of_cycles(
         ["hopf", "oscillatory", "oscillatory"],
         ["other", "oscillatory", "steady"],
     ]
-    np.testing.assert_allclose(table.k, [hopf_at, fold_at], rtol=1e-4)
+    assert table.detail.tolist() == ["hopf", "cycle_fold"]
+    np.testing.assert_allclose(table.k, [hopf_at, fold_at], rtol=1e-7)
 
 
 @pytest.mark.parametrize("model, last_k", [(LINEAR, 4.133617418), (HOLLING, 1.075371375)])
@@ -115,6 +116,7 @@ def test_the_hopf_curve_ends_where_every_delay_is_stable(model, last_k):
         "criticality",
         "before",
         "after",
+        "detail",
     ]
     assert table.k.tolist() == grid["k"][:1]
 
@@ -138,6 +140,7 @@ def test_a_fold_and_the_edge_of_a_basin():
     assert fold.h[0] == pytest.approx(0.16, rel=1e-7)
     basin = lagsweep.boundaries({"model": model, "grid": {"u0": [0.9, 0.5, 0.03]}})
     assert basin[["kind", "before", "after"]].values.tolist() == [["other", "extinction", "steady"]]
+    assert basin.detail.tolist() == ["basin_edge"]
     assert basin.u0[0] == pytest.approx(0.2, rel=1e-4)
 
 

@@ -1,33 +1,66 @@
 """The grid as lines along one axis, one for each combination of the other axes."""
 
 import math
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from lagsweep.schemas.problem import Problem
 
-FINE_INTERVALS = 256
+FINE_INTERVALS = 256  # equilibria cost far less than labels, so they get a finer mesh
+
+
+@dataclass
+class Table:
+    """Arrays that all end in the same axis, which runs over the rows."""
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        return type(self)(*(values[..., rows] for values in vars(self).values()))
+
+    def __add__(self, other: Self) -> Self:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(*(np.concatenate(pair, axis=-1) for pair in pairs))
+
+    def __len__(self) -> int:
+        return next(iter(vars(self).values())).shape[-1]
 
 
 class Lines:
-    def __init__(self, problem: Problem, along: str) -> None:
-        self.problem, self.along = problem, along
+    """All of them, or a `block` of them, numbered from zero."""
+
+    def __init__(self, problem: Problem, along: str, block: range | None = None) -> None:
+        self.problem = problem
+        self.along = along
         self.others = {name: values for name, values in problem.axes.items() if name != along}
         self.shape = tuple(map(len, self.others.values()))
+        self.block = range(math.prod(self.shape)) if block is None else block
         self.values = np.sort(problem.axes[along])
-        # Equilibria cost far less than labels, so they are followed on a finer mesh.
-        self.split = -(-FINE_INTERVALS // (len(self.values) - 1))
-        steps = np.arange((len(self.values) - 1) * self.split + 1) / self.split
-        self.fine = np.interp(steps, np.arange(len(self.values)), self.values)
+        self.span = float(np.ptp(self.values))
+        n_intervals = len(self.values) - 1
+        parts = math.ceil(FINE_INTERVALS / n_intervals)
+        ranks = np.arange(n_intervals * parts + 1) / parts
+        self.fine = np.interp(ranks, np.arange(len(self.values)), self.values)
 
     def __len__(self) -> int:
-        return math.prod(self.shape)
+        return len(self.block)
+
+    def grid_points(self) -> tuple[np.ndarray, np.ndarray]:
+        """The line and the value of every cell, line after line."""
+        line = np.repeat(np.arange(len(self)), len(self.values))
+        return line, np.tile(self.values, len(self))
 
     def columns(self, line: np.ndarray, value: np.ndarray) -> dict[str, np.ndarray]:
         """Each axis's value at points on lines, in the grid's order."""
-        indices = np.unravel_index(line, self.shape) if self.shape else ()
+        indices = np.unravel_index(self.block.start + line, self.shape) if self.shape else ()
         found = {name: self.others[name][i] for name, i in zip(self.others, indices, strict=True)}
         return {name: found.get(name, value) for name in self.problem.axes}
 
+    def fixed_on(self, line: int) -> dict[str, float]:
+        """The other axes' values on one line."""
+        columns = self.columns(np.array([line]), self.values[:1])
+        return {name: float(columns[name][0]) for name in self.others}
+
     def parameters(self, line: np.ndarray, value: np.ndarray) -> np.ndarray:
+        """(parameters, points)."""
         return self.problem.parameter_table(self.columns(line, value))

@@ -1,17 +1,21 @@
 """Changes of label with no local bifurcation, found by bisecting simulations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.labelling import label_cells
 from lagsweep.schemas.cube import Regime
-from lagsweep.sweeps.boundaries.branches import Table
-from lagsweep.sweeps.boundaries.lines import Lines
+from lagsweep.sweeps.boundaries.lines import Lines, Table
 from lagsweep.sweeps.boundaries.local import Crossings
 
-_PRECISION = 1e-5  # as a share of the axis
+_PRECISION = 1e-5  # of the value, or of the axis if that is less
+_NEAR_ZERO = 1e-3  # of the axis; nearer to zero, the precision is no longer relative
+_ON_CROSSING = 1e-9  # of the axis
+_LANES = 32  # cells that cost little more than one
+_MOST_PARTS = 8
+_MOST_CHANGES = 50  # on a line, on average: an intricate basin has no end of them
 
 
 @dataclass
@@ -22,57 +26,67 @@ class Labels(Table):
     equilibrium: np.ndarray
 
 
+@dataclass
+class Changes:
+    """Change i lies between the rows `below[i]` and `below[i] + 1` of `labels`."""
+
+    labels: Labels  # the decided ones, in order along each line
+    below: np.ndarray
+    run: np.ndarray  # numbers the stretches of labels with no change or crossing within them
+
+    @property
+    def low(self) -> Labels:
+        return self.labels[self.below]
+
+    @property
+    def high(self) -> Labels:
+        return self.labels[self.below + 1]
+
+
 def label(integrator: Integrator, lines: Lines, line: np.ndarray, value: np.ndarray) -> Labels:
     found = label_cells(integrator, lines.parameters(line, value))
     return Labels(line, value, found["regime"], found["equilibrium"].T)
 
 
-def other_rows(
+def unexplained_changes(
     integrator: Integrator, lines: Lines, labels: Labels, crossings: Crossings
-) -> dict[str, np.ndarray]:
+) -> Changes:
     """Closes in on each change of label that has no local crossing to explain it."""
-    span = np.ptp(lines.values)
-
-    def passed(points: Labels) -> np.ndarray:
-        """How many crossings come before each point, counting line after line."""
-        place = [2 * p.line + (p.value - lines.values[0]) / span for p in (crossings, points)]
-        return np.searchsorted(*place)
-
-    def changes() -> tuple[Labels, Labels]:
-        known = labels[labels.regime != Regime.UNDECIDED]
-        known = known[np.lexsort((known.value, known.line))]
-        differs = (np.diff(known.line) == 0) & (np.diff(known.regime) != 0)
-        # A label may lag behind a crossing that lies exactly on one of the two points.
-        on_one = np.zeros(len(known), bool)
-        for shift in (-1e-9 * span, 1e-9 * span):
-            on_one |= passed(
-                Labels(known.line, known.value + shift, known.regime, known.equilibrium)
-            ) != passed(known)
-        at = np.flatnonzero(differs & (np.diff(passed(known)) == 0) & ~on_one[1:] & ~on_one[:-1])
-        return known[at], known[at + 1]
-
+    changes = _changes(lines, labels, crossings)
     # Lanes would idle with few intervals, so those are cut into more parts at a time.
-    low, high = changes()
-    parts = int(np.clip(32 // max(len(low), 1), 2, 8))
+    parts = int(np.clip(_LANES // max(len(changes.below), 1), 2, _MOST_PARTS))
     for _ in range(int(np.ceil(np.log(1 / _PRECISION) / np.log(parts)))):
-        wide = np.flatnonzero(
-            high.value - low.value > _PRECISION * np.minimum(span, np.abs(high.value) + 1e-3 * span)
-        )
-        if not wide.size or len(low) > 50 * len(lines):  # an intricate basin has no end of them
+        low = changes.low
+        high = changes.high
+        size = np.minimum(lines.span, np.abs(high.value) + _NEAR_ZERO * lines.span)
+        wide = np.flatnonzero(high.value - low.value > _PRECISION * size)
+        if not wide.size or len(low) > _MOST_CHANGES * len(lines):
             break
         values = np.linspace(low.value[wide], high.value[wide], parts + 1)[1:-1].ravel()
         found = label(integrator, lines, np.tile(low.line[wide], parts - 1), values)
         if (found.regime == Regime.UNDECIDED).all():
             break
         labels += found
-        low, high = changes()
-    blank = np.full(len(low), np.nan)
-    return {
-        "line": low.line,
-        "value": (low.value + high.value) / 2,
-        "kind": np.full(len(low), "other", object),
-        "frequency": blank,
-        "first_lyapunov": blank,
-        "before": low.regime,
-        "after": high.regime,
-    }
+        changes = _changes(lines, labels, crossings)
+    return changes
+
+
+def _changes(lines: Lines, labels: Labels, crossings: Crossings) -> Changes:
+    def place(points: Labels | Crossings) -> np.ndarray:
+        """One number that orders points line after line."""
+        return 2 * points.line + (points.value - lines.values[0]) / lines.span
+
+    def crossings_before(points: Labels) -> np.ndarray:
+        return np.searchsorted(place(crossings), place(points))
+
+    known = labels[labels.regime != Regime.UNDECIDED]
+    known = known[np.lexsort((known.value, known.line))]
+    passed = crossings_before(known)
+    # A label may lag behind a crossing that lies exactly on its point.
+    on_one = np.zeros(len(known), bool)
+    for shift in (-_ON_CROSSING * lines.span, _ON_CROSSING * lines.span):
+        on_one |= crossings_before(replace(known, value=known.value + shift)) != passed
+    adjoining = (np.diff(known.line) == 0) & (np.diff(passed) == 0) & ~on_one[1:] & ~on_one[:-1]
+    differs = np.diff(known.regime) != 0
+    run = np.cumsum(np.r_[False, differs | ~adjoining])
+    return Changes(known, np.flatnonzero(adjoining & differs), run)

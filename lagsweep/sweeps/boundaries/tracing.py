@@ -1,5 +1,7 @@
 """The table of crossings: local ones from equilibria, the rest by bisecting simulations."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -11,35 +13,45 @@ from lagsweep.kernels.stability.roots import mode_roots
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.problem import Problem
-from lagsweep.schemas.system import respell
-from lagsweep.sweeps.boundaries.branches import Branches
+from lagsweep.sweeps.boundaries.attractors import causes
+from lagsweep.sweeps.boundaries.equilibria import Branches
 from lagsweep.sweeps.boundaries.lines import Lines
 from lagsweep.sweeps.boundaries.local import Crossings, local_crossings
-from lagsweep.sweeps.boundaries.simulated import label, other_rows
+from lagsweep.sweeps.boundaries.simulated import Labels, label, unexplained_changes
+from lagsweep.sweeps.continuation.spreading import Spreader
+from lagsweep.sweeps.continuation.tables import axis_along, column_name
 
 COLUMNS = ("kind", "frequency", "first_lyapunov", "criticality", "before", "after")
-_MOST_LINES, _MOST_CELLS = 20_000, 2_000_000
+_MOST_LINES = 20_000
+_MOST_CELLS = 2_000_000
+# Lines are traced in blocks, which share NumPy's overhead. The workers do not change them, so
+# that they do not change the result.
+_BLOCKS = 16
+_FEWEST_IN_A_BLOCK = 32
 _PROBE = 1e-3  # how far either side of a crossing its labels are taken, as a share of the axis
 _ROUNDS = 3  # of finding new branches through the labels beside crossings
+_ON_AXIS = 1e-6  # the real part of a root at a Hopf point, relative to its frequency
 
 
 def checked_lines(problem: Problem, along: str | None) -> Lines:
-    if along is None and len(problem.axes) != 1:
-        raise SpecError(
-            f"name one of the grid's axes: {', '.join(problem.axes) or 'it has none'}.", "along"
-        )
-    (name,) = problem.axes if along is None else respell({along: 0}, problem.axes, "along", "axis")
-    if len(problem.axes[name]) < 2:
-        raise SpecError(
-            "an axis needs two values to search between. Give its ends.", f"grid.{name}"
-        )
+    lines = Lines(problem, axis_along(problem, along))
     for clash in set(problem.axes) & set(COLUMNS):
         raise SpecError(f"`{clash}` would clash with a column. Rename it.", f"grid.{clash}")
-    lines = Lines(problem, name)
     if len(lines) > _MOST_LINES or problem.n_cells > _MOST_CELLS:
         limits = f"{_MOST_LINES:,} lines and {_MOST_CELLS:,} cells"
         raise SpecError(f"boundaries takes at most {limits}. Use a coarser grid.", "grid")
     return lines
+
+
+def blocks(lines: Lines) -> list[range]:
+    size = max(math.ceil(len(lines) / _BLOCKS), _FEWEST_IN_A_BLOCK)
+    return [lines.block[start : start + size] for start in range(0, len(lines), size)]
+
+
+def boundary_table(spreader: Spreader, lines: Lines) -> pd.DataFrame:
+    tasks = [(lines.along, block) for block in blocks(lines)]
+    parts = spreader.map("blocks of lines", _trace, tasks)
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
 @np.errstate(all="ignore")
@@ -47,71 +59,90 @@ def crossings_from_equilibria(lines: Lines, backend: Backend, x: np.ndarray) -> 
     """The local crossings alone, from a cube's equilibria: (states, lines, ascending values)."""
     integrator = start_integrator(lines.problem, backend)
     branches = Branches(integrator.program, lines)
-    pieces = branches.grow(*_grid_points(lines), x.reshape(len(x), -1))
-    return local_crossings(integrator, branches, pieces).distinct(np.ptp(lines.values))
+    growth = branches.grow(*lines.grid_points(), x.reshape(len(x), -1))
+    return local_crossings(integrator, branches, growth).distinct(lines.span)
 
 
-@np.errstate(all="ignore")
-def trace(lines: Lines, backend: Backend) -> pd.DataFrame:
-    integrator, span = start_integrator(lines.problem, backend), np.ptp(lines.values)
-    branches = Branches(integrator.program, lines)
-    labels = probes = label(integrator, lines, *_grid_points(lines))
-    crossings = None
-    for _ in range(_ROUNDS):
-        found = local_crossings(
-            integrator, branches, branches.grow(probes.line, probes.value, probes.equilibrium)
-        )
-        if crossings is not None and len((crossings + found).distinct(span)) == len(crossings):
-            break
-        crossings = (found if crossings is None else crossings + found).distinct(span)
-        probes = label(
-            integrator, lines, np.tile(crossings.line, 2), _either_side(lines, crossings)
-        )
-    assert crossings is not None
+def _trace(
+    problem: Problem, integrator: Integrator, along: str, block: range
+) -> dict[str, np.ndarray]:
+    """The table's columns for a block of lines."""
+    lines = Lines(problem, along, block)
+    labels = label(integrator, lines, *lines.grid_points())
+    crossings, probes = _crossings_and_probes(integrator, lines, labels)
     before, after = np.split(probes.regime, 2)
-    rows = _local_rows(integrator, lines, crossings) | {"before": before, "after": after}
-    tables = [rows, other_rows(integrator, lines, labels + probes, crossings)]
-    merged = {name: np.concatenate([table[name] for table in tables]) for name in rows}
-    order = np.lexsort((merged["value"], merged["line"]))
-    merged = {name: values[order] for name, values in merged.items()}
+    changes = unexplained_changes(integrator, lines, labels + probes, crossings)
+    details, values = causes(integrator, lines, changes)
+    blank = np.full(len(values), np.nan)
+    local_and_other = {
+        "line": (crossings.line, changes.low.line),
+        "value": (crossings.value, values),
+        "kind": (crossings.kind, np.full(len(values), "other", object)),
+        "frequency": (np.where(crossings.kind == "hopf", crossings.frequency, np.nan), blank),
+        "first_lyapunov": (hopf_coefficients(integrator, lines, crossings), blank),
+        "before": (before, changes.low.regime),
+        "after": (after, changes.high.regime),
+        "detail": (crossings.detail, details),
+    }
+    rows = {name: np.concatenate(pair) for name, pair in local_and_other.items()}
+    order = np.lexsort((rows["value"], rows["line"]))
+    rows = {name: column[order] for name, column in rows.items()}
     for side in ("before", "after"):
-        merged[side] = np.array([Regime(code).name.lower() for code in merged[side]], object)
-    l1 = merged["first_lyapunov"]
-    merged["criticality"] = np.array([None, "subcritical", "supercritical"])[
-        (l1 > 0) + 2 * (l1 < 0)
-    ]
-    columns = lines.columns(merged["line"], merged["value"])
-    return pd.DataFrame(columns | {name: merged[name] for name in COLUMNS})
+        rows[side] = np.array([Regime(code).name.lower() for code in rows[side]], object)
+    rows["criticality"] = np.full(len(order), None)
+    rows["criticality"][rows["first_lyapunov"] > 0] = "subcritical"
+    rows["criticality"][rows["first_lyapunov"] < 0] = "supercritical"
+    table = lines.columns(rows["line"], rows["value"]) | {name: rows[name] for name in COLUMNS}
+    return table | {column_name("detail", problem.axes): rows["detail"]}
 
 
-def _grid_points(lines: Lines) -> tuple[np.ndarray, np.ndarray]:
-    return np.repeat(np.arange(len(lines)), len(lines.values)), np.tile(lines.values, len(lines))
+def _crossings_and_probes(
+    integrator: Integrator, lines: Lines, labels: Labels
+) -> tuple[Crossings, Labels]:
+    """The local crossings, and the labels below and above each, which may show new branches."""
+    branches = Branches(integrator.program, lines)
+
+    def crossings_through(seeds: Labels) -> Crossings:
+        growth = branches.grow(seeds.line, seeds.value, seeds.equilibrium)
+        return local_crossings(integrator, branches, growth)
+
+    def probe(crossings: Crossings) -> Labels:
+        return label(integrator, lines, np.tile(crossings.line, 2), _either_side(lines, crossings))
+
+    crossings = crossings_through(labels).distinct(lines.span)
+    probes = probe(crossings)
+    for _ in range(_ROUNDS - 1):
+        more = (crossings + crossings_through(probes)).distinct(lines.span)
+        if len(more) == len(crossings):
+            break
+        crossings = more
+        probes = probe(crossings)
+    return crossings, probes
 
 
 def _either_side(lines: Lines, crossings: Crossings) -> np.ndarray:
     """Points below each crossing, then above: nearer to it than to any other or to an end."""
-    value, values = crossings.value, lines.values
+    value = crossings.value
+    grid = lines.values
     gaps = np.where(np.diff(crossings.line) == 0, np.diff(value), np.inf)
-    spacing = np.diff(values)[np.clip(np.searchsorted(values, value) - 1, 0, len(values) - 2)]
-    reach = np.minimum(_PROBE * np.ptp(values), spacing / 4)
-    below = np.minimum(np.r_[np.inf, gaps][: len(value)], value - values[0])
-    above = np.minimum(np.r_[gaps, np.inf][: len(value)], values[-1] - value)
+    spacing = np.diff(grid)[np.clip(np.searchsorted(grid, value) - 1, 0, len(grid) - 2)]
+    reach = np.minimum(_PROBE * lines.span, spacing / 4)
+    below = np.minimum(np.r_[np.inf, gaps][: len(value)], value - grid[0])
+    above = np.minimum(np.r_[gaps, np.inf][: len(value)], grid[-1] - value)
     return np.r_[value - np.minimum(reach, below / 3), value + np.minimum(reach, above / 3)]
 
 
-def _local_rows(
-    integrator: Integrator, lines: Lines, crossings: Crossings
-) -> dict[str, np.ndarray]:
-    l1, hopf = np.full(len(crossings), np.nan), np.flatnonzero(crossings.kind == "hopf")
+@np.errstate(all="ignore")
+def hopf_coefficients(integrator: Integrator, lines: Lines, crossings: Crossings) -> np.ndarray:
+    """The first Lyapunov coefficient of each crossing that is a Hopf point; else NaN."""
+    l1 = np.full(len(crossings), np.nan)
     parameters = lines.parameters(crossings.line, crossings.value)
+    hopf = np.flatnonzero(crossings.kind == "hopf")
     # The formula is for an oscillation that is uniform in space.
     uniform = mode_roots(integrator, crossings.x[:, hopf], parameters[:, hopf])
-    if (hopf := hopf[np.abs(uniform.real) < 1e-6 * uniform.imag]).size:
-        l1[hopf] = first_lyapunov(
-            integrator.program, crossings.x[:, hopf], parameters[:, hopf], crossings.frequency[hopf]
-        )
-    frequency = np.where(crossings.kind == "hopf", crossings.frequency, np.nan)
-    return {"line": crossings.line, "value": crossings.value, "kind": crossings.kind} | {
-        "frequency": frequency,
-        "first_lyapunov": l1,
-    }
+    hopf = hopf[np.abs(uniform.real) < _ON_AXIS * uniform.imag]
+    if hopf.size:
+        x = crossings.x[:, hopf]
+        omega = crossings.frequency[hopf]
+        l1[hopf] = first_lyapunov(integrator.program, x, parameters[:, hopf], omega)
+    return l1

@@ -1,0 +1,143 @@
+"""Commands that follow solutions through a grid: boundaries, branches and curves."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lagsweep.cli.options import (
+    FIGURES,
+    BackendOption,
+    SchedulerOption,
+    SpecArgument,
+    WorkersOption,
+    check_output,
+)
+from lagsweep.schemas.continuation import MOST_BRANCHES
+from lagsweep.schemas.errors import SpecError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lagsweep.workforce import Workforce
+
+AlongOption = Annotated[str | None, typer.Option(help="The axis to search along.")]
+CsvOption = Annotated[Path | None, typer.Option("--out", "-o", help="A .csv file.")]
+PlotOption = Annotated[Path | None, typer.Option(help="Also draw it, as .png, .svg or .pdf.")]
+
+
+def boundaries(
+    spec: SpecArgument,
+    along: AlongOption = None,
+    out: CsvOption = None,
+    backend: BackendOption = "auto",
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
+) -> None:
+    """Find every crossing along one axis, for each combination of the others."""
+    from lagsweep.schemas.loading import load
+
+    check_output(out, (".csv",))
+    table = _workforce(backend, scheduler, workers).boundaries(load(spec), along)
+    if out:
+        table.to_csv(out, index=False)
+    else:
+        _print(table, "No crossing on this grid.")
+
+
+def branches(
+    spec: SpecArgument,
+    along: AlongOption = None,
+    out: CsvOption = None,
+    plot: PlotOption = None,
+    state: Annotated[
+        str | None, typer.Option(help="To draw: by default the first, or `period`.")
+    ] = None,
+    max_branches: Annotated[int, typer.Option(help="On each line.")] = MOST_BRANCHES,
+    backend: BackendOption = "auto",
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
+) -> None:
+    """Follow equilibria and cycles, stable or not, along one axis. Prints their events and ends."""
+    from lagsweep.schemas.loading import load
+    from lagsweep.schemas.system import respell
+
+    check_output(out, (".csv",))
+    check_output(plot, FIGURES, "--plot")
+    problem = load(spec)
+    if state:
+        respell({state: None}, [*problem.system.states, "period"], "--state", "state")
+    _check_one_slice(problem, plot, n_free=1)
+    table = _workforce(backend, scheduler, workers).branches(problem, along, max_branches)
+    _report(table, list(problem.axes), out, "branch", ["type", "period", "event", "end"])
+    if plot:
+        from lagsweep.plots.branches import branch_diagram
+        from lagsweep.plots.style import save
+
+        save(branch_diagram(table, state, None, {}), plot)
+
+
+def curves(
+    spec: SpecArgument,
+    axes: Annotated[
+        tuple[str, str] | None, typer.Option(help="The plane; by default the first two axes.")
+    ] = None,
+    out: CsvOption = None,
+    plot: PlotOption = None,
+    max_curves: Annotated[int, typer.Option(help="Of each kind in a plane.")] = MOST_BRANCHES,
+    backend: BackendOption = "auto",
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
+) -> None:
+    """Follow bifurcations in the plane of two axes. Prints their special points and ends."""
+    from lagsweep.schemas.loading import load
+
+    check_output(out, (".csv",))
+    check_output(plot, FIGURES, "--plot")
+    problem = load(spec)
+    _check_one_slice(problem, plot, n_free=2)
+    table = _workforce(backend, scheduler, workers).curves(problem, axes, max_curves)
+    _report(table, list(problem.axes), out, "curve", ["kind", "period", "event", "end"])
+    if plot:
+        from lagsweep.plots.curves import curve_diagram
+        from lagsweep.plots.style import save
+
+        save(curve_diagram(table, None, {}), plot)
+
+
+def _workforce(backend: str, scheduler: str | None, workers: int | None) -> "Workforce":
+    from lagsweep.terminal import plain_console
+    from lagsweep.workforce import Workforce
+
+    return Workforce(backend, scheduler, workers, plain_console(stderr=True))
+
+
+def _check_one_slice(problem: Any, plot: Path | None, n_free: int) -> None:
+    """Before the work is done."""
+    if plot and sum(len(values) > 1 for values in problem.axes.values()) > n_free:
+        shown = "one line" if n_free == 1 else "one plane"
+        raise SpecError(f"a figure shows {shown}. Give the other axes one value each.", "--plot")
+
+
+def _report(
+    table: "pd.DataFrame", axes: list[str], out: Path | None, number: str, shown: list[str]
+) -> None:
+    """Writes every row, and prints those with an event or an end, and the notes."""
+    from lagsweep.sweeps.continuation.tables import column_name
+
+    if out:
+        table.to_csv(out, index=False)
+    columns = [column_name(name, axes) for name in (number, *shown)]
+    notable = (table[columns[-2:]] != "").any(axis=1)
+    _print(table.loc[notable, axes + columns], f"No {number} was found on this grid.")
+    for note in table.attrs["notes"]:
+        print(note)
+
+
+def _print(table: "pd.DataFrame", if_empty: str) -> None:
+    if table.empty:
+        print(if_empty)
+        return
+    texts = table.select_dtypes(exclude="number").columns
+    shown = table.fillna(dict.fromkeys(texts, "-")).replace("", "-")
+    print(shown.to_string(index=False, na_rep="-", float_format="{:.10g}".format))

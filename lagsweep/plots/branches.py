@@ -1,0 +1,83 @@
+"""The bifurcation diagram of a table of branches."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from lagsweep.plots import selecting
+from lagsweep.plots.marks import mark_events
+from lagsweep.plots.style import axes_or_new, caption, legend_beside, symbol
+from lagsweep.plots.tables import Table
+
+_STYLES: dict[tuple[str, bool], dict[str, Any]] = {
+    ("equilibrium", True): {"color": "#000000", "ls": "-", "label": "stable equilibrium"},
+    ("equilibrium", False): {"color": "#000000", "ls": "--", "label": "unstable equilibrium"},
+    ("cycle", True): {"color": "#0072b2", "ls": "-", "label": "stable cycle"},
+    ("cycle", False): {"color": "#d55e00", "ls": "--", "label": "unstable cycle"},
+}
+_WIDTHS = {True: 1.6, False: 1.0}
+_PERIODS_ON_A_LOG_SCALE = 30  # the ratio of the longest to the shortest
+
+
+def branch_diagram(
+    frame: pd.DataFrame, state: str | None, ax: Axes | None, at: Mapping[str, float]
+) -> Axes:
+    """A state's extremes, or else the period, against the axis that the branches follow."""
+    table = Table(frame, "branch", "branches", n_free=1, at=at)
+    (along,) = table.free
+    states = [name.removeprefix("min_") for name in table.own_columns if name.startswith("min_")]
+    shown = selecting.one_of(state or states[0], [*states, "period"], "state", "state")
+    columns = ["period"] if shown == "period" else [f"min_{shown}", f"max_{shown}"]
+
+    ax = axes_or_new(ax, (7.4, 4.2))
+    drawn = set()
+    for rows in table.groups():
+        kind = table.column(rows, "type")[0]
+        if kind == "equilibrium" and shown == "period":
+            continue
+        values = rows[along].to_numpy()
+        for stretch, stable in _stretches(table, rows):
+            drawn.add((kind, stable))
+            style: dict[str, Any] = _STYLES[kind, stable] | {"label": None, "lw": _WIDTHS[stable]}
+            for name in columns if kind == "cycle" else columns[:1]:
+                ordinate = table.column(rows, name)[stretch]
+                ax.plot(values[stretch], ordinate, marker="." * (len(ordinate) == 1), **style)
+
+    ordinate_label = "period" if shown == "period" else symbol(shown)
+    ax.set(xlabel=symbol(along), ylabel=ordinate_label, title=caption(table.fixed))
+    ax.set_xscale(table.scale(along))
+    ax.margins(x=0)
+    heights = table.column(table.rows, columns[-1])
+    if (
+        shown == "period"
+        and drawn
+        and np.nanmax(heights) > _PERIODS_ON_A_LOG_SCALE * np.nanmin(heights)
+    ):
+        ax.set_yscale("log")
+    events = table.column(table.rows, "event")
+    if shown == "period":  # a Hopf point is a row of its equilibrium, which has no period
+        events = np.where(np.isnan(heights), "", events)
+    places = [np.column_stack([table.rows[along], table.column(table.rows, n)]) for n in columns]
+    handles = [
+        Line2D([], [], lw=_WIDTHS[key[1]], **_STYLES[key]) for key in _STYLES if key in drawn
+    ]
+    legend_beside(ax, handles + mark_events(ax, events, *places[::-1]))
+    return ax
+
+
+def _stretches(table: Table, rows: pd.DataFrame) -> list[tuple[slice, bool]]:
+    """Runs of one stability, which meet at the events between them.
+
+    An event or a birth is neither stable nor unstable, so a segment goes by its other end.
+    """
+    stable = table.column(rows, "stable").astype(bool)
+    if len(stable) == 1:
+        return [(slice(None), bool(stable[0]))]
+    segments = stable[:-1] | stable[1:]
+    cuts = [0, *(np.flatnonzero(np.diff(segments)) + 1), len(segments)]
+    return [(slice(start, end + 1), bool(segments[start])) for start, end in pairwise(cuts)]

@@ -1,0 +1,111 @@
+"""Why a label changes where no equilibrium does: by following the attractor on either side.
+
+If one of the two ends there, the change is that bifurcation. If both go on, the history has only
+passed from one basin into the other.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.labelling import label_cells
+from lagsweep.kernels.stability.continuation.arclength import End, Point
+from lagsweep.kernels.stability.continuation.equilibria import EquilibriumSystem
+from lagsweep.kernels.stability.continuation.family import Axis, Family
+from lagsweep.kernels.stability.continuation.following import Follower
+from lagsweep.kernels.stability.continuation.matrices import Unsolved
+from lagsweep.schemas.cube import Regime
+from lagsweep.sweeps.boundaries.lines import Lines
+from lagsweep.sweeps.boundaries.simulated import Changes
+from lagsweep.sweeps.continuation.seeding import Cells, cycle_of_cell, family_of, typical_sizes
+
+# Both are shares of the axis.
+_BACK_OFF = 2e-3  # nearer to a fold of cycles, a label may rest on the cycle's ghost
+_MARGIN = 1e-4  # how far from its cause a change of label may be found
+_GOES_ON = "goes on"
+
+
+def causes(integrator: Integrator, lines: Lines, changes: Changes) -> tuple[np.ndarray, np.ndarray]:
+    """For each change, its `detail`, empty where that is not known, and its value."""
+    low = changes.low
+    high = changes.high
+    details = np.full(len(low), "", object)
+    values = (low.value + high.value) / 2
+    if not len(low) or integrator.program.system.spatial:
+        return details, values
+    reach = _BACK_OFF * lines.span
+    rows = [_back_off(changes, row, -1, reach) for row in changes.below]
+    rows += [_back_off(changes, row + 1, 1, reach) for row in changes.below]
+    starts = changes.labels[np.array(rows)]
+    parameters = lines.parameters(starts.line, starts.value)
+    cells = label_cells(integrator, parameters)
+
+    for change in range(len(low)):
+        sides = [change, change + len(low)]
+        own = {name: column[sides] for name, column in cells.items()}
+        typical = typical_sizes(integrator, parameters[:, sides], own)
+        fixed = lines.fixed_on(low.line[change])
+        family = family_of(integrator, lines.problem, {lines.along: lines.values}, fixed, typical)
+        margin = _MARGIN * family.axes[0].scale(values[change])
+        window = np.array([low.value[change] - margin, high.value[change] + margin])
+        window = np.clip(window, lines.values[0], lines.values[-1])
+        fates = [
+            _fate(integrator, family, own, side, starts.value[sides[side]], window)
+            for side in range(2)
+        ]
+        events = [(fate, value) for fate, value in fates if fate not in ("", _GOES_ON)]
+        if events:
+            details[change], values[change] = events[0]
+        elif all(fate == _GOES_ON for fate, _ in fates):
+            details[change] = "basin_edge"
+    return details, values
+
+
+def _back_off(changes: Changes, row: int, way: int, reach: float) -> int:
+    """The nearest row that far from this one with the same label, or else the farthest."""
+    values = changes.labels.value
+    start = row
+    while abs(values[row] - values[start]) < reach:
+        if not 0 <= row + way < len(values) or changes.run[row + way] != changes.run[start]:
+            break
+        row += way
+    return row
+
+
+def _fate(
+    integrator: Integrator,
+    family: Family,
+    cells: Cells,
+    side: int,
+    start: float,
+    window: np.ndarray,
+) -> tuple[str, float]:
+    """Of the attractor below the window (side 0) or above it: an event within it, and its value.
+
+    Otherwise it goes on through the window, or the name is empty if that could not be settled.
+    """
+    axis = Axis(np.sort([start, window[1 - side]]), whole=family.axes[0])
+    family = replace(family, axes=(axis,))
+    try:
+        point = _attractor(integrator, family, cells, side, start)
+    except Unsolved:
+        return "", np.nan
+    branch = Follower().to_first_event(point.reversed() if side else point)
+    last = branch.points[-1]
+    if last.event and window[0] <= last.values[0] <= window[1]:
+        return last.event, last.values[0]
+    passed = branch.last_end.reason == End.AXIS and last.values[0] != start
+    return (_GOES_ON if passed and not last.event else ""), np.nan
+
+
+def _attractor(
+    integrator: Integrator, family: Family, cells: Cells, cell: int, value: float
+) -> Point:
+    if cells["period"][cell] > 0:
+        return cycle_of_cell(integrator, family, value, cells, cell)
+    x = cells["equilibrium"][cell]
+    if cells["regime"][cell] > Regime.STEADY or cells["amplitude"][cell].any():
+        raise Unsolved("the attractor is neither an equilibrium nor a cycle")
+    values = np.array([value])
+    return EquilibriumSystem.through(family, x, values).start(x, values)

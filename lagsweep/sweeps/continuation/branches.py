@@ -1,0 +1,91 @@
+"""The table of branches: a row for each point of each branch, on each line of the grid."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.stability.continuation.arclength import Point
+from lagsweep.kernels.stability.continuation.diagram import same_event
+from lagsweep.kernels.stability.continuation.following import Branch, on_grid
+from lagsweep.kernels.stability.roots import mode_roots
+from lagsweep.schemas.problem import Problem
+from lagsweep.sweeps.continuation.seeding import line_diagram
+from lagsweep.sweeps.continuation.spreading import Spreader
+from lagsweep.sweeps.continuation.tables import Part, joined, slices
+
+
+def branch_table(spreader: Spreader, along: str, most_branches: int) -> pd.DataFrame:
+    problem = spreader.problem
+    lines = [(along, others, most_branches) for others in slices(problem, [along])]
+    extremes = [f"{end}_{state}" for state in problem.system.states for end in ("min", "max")]
+    numbers = dict.fromkeys([*extremes, "period", "growth_rate", "multiplier"], float)
+    dtypes = {"type": object, "stable": bool, **numbers, "event": object, "end": object}
+    return joined(problem, [along], spreader.map("lines", _line, lines), "branch", dtypes)
+
+
+def _line(
+    problem: Problem,
+    integrator: Integrator,
+    along: str,
+    others: Mapping[str, float],
+    most_branches: int,
+) -> Part:
+    diagram = line_diagram(integrator, problem, {along: problem.axes[along]}, others, most_branches)
+    events = distinct_events(diagram.branches)
+    part = Part(others)
+    for branch in diagram.branches:
+        part.add(branch, [along], _columns(problem, integrator, branch, events))
+    part.note(diagram.omissions, [along])
+    return part
+
+
+def distinct_events(branches: Sequence[Branch]) -> list[Point]:
+    """Each bifurcation once: where branches meet, as a point of the one that passes through."""
+    sightings = [point for branch in branches for point in branch.points if point.event]
+    sightings.sort(key=lambda point: point.final or point.spectrum is None)
+    events: list[Point] = []
+    for point in sightings:
+        if not any(same_event(point, other) for other in events):
+            events.append(point)
+    return events
+
+
+def _columns(
+    problem: Problem, integrator: Integrator, branch: Branch, events: Sequence[Point]
+) -> dict[str, Any]:
+    points = branch.points
+    values = np.array([on_grid(point).values for point in points])
+    extremes = np.array([point.extremes for point in points])
+    periods = np.array([point.period for point in points])
+    if branch.kind == "cycle":
+        growth = np.array([_cycle_growth_rate(point, events) for point in points])
+    else:
+        parameters = points[0].system.family.table(values.T)
+        growth = mode_roots(integrator, extremes[:, 0].T, parameters).real
+    columns = {
+        "values": values,
+        "type": branch.kind,
+        "stable": [bool(p.spectrum and p.spectrum.stable and not p.event) for p in points],
+        "period": periods,
+        "growth_rate": growth,
+        "multiplier": np.exp(growth * periods),
+        "event": [point.event if point in events else "" for point in points],
+    }
+    for index, state in enumerate(problem.system.states):
+        columns[f"min_{state}"] = extremes[:, 0, index]
+        columns[f"max_{state}"] = extremes[:, 1, index]
+    return columns
+
+
+def _cycle_growth_rate(point: Point, events: Sequence[Point]) -> float:
+    """Its largest Floquet exponent. A cycle that is just being born has that of its parent."""
+    if point.spectrum is None:
+        parents = [other for other in events if other.spectrum and same_event(point, other)]
+        if not parents:
+            return np.nan
+        point = parents[0]
+    assert point.spectrum is not None
+    return point.spectrum.real_part(0) / (point.period if point.system.kind == "cycle" else 1)

@@ -1,0 +1,199 @@
+"""The table of curves: a row for each point of each bifurcation curve, in each plane of the grid.
+
+Branches along some lines of the plane give the events that the curves start from.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.stability.continuation.arclength import End, Point
+from lagsweep.kernels.stability.continuation.cycle_curves import CYCLE_CURVES
+from lagsweep.kernels.stability.continuation.following import Branch
+from lagsweep.kernels.stability.continuation.plane import Plane, Seed, shrinks_into
+from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.problem import Problem
+from lagsweep.sweeps.continuation.branches import distinct_events
+from lagsweep.sweeps.continuation.seeding import family_of, line_diagram
+from lagsweep.sweeps.continuation.spreading import Spreader
+from lagsweep.sweeps.continuation.tables import Part, free_axis, joined, slices
+
+_LINES = 9  # across each axis, on which equilibria are followed
+MOST_LINES = 2 * _LINES
+_OFF_ZERO = 0.01  # of the way to the next line
+_CYCLE_LINES = 3  # of those, on which cycles are too: they cost a hundred times more
+_SEEDS_ON_A_LINE = 17
+# The points at which the cycles of each kind of curve can shrink to an equilibrium.
+_BORN_AT = {"cycle_fold": ("bautin",), "torus": ("double_hopf", "zero_hopf")}
+
+
+@dataclass(frozen=True)
+class _Slice:
+    """One plane of the grid."""
+
+    lines: dict[str, np.ndarray]  # for each of its two axes, the values at which lines cross it
+    others: Mapping[str, float]
+    most: int
+
+
+@dataclass(frozen=True)
+class _Found:
+    """On one line."""
+
+    seeds: list[Seed]
+    typical: np.ndarray
+    notes: Part
+
+
+def plane_axes(problem: Problem, axes: Sequence[str] | None) -> list[str]:
+    """By default the first two that have more than one value."""
+    if axes is None:
+        axes = [name for name, values in problem.axes.items() if len(values) > 1]
+        if len(axes) < 2:
+            raise SpecError("curves lie in a plane. Give two axes, each with its ends.", "grid")
+        axes = axes[:2]
+    if isinstance(axes, str) or len(axes) != 2:
+        raise SpecError(f"name two of the grid's axes: {', '.join(problem.axes)}.", "axes")
+    free = [free_axis(problem, name, "axes") for name in axes]
+    if free[0] == free[1]:
+        raise SpecError(f"`{free[0]}` is given twice. Name two different axes.", "axes")
+    return free
+
+
+def curve_table(spreader: Spreader, free: list[str], most_curves: int) -> pd.DataFrame:
+    problem = spreader.problem
+    lines = {name: _line_values(problem.axes[name]) for name in free}
+    planes = [_Slice(lines, others, most_curves) for others in slices(problem, free)]
+    crossing = [
+        (axis, value, value in _spread(values, _CYCLE_LINES))
+        for axis, values in enumerate(lines.values())
+        for value in values
+    ]
+    found = spreader.map("lines", _line, [(plane, *line) for plane in planes for line in crossing])
+
+    by_plane = [found[start:][: len(crossing)] for start in range(0, len(found), len(crossing))]
+    seeds = [[seed for line in plane for seed in line.seeds] for plane in by_plane]
+    typical = [np.median([line.typical for line in plane], axis=0) for plane in by_plane]
+    tasks: list[tuple] = [
+        (plane, size, [seed for seed in own if seed.orbit is None], [])
+        for plane, size, own in zip(planes, typical, seeds, strict=True)
+    ]
+    of_equilibria = spreader.map("planes", _curves, tasks)
+
+    tasks = []
+    for plane, size, own, (_, points) in zip(planes, typical, seeds, of_equilibria, strict=True):
+        for kind in CYCLE_CURVES:
+            ends = [point for point in points if point.event in _BORN_AT.get(kind, ())]
+            starts = [seed for seed in own if seed.event == kind]
+            starts += [point for point in ends if point.event == "bautin"]
+            if starts:
+                tasks.append((plane, size, starts, ends))
+    of_cycles = spreader.map("kinds of cycle", _curves, tasks)
+
+    parts = [part for part, _ in of_equilibria + of_cycles] + [line.notes for line in found]
+    order = [plane.others for plane in planes]
+    parts.sort(key=lambda part: order.index(part.others))
+    numbers = dict.fromkeys(("period", "frequency", "first_lyapunov"), float)
+    dtypes = {"kind": object, "event": object, "attracting": bool, **numbers}
+    return joined(problem, free, parts, "curve", dtypes | {"criticality": object, "end": object})
+
+
+def _spread(values: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` of the values, evenly by rank, with the first and the last."""
+    picks = np.linspace(0, len(values) - 1, count).round().astype(int)
+    return np.sort(values)[np.unique(picks)]
+
+
+def _line_values(values: np.ndarray) -> np.ndarray:
+    """Grid values, and more between them if there are few."""
+    if len(values) > _LINES // 2:
+        lines = _spread(values, _LINES)
+    else:
+        ranks = np.linspace(0, len(values) - 1, _LINES)
+        lines = np.interp(ranks, np.arange(len(values)), np.sort(values))
+    # Where a parameter is zero, a model often has double roots or continua.
+    next_line = np.append(lines[1:], lines[-2])
+    return np.where(lines == 0, _OFF_ZERO * next_line, lines)
+
+
+def _line(
+    problem: Problem, integrator: Integrator, plane: _Slice, axis: int, value: float, cycles: bool
+) -> _Found:
+    """The events on the line on which one of the plane's axes has this value."""
+    names = list(plane.lines)
+    along = names[1 - axis]
+    free = {along: _spread(problem.axes[along], _SEEDS_ON_A_LINE)}
+    others = {names[axis]: value, **plane.others}
+    diagram = line_diagram(integrator, problem, free, others, plane.most, cycles)
+    seeds = [
+        Seed.on_line(point, axis, value)
+        for point in distinct_events(diagram.branches)
+        if point.system.kind == "equilibrium" or (point.event in CYCLE_CURVES and not point.final)
+    ]
+    searched = Part(others)
+    searched.note(diagram.omissions, [along])
+    for branch in diagram.branches:
+        searched.note_troubles(branch, [along])
+    return _Found(seeds, diagram.family.typical, Part(plane.others, notes=searched.notes))
+
+
+def _curves(
+    problem: Problem,
+    integrator: Integrator,
+    where: _Slice,
+    typical: np.ndarray,
+    seeds: Sequence[Seed],
+    ends: Sequence[Seed],
+) -> tuple[Part, list[Seed]]:
+    """The curves through the seeds, and the points of codimension two on their Hopf curves.
+
+    A curve of cycles that shrinks into one of the points `ends` is closed with it.
+    """
+    free = {
+        name: np.union1d(lines, _spread(problem.axes[name], 2))
+        for name, lines in where.lines.items()
+    }
+    family = family_of(integrator, problem, free, where.others, typical)
+    plane = Plane(family, most_curves=where.most)
+    plane.follow(seeds)
+    part = Part(where.others)
+    for curve in plane.curves:
+        part.add(curve, list(where.lines), _columns(curve, ends))
+    part.note(plane.omissions, list(where.lines))
+    hopf_curves = [curve for curve in plane.curves if curve.kind == "hopf"]
+    points = [point for curve in hopf_curves for point in curve.points if point.event]
+    return part, [Seed.on_hopf_curve(point) for point in points]
+
+
+def _columns(curve: Branch, ends: Sequence[Seed]) -> dict[str, Any]:
+    rows = [_row(point) for point in curve.points]
+    for place, ending, point in zip((0, len(rows) + 1), curve.ends, curve.end_points, strict=True):
+        near = [end for end in ends if shrinks_into(point, end.values)]
+        if ending.reason == End.BIFURCATION and near:
+            end = min(near, key=lambda end: abs(end.frequency * point.period - 2 * np.pi))
+            closing = {
+                "values": end.values,
+                "event": end.event,
+                "period": 2 * np.pi / end.frequency,
+            }
+            rows.insert(place, _row(point) | closing | {"attracting": False})
+    columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    l1 = columns["first_lyapunov"]
+    criticality = np.select([l1 > 0, l1 < 0], ["subcritical", "supercritical"], "")
+    columns["criticality"] = np.where(columns["event"] == "", criticality, "")
+    columns["frequency"] = 2 * np.pi / columns["period"]
+    return columns | {"kind": curve.kind}
+
+
+def _row(point: Point) -> dict[str, Any]:
+    return {
+        "values": point.values,
+        "event": point.event,
+        "attracting": bool(point.spectrum and point.spectrum.stable),
+        "period": point.period,
+        "first_lyapunov": point.lyapunov,
+    }

@@ -1,0 +1,217 @@
+"""The solutions that branches start from: a line's own attractors, and further equilibria."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.labelling import label_cells
+from lagsweep.kernels.stability.continuation.arclength import Point
+from lagsweep.kernels.stability.continuation.diagram import Diagram, Omission
+from lagsweep.kernels.stability.continuation.equilibria import EquilibriumSystem, snapped_to_edges
+from lagsweep.kernels.stability.continuation.family import Axis, Family
+from lagsweep.kernels.stability.continuation.matrices import Unsolved
+from lagsweep.kernels.stability.continuation.switching import from_samples
+from lagsweep.kernels.stability.equilibria import interior_equilibrium
+from lagsweep.kernels.trajectories import sample_trajectories
+from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.problem import Problem
+
+Cells = Mapping[str, np.ndarray]  # the cube's variables, each with the cell first
+
+_SEARCHED_VALUES = 5  # of a line, at which Newton's method looks for further equilibria
+_GUESSES = 12  # for each choice of absent states
+_MOST_FACES = 64
+_FARTHEST = 1e3  # times a state's typical size; Newton also "converges" where rates fade out
+_SAME_CYCLE = 5e-3  # relative, between a cell's period and extremes and those of a cycle
+_SAMPLES = 20_001  # over one period: a spike may take a thousandth of it
+_LONGER_RUNS = (1, 10)  # times the cell's own, which a shortcut may have cut short
+
+
+def family_of(
+    integrator: Integrator,
+    problem: Problem,
+    free: Mapping[str, np.ndarray],
+    others: Mapping[str, float],
+    typical: np.ndarray,
+) -> Family:
+    """`free` has the values of the axes that vary, and `others` one value for each of the rest."""
+
+    def table(values: np.ndarray) -> np.ndarray:
+        fixed = {name: np.full(values.shape[1], value) for name, value in others.items()}
+        return problem.parameter_table(fixed | dict(zip(free, values, strict=True)))
+
+    axes = tuple(Axis(np.sort(values)) for values in free.values())
+    return Family(integrator.program, axes, table, typical)
+
+
+def typical_sizes(integrator: Integrator, parameters: np.ndarray, cells: Cells) -> np.ndarray:
+    """(states,): the median size on the attractors where a state is not zero, else at the start."""
+    sizes = np.fmax(np.abs(cells["minimum"]), np.abs(cells["maximum"]))
+    start = np.abs(sample_trajectories(integrator, parameters, np.zeros(1))[..., 0])
+    start = np.nan_to_num(start, posinf=0).max(axis=1)[: sizes.shape[1]]
+    rounding = 1e-13 * max(start.max(), np.nan_to_num(sizes, posinf=0).max())
+    typical = start.copy()
+    for state, column in enumerate(sizes.T):
+        seen = column[np.isfinite(column) & (column > max(rounding, 1e-9 * start[state]))]
+        if seen.size:
+            typical[state] = np.median(seen)
+    return np.where(typical > 0, typical, typical.max() or 1)
+
+
+def line_diagram(
+    integrator: Integrator,
+    problem: Problem,
+    free: Mapping[str, np.ndarray],
+    others: Mapping[str, float],
+    most_branches: int,
+    cycles: bool = True,
+    checkpoint: Callable[[], None] = lambda: None,
+) -> Diagram:
+    """Every branch that can be reached on one line of the grid."""
+    family = family_of(integrator, problem, free, others, np.ones(0))
+    values = family.axes[0].values
+    parameters = family.table(values[None])
+    cells = label_cells(integrator, parameters)
+    family = replace(family, typical=typical_sizes(integrator, parameters, cells))
+    diagram = Diagram(family, checkpoint, most_branches)
+
+    # A seed that is itself a bifurcation is a poor start, and is usually passed on the way.
+    for cell in np.argsort(-np.minimum(np.abs(cells["growth_rate"]), 1e-7), kind="stable"):
+        _add_equilibrium(diagram, values[cell], cells, cell)
+    diagram.switch(cycles=False)
+    for x, value in further_equilibria(family):
+        if len(diagram.branches) >= most_branches:
+            why = f"there are {most_branches} branches already"
+            diagram.omissions.append(Omission(np.array([value]), "further equilibria", why))
+            break
+        _add_if_isolated(diagram, x, value)
+        diagram.switch(cycles=False)
+    if cycles:
+        diagram.switch()
+        _add_cycles(diagram, integrator, cells)
+    return diagram
+
+
+def _add_equilibrium(diagram: Diagram, value: float, cells: Cells, cell: int) -> None:
+    """The one that the cell reaches or surrounds."""
+    x = cells["equilibrium"][cell]
+    if not np.isfinite(x).all():
+        return
+    try:
+        diagram.add_equilibrium(x, value)
+    except Unsolved as trouble:
+        what = "the equilibrium of the cell"
+        diagram.omissions.append(Omission(np.array([value]), what, str(trouble)))
+
+
+def _add_if_isolated(diagram: Diagram, x: np.ndarray, value: float) -> None:
+    """A guess may land on a singular point, or anywhere in a continuum. Neither is a branch."""
+    try:
+        diagram.add_equilibrium(x, value, if_isolated=True)
+    except Unsolved:
+        return
+
+
+def further_equilibria(family: Family) -> list[tuple[np.ndarray, float]]:
+    """On every face of the bounds and inside them, by Newton's method from scattered guesses."""
+    coordinates = family.program.state_coordinates
+    low = coordinates.low[:, 0]
+    high = coordinates.high[:, 0]
+    anchor = coordinates.anchor[:, 0]
+    has_edge = coordinates.has_edge[:, 0]
+    choices = [
+        [np.nan, *{anchor[state], high[state]} - {np.inf}] if has_edge[state] else [np.nan]
+        for state in range(family.n_states)
+    ]
+    faces = _faces(choices)
+
+    random = np.random.default_rng(0)
+    shape = (_GUESSES, family.n_states)
+    factors = np.exp(random.normal(0, 1.5, shape))
+    factors[:3] = np.array([1, 0.05, 5])[:, None]
+    factors[3:] *= np.where(has_edge, 1, random.choice([-1, 1], shape)[3:])
+    inside = anchor + np.where(anchor == high, -1, 1) * factors * family.typical
+    inside = np.where(np.isfinite(high - low), low + (high - low) * factors / (1 + factors), inside)
+    inside = np.vstack([inside, np.where(has_edge, inside[0], 0)])
+    guesses = np.where(np.isnan(faces)[:, None], inside, faces[:, None]).reshape(-1, len(low))
+
+    (axis,) = family.axes
+    picks = np.unique(np.linspace(0, len(axis.values) - 1, _SEARCHED_VALUES).round().astype(int))
+    # Inner values first: a model is often degenerate where a parameter is zero.
+    picks = np.roll(picks, -1)
+    values = np.repeat(axis.values[picks], len(guesses))
+    guesses = np.tile(guesses, (len(picks), 1)).T
+    parameters = family.table(values[None])
+    scale = np.repeat(family.typical[:, None], len(values), axis=1)
+    x = interior_equilibrium(family.program, guesses, parameters, scale)
+    rates, _ = family.program.derivatives.residual(x, parameters)
+    on_edge = coordinates.has_edge & (x == coordinates.nearest_edge(x))
+    good = (np.abs(x) < _FARTHEST * scale).all(axis=0) & ~(on_edge & (rates != 0)).any(axis=0)
+    good &= ((coordinates.low <= x) & (x <= coordinates.high)).all(axis=0)
+    found = np.vstack([np.round(x / scale, 9), values])[:, good]
+    _, first = np.unique(found, axis=1, return_index=True)
+    chosen = np.flatnonzero(good)[np.sort(first)]
+    return [(snapped_to_edges(family, x[:, index]), values[index]) for index in chosen]
+
+
+def _faces(choices: Sequence[Sequence[float]]) -> np.ndarray:
+    """(faces, states), NaN for a state inside. With many states, those with few in or few out."""
+    if np.prod([float(len(choice)) for choice in choices]) <= _MOST_FACES:
+        return np.array(list(product(*choices)))
+    corner = np.array([choice[min(1, len(choice) - 1)] for choice in choices])
+    single = np.eye(len(choices), dtype=bool)
+    absent = np.vstack([single, ~single, single.any(axis=0), single.all(axis=0)])
+    return np.where(absent, corner, np.nan)
+
+
+def _add_cycles(diagram: Diagram, integrator: Integrator, cells: Cells) -> None:
+    """The cycles that cells reach, where no branch so far has passed through them."""
+    values = diagram.family.axes[0].values
+    periodic = np.flatnonzero((cells["period"] > 0) & (cells["regime"] <= Regime.OSCILLATORY))
+    troubles = {}
+    for cell in periodic[np.argsort(~cells["converged"][periodic], kind="stable")]:
+        if any(is_attractor(point, cells, cell) for point in diagram.at("cycle", values[cell])):
+            continue
+        try:
+            diagram.add(cycle_of_cell(integrator, diagram.family, values[cell], cells, cell))
+        except Unsolved as trouble:
+            troubles[cell] = str(trouble)
+        diagram.switch()
+    for cell, why in troubles.items():
+        if not any(is_attractor(point, cells, cell) for point in diagram.at("cycle", values[cell])):
+            diagram.omissions.append(
+                Omission(values[cell : cell + 1], "the cycle of the cell", why)
+            )
+
+
+def is_attractor(point: Point, cells: Cells, cell: int) -> bool:
+    """Whether a cycle has the cell's period and extremes."""
+    extremes = np.array([cells["minimum"][cell], cells["maximum"][cell]])
+    slack = _SAME_CYCLE * np.ptp(extremes, axis=0) + 1e-5 * point.system.family.typical
+    same_period = abs(point.period / cells["period"][cell] - 1) <= _SAME_CYCLE
+    return bool(same_period and (np.abs(point.extremes - extremes) <= slack).all())
+
+
+def cycle_of_cell(
+    integrator: Integrator, family: Family, value: float, cells: Cells, cell: int
+) -> Point:
+    """By integrating the cell again, and correcting its last period. Raises `Unsolved`."""
+    values = np.array([value])
+    period = cells["period"][cell]
+    mean = snapped_to_edges(family, (cells["minimum"][cell] + cells["maximum"][cell]) / 2)
+    held = EquilibriumSystem.through(family, mean, values).held
+    trouble = Unsolved("a longer run does not come near it")
+    for factor in _LONGER_RUNS:
+        times = factor * cells["t_end"][cell] + np.linspace(0, period, _SAMPLES)
+        x = sample_trajectories(integrator, family.parameters(values), times)[: family.n_states, 0]
+        try:
+            point = from_samples(family, values, period, x, held)
+        except Unsolved as error:
+            trouble = error
+            continue
+        if is_attractor(point, cells, cell):
+            return point
+    raise trouble

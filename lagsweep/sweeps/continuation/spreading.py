@@ -1,0 +1,107 @@
+"""Runs independent pieces of one problem, in this process or on a Dask cluster."""
+
+import json
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.selection import choose_backend, start_integrator
+from lagsweep.schemas.errors import SweepError
+from lagsweep.schemas.loading import load
+from lagsweep.schemas.problem import Problem
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+T = TypeVar("T")
+Task = Callable[..., T]  # takes the problem, an integrator for it, and its own arguments
+
+
+def _unwatched(what: str, done: int, total: int) -> None:
+    """The default for `on_progress`."""
+
+
+class Spreader:
+    """Without a `client`, tasks run here. `on_progress` gets their name, those done, and all."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        backend: str = "auto",
+        client: "Client | None" = None,
+        on_progress: Callable[[str, int, int], None] = _unwatched,
+    ) -> None:
+        self.problem = problem
+        self.backend = backend
+        self.client = client
+        self.on_progress = on_progress
+
+    def map(self, what: str, task: Task[T], arguments: Sequence[tuple]) -> list[T]:
+        """The task's result for each tuple of arguments, in their order."""
+        self.on_progress(what, 0, len(arguments))
+        if self.client is not None:
+            return self._on_cluster(self.client, what, task, arguments)
+        results = []
+        for own in arguments:
+            results.append(_run(self.problem, self.backend, task, own))
+            self.on_progress(what, len(results), len(arguments))
+        return results
+
+    def _on_cluster(
+        self, client: "Client", what: str, task: Task[T], arguments: Sequence[tuple]
+    ) -> list[T]:
+        # Importing Dask takes longer than a short branch does.
+        from distributed import KilledWorker, as_completed
+
+        from lagsweep.sweeps.dispatch import CORES
+
+        client.wait_for_workers(1)
+        workers = client.scheduler_info()["workers"].values()
+        resources = {CORES: 1} if all(CORES in worker["resources"] for worker in workers) else None
+        spec = json.dumps(self.problem.as_dict())
+        futures = [
+            client.submit(
+                _run_from_text,
+                spec,
+                self.backend,
+                task,
+                _Opaque(own),
+                pure=False,
+                resources=resources,
+            )
+            for own in arguments
+        ]
+        try:
+            for done, future in enumerate(as_completed(futures), start=1):
+                future.result()
+                self.on_progress(what, done, len(futures))
+            return client.gather(futures)
+        except KilledWorker:
+            raise SweepError(f"workers died again and again on one of the {what}.") from None
+        finally:
+            client.cancel(futures)
+
+
+class _Opaque:
+    """Keeps Dask from reading a tuple of arguments as a task of its own."""
+
+    def __init__(self, arguments: tuple) -> None:
+        self.arguments = arguments
+
+
+@lru_cache(maxsize=4)
+def _problem(spec: str) -> Problem:
+    return load(json.loads(spec), files=False)
+
+
+def _run_from_text(spec: str, backend: str, task: Task[T], own: _Opaque) -> T:
+    return _run(_problem(spec), backend, task, own.arguments)
+
+
+def _run(problem: Problem, backend: str, task: Task[T], arguments: Any) -> T:
+    integrator: Integrator = start_integrator(problem, choose_backend(backend))
+    with np.errstate(all="ignore"):  # Newton's method overflows on its way to failing
+        return task(problem, integrator, *arguments)
