@@ -11,7 +11,14 @@ from matplotlib.lines import Line2D
 
 from lagsweep.plots import selecting
 from lagsweep.plots.marks import mark_events
-from lagsweep.plots.style import axes_or_new, caption, legend_beside, symbol
+from lagsweep.plots.style import (
+    axes_or_new,
+    caption,
+    legend_beside,
+    smoothed,
+    smoothed_rows,
+    symbol,
+)
 from lagsweep.plots.tables import Table
 
 _STYLES: dict[tuple[str, bool], dict[str, Any]] = {
@@ -21,7 +28,12 @@ _STYLES: dict[tuple[str, bool], dict[str, Any]] = {
     ("cycle", False): {"color": "#d55e00", "ls": "--", "label": "unstable cycle"},
 }
 _WIDTHS = {True: 1.6, False: 1.0}
+_SIDE_MARGIN = 0.05  # cycles alone need not fill the axis
 _PERIODS_ON_A_LOG_SCALE = 30  # the ratio of the longest to the shortest
+
+
+def line_style(kind: str, stable: bool) -> dict[str, Any]:
+    return _STYLES[kind, stable] | {"lw": _WIDTHS[stable]}
 
 
 def branch_diagram(
@@ -35,37 +47,32 @@ def branch_diagram(
     columns = ["period"] if shown == "period" else [f"min_{shown}", f"max_{shown}"]
 
     ax = axes_or_new(ax, (7.4, 4.2))
+    ax.set(xlabel=symbol(along), ylabel=symbol(shown), title=caption(table.fixed))
+    ax.set_xscale(table.scale(along))
+    ax.margins(x=_SIDE_MARGIN if shown == "period" else 0)
+    heights = table.column(table.rows, columns[-1])
+    periods = heights[np.isfinite(heights)] if shown == "period" else heights[:0]
+    if periods.size and periods.max() > _PERIODS_ON_A_LOG_SCALE * periods.min():
+        ax.set_yscale("log")
+
     drawn = set()
     for rows in table.groups():
         kind = table.column(rows, "type")[0]
         if kind == "equilibrium" and shown == "period":
             continue
-        values = rows[along].to_numpy()
-        for stretch, stable in _stretches(table, rows):
-            drawn.add((kind, stable))
-            style: dict[str, Any] = _STYLES[kind, stable] | {"label": None, "lw": _WIDTHS[stable]}
-            for name in columns if kind == "cycle" else columns[:1]:
-                ordinate = table.column(rows, name)[stretch]
-                ax.plot(values[stretch], ordinate, marker="." * (len(ordinate) == 1), **style)
+        for name in columns if kind == "cycle" else columns[:1]:
+            curve = smoothed(ax, np.column_stack([rows[along], table.column(rows, name)]))
+            for stretch, stable in _stretches(table, rows):
+                drawn.add((kind, stable))
+                style = line_style(kind, stable)
+                del style["label"]
+                ax.plot(*curve[stretch].T, marker="." if len(rows) == 1 else "", **style)
 
-    ordinate_label = "period" if shown == "period" else symbol(shown)
-    ax.set(xlabel=symbol(along), ylabel=ordinate_label, title=caption(table.fixed))
-    ax.set_xscale(table.scale(along))
-    ax.margins(x=0)
-    heights = table.column(table.rows, columns[-1])
-    if (
-        shown == "period"
-        and drawn
-        and np.nanmax(heights) > _PERIODS_ON_A_LOG_SCALE * np.nanmin(heights)
-    ):
-        ax.set_yscale("log")
     events = table.column(table.rows, "event")
     if shown == "period":  # a Hopf point is a row of its equilibrium, which has no period
         events = np.where(np.isnan(heights), "", events)
     places = [np.column_stack([table.rows[along], table.column(table.rows, n)]) for n in columns]
-    handles = [
-        Line2D([], [], lw=_WIDTHS[key[1]], **_STYLES[key]) for key in _STYLES if key in drawn
-    ]
+    handles = [Line2D([], [], **line_style(*key)) for key in _STYLES if key in drawn]
     legend_beside(ax, handles + mark_events(ax, events, *places[::-1]))
     return ax
 
@@ -80,4 +87,4 @@ def _stretches(table: Table, rows: pd.DataFrame) -> list[tuple[slice, bool]]:
         return [(slice(None), bool(stable[0]))]
     segments = stable[:-1] | stable[1:]
     cuts = [0, *(np.flatnonzero(np.diff(segments)) + 1), len(segments)]
-    return [(slice(start, end + 1), bool(segments[start])) for start, end in pairwise(cuts)]
+    return [(smoothed_rows(start, end), bool(segments[start])) for start, end in pairwise(cuts)]

@@ -12,7 +12,14 @@ from matplotlib.patheffects import withStroke
 
 from lagsweep.plots.marks import mark_events
 from lagsweep.plots.selecting import one_of
-from lagsweep.plots.style import axes_or_new, caption, legend_beside, symbol
+from lagsweep.plots.style import (
+    axes_or_new,
+    caption,
+    legend_beside,
+    smoothed,
+    smoothed_rows,
+    symbol,
+)
 from lagsweep.plots.tables import Table
 from lagsweep.schemas.errors import SpecError
 
@@ -90,11 +97,12 @@ def _draw(ax: Axes, table: Table, across: str, up: str, on_map: bool) -> dict[st
         kinds = np.where(kinds == "", table.column(rows, "kind")[0], kinds)
         attracting = table.column(rows, "attracting").astype(bool)
         attracting = attracting[:-1] | attracting[1:]
+        curve = smoothed(ax, rows[[across, up]].to_numpy())
         changes = (kinds[1:] != kinds[:-1]) | np.diff(attracting)
         for start, end in pairwise([0, *(np.flatnonzero(changes) + 1), len(kinds)]):
-            stretch = rows.iloc[start : end + 1]
+            stretch = curve[smoothed_rows(start, end)]
             width = _WIDTH * (1 if attracting[start] else _UNSEEN)
-            ax.plot(stretch[across], stretch[up], lw=width, **curve_style(kinds[start], on_map))
+            ax.plot(*stretch.T, lw=width, **curve_style(kinds[start], on_map))
             drawn.add(kinds[start])
             any_thin |= not attracting[start]
     handles = [curve_handle(kind, on_map) for kind in CURVE_STYLES if kind in drawn]

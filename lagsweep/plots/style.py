@@ -7,12 +7,14 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.interpolate import PchipInterpolator
 
 from lagsweep.schemas.language.names import GREEK, fold
 
 # Okabe and Ito's palette, as for the regimes; cividis is its counterpart for quantities.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 QUANTITY_COLOURS = "cividis"
+SUBDIVISIONS = 6
 _LOG_SCALE_FROM = 5  # the ratio of an axis's ends; below it a log scale changes little
 _SYMBOL = re.compile(rf"({'|'.join(sorted(GREEK, key=len, reverse=True))}|[A-Za-z])(\d*|[a-z])")
 
@@ -41,6 +43,27 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (5.6, 3.8)) -> Axes
 def legend_beside(ax: Axes, handles: list[Any]) -> None:
     if handles:
         ax.legend(handles=handles, loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False)
+
+
+def smoothed(ax: Axes, points: np.ndarray) -> np.ndarray:
+    """A curve through points (n, 2), with `SUBDIVISIONS` steps from each to the next.
+
+    It is a monotone cubic in the chord length, so it turns back only at the points themselves.
+    """
+    scaled = ax.transScale.transform(points)
+    ranks = np.linspace(0, len(points) - 1, SUBDIVISIONS * (len(points) - 1) + 1)
+    if len(points) < 2 or not np.isfinite(scaled).all():
+        return points[ranks.astype(int)]
+    ranges = np.ptp(scaled, axis=0)
+    chords = np.linalg.norm(np.diff(scaled, axis=0) / np.where(ranges > 0, ranges, 1), axis=1)
+    length = np.append(0, np.cumsum(chords + 1e-9))
+    between = np.interp(ranks, np.arange(len(points)), length)
+    return ax.transScale.inverted().transform(PchipInterpolator(length, scaled)(between))
+
+
+def smoothed_rows(first: int, last: int) -> slice:
+    """The part of a smoothed curve from one of its points to another."""
+    return slice(SUBDIVISIONS * first, SUBDIVISIONS * last + 1)
 
 
 def is_logarithmic(values: np.ndarray) -> bool:

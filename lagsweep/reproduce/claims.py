@@ -12,12 +12,14 @@ from lagsweep import api
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.selection import choose_backend
 from lagsweep.kernels.stability.normal_forms import first_lyapunov
+from lagsweep.plots.selecting import evenly
 from lagsweep.reproduce.papers import Claim
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.loading import load
 from lagsweep.sweeps.boundaries.lines import Lines
 from lagsweep.sweeps.boundaries.tracing import crossings_from_equilibria
 
+_BRANCH_VALUES = 20  # of a grid; a branch chooses its own points between them
 _ROUNDING = 1e-7  # of a value: ten-digit arithmetic, as in some papers, loses its last few
 
 
@@ -36,6 +38,34 @@ class Results:
     @cached_property
     def crossings(self) -> pd.DataFrame:
         return api.boundaries(self.spec, self.axis)
+
+    @cached_property
+    def branches(self) -> pd.DataFrame:
+        values = self.problem.axes[self.axis]
+        grid = {self.axis: values[evenly(len(values), _BRANCH_VALUES)].tolist()}
+        return api.branches(self.spec | {"grid": grid})
+
+    @property
+    def oscillating_branches(self) -> pd.DataFrame:
+        """The cycles, and the equilibria that have a Hopf point."""
+        table = self.branches
+        wanted = (table["type"] == "cycle") | (table["event"] == "hopf")
+        return table[table["branch"].isin(table.loc[wanted, "branch"])]
+
+    def where_cycles_end(self, number: int) -> str:
+        """Those that are born at the nth Hopf point, and whether they are stable on the way."""
+        table = self.branches
+        hopf = np.sort(table.loc[table["event"] == "hopf", self.axis])
+        for _, rows in table[table["type"] == "cycle"].groupby("branch"):
+            ends = rows[self.axis].to_numpy()[[0, -1]]
+            born = np.isclose(ends, hopf[number - 1])
+            if born.any():
+                far = ends[~born][0]
+                stable = rows["stable"].iloc[1:-1]
+                kind = "stable" if stable.all() else "both" if stable.any() else "unstable"
+                met = np.flatnonzero(np.isclose(far, hopf))
+                return f"{kind}, to " + (f"Hopf {met[0] + 1}" if met.size else f"{far:g}")
+        return "none"
 
     def at(self, value: float) -> xr.Dataset:
         return api.run(self.spec | {"grid": {self.axis: [value]}})
@@ -70,6 +100,8 @@ def compute(claim: Claim, own: Results, examples: Mapping[str, Results]) -> str 
     rows = own.crossings[own.crossings["kind"] == kind]
     if len(rows) < number:
         return "none"
+    if claim.quantity == "cycles":
+        return own.where_cycles_end(number)
     if claim.quantity == "least":
         return float(rows[own.axis].min())
     if claim.quantity == "c1":

@@ -19,8 +19,10 @@ class Figure(_Strict):
     """One panel for each value in `each`, or one in all."""
 
     name: str
-    plot: str  # an accessor method without its `plot_`, or `threshold` or `mean`
+    # An accessor method without its `plot_`, a function of `branch_figures`, `threshold` or `mean`.
+    plot: str
     each: list[float] = []  # of the first axis
+    examples: list[str] = []  # or a panel for each of these examples
     states: list[str] = []
     beside: str | None = None  # for `mean`: another example, drawn as a level
     options: dict[str, Any] = {}
@@ -31,7 +33,8 @@ class Claim(_Strict):
     published: str  # as printed, since its digits say how precise it means to be
     crossing: tuple[str, int] | None = None  # the nth of a kind along the first axis
     # `least` is the least value of that kind of crossing, over the other axes.
-    quantity: Literal["value", "least", "criticality", "c1"] = "value"
+    # `cycles` says how far those from a Hopf point go, and whether they are stable.
+    quantity: Literal["value", "least", "criticality", "c1", "cycles"] = "value"
     regime_at: float | None = None  # on the first axis
     compared_with: str | None = None  # another example, by the largest mean of the first state
     note: str = ""  # why it differs, as far as we know, or what a reader should know of it

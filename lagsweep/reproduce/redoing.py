@@ -1,5 +1,6 @@
 """Runs a publication's examples, and writes their specs and figures."""
 
+import math
 import textwrap
 from pathlib import Path
 
@@ -8,9 +9,11 @@ import yaml
 from matplotlib.axes import Axes
 
 from lagsweep.plots.style import line_colour, save, symbol
+from lagsweep.reproduce import branch_figures
 from lagsweep.reproduce.claims import Results, agrees, compute
 from lagsweep.reproduce.papers import Figure, Paper
 
+_OF_BRANCHES = ("branches", "amplitudes", "limit_cycles")
 _NOTE_WIDTH = 95  # so that an indented note is as wide as the table
 
 
@@ -38,10 +41,10 @@ def redo(paper: Paper, folder: Path) -> None:
 
 
 def _draw(figure: Figure, own: Results, examples: dict[str, Results], path: Path) -> None:
-    count = max(1, len(figure.each))
+    count = max(1, len(figure.each), len(figure.examples))
     columns = min(count, 2)
-    rows = -(-count // columns)
-    size = (6.2 if count == 1 else 9.6, 3.8 * rows)
+    rows = math.ceil(count / columns)
+    size = (7.0 if count == 1 else 9.6, 3.8 * rows)
     _, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
     for spare in axes.ravel()[count:]:
         spare.remove()
@@ -49,6 +52,13 @@ def _draw(figure: Figure, own: Results, examples: dict[str, Results], path: Path
         _threshold(own, axes[0, 0])
     elif figure.plot == "mean":
         _mean(own, axes[0, 0], figure, examples)
+    elif figure.plot in _OF_BRANCHES:
+        draw = getattr(branch_figures, figure.plot)
+        for ax, name in zip(axes.ravel(), figure.examples or [""], strict=False):
+            draw(examples.get(name, own), ax, **figure.options)
+            if name:  # the panels leave no room for a legend each
+                ax.set_title(name)
+                ax.legend([], frameon=False)
     else:
         for ax, cube in zip(
             axes.ravel(), list(map(own.at, figure.each)) or [own.cube], strict=False

@@ -154,7 +154,7 @@ def charts_around(program: Program, x: np.ndarray, absent: np.ndarray) -> tuple[
     """For an orbit through the state x: a logarithm for each state that keeps off an edge."""
     charts = []
     for value, gone, chosen in zip(x, absent, program.chosen, strict=False):
-        if gone or chosen.kind == Kind.FREE:
+        if gone or chosen.kind not in (Kind.BOUNDED, Kind.LOG, Kind.LOGIT):
             charts.append(Chart.PLAIN)
         elif chosen.kind == Kind.LOGIT:
             charts.append(Chart.BETWEEN)

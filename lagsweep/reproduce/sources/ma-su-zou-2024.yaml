@@ -1,6 +1,6 @@
 citation: X. Ma, Y. Su, X. Zou, Joint impact of maturation delay and fear effect on the population
   dynamics of a predator-prey system, SIAM J. Appl. Math. (2024), doi:10.1137/23M1596569.
-omitted: the curves of crossing conditions beside each diagram, and unstable cycles.
+omitted: the curves of crossing conditions beside each diagram.
 examples:
   set-5.1-k60:
     spec:
@@ -9,17 +9,22 @@ examples:
       grid:
         tau: {start: 0, stop: 26, num: 300}
     figures:
-    - {name: '1', plot: bifurcation}
+    - {name: '1', plot: branches}
+    - {name: 1b, plot: amplitudes, options: {stable: false}}
+    - {name: 1c, plot: amplitudes, options: {stable: true}}
+    - {name: '6', plot: amplitudes, examples: [set-5.1-k60, set-5.1-k40, set-5.2, set-5.3]}
     - {name: '2', plot: phase, each: [0.02, 0.1, 16.5, 20]}
     claims:
     - {what: '(5.1), k = 60: Hopf 1 in tau', published: '0.0614', crossing: [hopf, 1]}
     - {what: '  its direction', published: subcritical, crossing: [hopf, 1], quantity: criticality}
     - {what: '  Re c1, in the paper''s scaling', published: '0.0001', crossing: [hopf, 1], quantity: c1}
+    - {what: '  its cycles', published: 'unstable, to 0', crossing: [hopf, 1], quantity: cycles}
     - {what: '(5.1), k = 60: Hopf 2 in tau', published: '17.2473', crossing: [hopf, 2]}
     - {what: '  its direction', published: supercritical, crossing: [hopf, 2], quantity: criticality}
     - {what: '  Re c1, in the paper''s scaling', published: '-0.3491', crossing: [hopf, 2], quantity: c1,
       note: 'The sign, from which the paper concludes, agrees. We have not found why the size
       differs.'}
+    - {what: '  its cycles', published: 'stable, to 0', crossing: [hopf, 2], quantity: cycles}
     - {what: '(5.1), k = 60: predator-free above tau', published: '22.2708', crossing: [transcritical, 1]}
     - {what: '(5.1), k = 60: extinct above tau', published: '24.8491', crossing: [transcritical, 2]}
   set-5.1-k40:
@@ -29,7 +34,8 @@ examples:
       grid:
         tau: {start: 0, stop: 26, num: 300}
     figures:
-    - {name: '3', plot: bifurcation}
+    - {name: '3', plot: branches}
+    - {name: 3c, plot: amplitudes}
     claims:
     - {what: '(5.1), k = 40: Hopf 1 in tau', published: '16.8381', crossing: [hopf, 1]}
     - {what: '  its direction', published: supercritical, crossing: [hopf, 1], quantity: criticality}
@@ -43,7 +49,8 @@ examples:
       grid:
         tau: {start: 0, stop: 10, num: 300}
     figures:
-    - {name: '4', plot: bifurcation}
+    - {name: '4', plot: branches}
+    - {name: 4c, plot: amplitudes}
     claims:
     - {what: '(5.2): Hopf 1 in tau', published: '1.2841', crossing: [hopf, 1]}
     - {what: '  its direction', published: supercritical, crossing: [hopf, 1], quantity: criticality}
@@ -59,7 +66,8 @@ examples:
       grid:
         tau: {start: 0, stop: 40, num: 300}
     figures:
-    - {name: '5', plot: bifurcation}
+    - {name: '5', plot: branches}
+    - {name: 5b, plot: amplitudes}
     claims:
     - {what: '(5.3): Hopf 1 in tau', published: '3.3311', crossing: [hopf, 1],
       note: 'By 7 parts in 100,000. We have not found why.'}
@@ -67,6 +75,7 @@ examples:
     - {what: '  Re c1, in the paper''s scaling', published: '-0.0378', crossing: [hopf, 1], quantity: c1,
       note: 'The sign, from which the paper concludes, agrees. We have not found why the size
       differs.'}
+    - {what: '  its cycles', published: 'stable, to Hopf 2', crossing: [hopf, 1], quantity: cycles}
     - {what: '(5.3): Hopf 2 in tau', published: '9.1766', crossing: [hopf, 2]}
     - {what: '  its direction', published: supercritical, crossing: [hopf, 2], quantity: criticality}
     - {what: '  Re c1, in the paper''s scaling', published: '-0.1012', crossing: [hopf, 2], quantity: c1,

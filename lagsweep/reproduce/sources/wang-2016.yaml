@@ -65,7 +65,8 @@ examples:
         k: {start: 15, stop: 40, num: 100}
       history: {u: 200, v: 10}
     figures:
-    - {name: '3.6', plot: bifurcation}
+    - {name: '3.6', plot: branches, options: {state: period}}
+    - {name: 3.6-extremes, plot: branches}
     claims:
     - {what: 'Fig. 3.6: direction of the Hopf point', published: subcritical, crossing: [hopf, 1], quantity: criticality}
   bistable:
@@ -80,6 +81,14 @@ examples:
     claims:
     - {what: 'Fig. 3.7, from inside', published: steady, regime_at: 0.3}
     - {what: 'Fig. 3.7, from outside', published: oscillatory, regime_at: 1}
+  two-cycles:
+    spec:
+      model: fear-holling2
+      parameters: {r0: 0.12}
+      grid:
+        k: [55, 60, 65]
+    figures:
+    - {name: 3.7-cycles, plot: limit_cycles, options: {at: 60}}
   hopf-curve:
     spec:
       model: fear-holling2
@@ -103,7 +112,7 @@ examples:
       grid:
         k: {start: 0.5, stop: 8, num: 100}
     figures:
-    - {name: '3.14', plot: bifurcation}
+    - {name: '3.14', plot: branches}
     claims:
     - {what: 'Fig. 3.14: direction of the Hopf point', published: supercritical, crossing: [hopf, 1], quantity: criticality}
   taxis-holling:

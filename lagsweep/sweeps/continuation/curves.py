@@ -171,9 +171,12 @@ def _curves(
 
 def _columns(curve: Branch, ends: Sequence[Seed]) -> dict[str, Any]:
     rows = [_row(point) for point in curve.points]
+    reasons = [ending.reason for ending in curve.ends]
     for place, ending, point in zip((0, len(rows) + 1), curve.ends, curve.end_points, strict=True):
         near = [end for end in ends if shrinks_into(point, end.values)]
-        if ending.reason == End.BIFURCATION and near:
+        # Towards a zero-Hopf point, the multipliers of a torus point meet at 1 as the cycle shrinks.
+        if ending.reason in (End.BIFURCATION, End.RESONANCE) and near:
+            reasons[place > 0] = End.BIFURCATION
             end = min(near, key=lambda end: abs(end.frequency * point.period - 2 * np.pi))
             closing = {
                 "values": end.values,
@@ -186,7 +189,7 @@ def _columns(curve: Branch, ends: Sequence[Seed]) -> dict[str, Any]:
     criticality = np.select([l1 > 0, l1 < 0], ["subcritical", "supercritical"], "")
     columns["criticality"] = np.where(columns["event"] == "", criticality, "")
     columns["frequency"] = 2 * np.pi / columns["period"]
-    return columns | {"kind": curve.kind}
+    return columns | {"kind": curve.kind, "ends": reasons}
 
 
 def _row(point: Point) -> dict[str, Any]:

@@ -50,9 +50,10 @@ def family_of(
 def typical_sizes(integrator: Integrator, parameters: np.ndarray, cells: Cells) -> np.ndarray:
     """(states,): the median size on the attractors where a state is not zero, else at the start."""
     sizes = np.fmax(np.abs(cells["minimum"]), np.abs(cells["maximum"]))
+    sizes = sizes[cells["regime"] <= Regime.OSCILLATORY]  # the others may have run away
     start = np.abs(sample_trajectories(integrator, parameters, np.zeros(1))[..., 0])
     start = np.nan_to_num(start, posinf=0).max(axis=1)[: sizes.shape[1]]
-    rounding = 1e-13 * max(start.max(), np.nan_to_num(sizes, posinf=0).max())
+    rounding = 1e-13 * max(start.max(), np.nan_to_num(sizes, posinf=0).max(initial=0))
     typical = start.copy()
     for state, column in enumerate(sizes.T):
         seen = column[np.isfinite(column) & (column > max(rounding, 1e-9 * start[state]))]

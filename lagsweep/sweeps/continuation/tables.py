@@ -33,8 +33,9 @@ class Part:
 
     def add(self, branch: Branch, free: Sequence[str], columns: dict[str, Any]) -> None:
         end = np.full(len(columns["values"]), "", object)
-        end[0] = branch.first_end.reason.value
-        end[-1] = branch.last_end.reason.value
+        first, last = columns.get("ends") or (ending.reason for ending in branch.ends)
+        end[0] = first.value
+        end[-1] = last.value
         self.branches.append(columns | {"end": end})
         self.note_troubles(branch, free)
 

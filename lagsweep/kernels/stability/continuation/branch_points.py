@@ -9,11 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lagsweep.kernels.stability.continuation.arclength import System, unit
+from lagsweep.kernels.stability.continuation.arclength import System, correct, unit
 from lagsweep.kernels.stability.continuation.matrices import Entries, Factors, Unsolved
 
 _CURVATURE_STEP = 1e-4  # for differences of a Jacobian that has about ten digits
 _UPRIGHT = 1e-3  # the parameter's share in the tangent of a pitchfork's side branch, at most
+_ALONG_THE_SIDE = 0.5
 _MOST_ITERATIONS = 12
 _CONVERGED = 1e-9
 
@@ -129,5 +130,15 @@ def crossing_direction(system: System, u: np.ndarray, heading: np.ndarray) -> np
 
 def kind_of_crossing(system: System, u: np.ndarray, heading: np.ndarray) -> str:
     """`pitchfork` if one of the branches turns back there, and otherwise `transcritical`."""
-    shares = [abs(system.weights(u)[-1] * tangent[-1]) for tangent in _tangents(system, u, heading)]
-    return "pitchfork" if min(shares) < _UPRIGHT else "transcritical"
+    tangents = _tangents(system, u, heading)
+    shares = [abs(system.weights(u)[-1] * tangent[-1]) for tangent in tangents]
+    if min(shares) > _UPRIGHT:
+        return "transcritical"
+    # A continuum at one value, as between two equal competitors, is upright but never turns.
+    side = tangents[int(np.argmin(shares))]
+    try:
+        further = correct(system, u + _ALONG_THE_SIDE * side, side)
+    except Unsolved:
+        return "pitchfork"
+    turns = abs(further.weights[-1] * (further.u[-1] - u[-1])) > _CONVERGED
+    return "pitchfork" if turns else "transcritical"

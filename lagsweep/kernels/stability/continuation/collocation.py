@@ -144,6 +144,19 @@ class Collocation:
         reading = self._read(orbit, self._lags(parameters)[:, 0], self.mesh.nodes)
         return self.field.rates(reading.arguments, parameters[:, 0])
 
+    def stiffness(self, orbit: Orbit) -> np.ndarray:
+        """Per interval, its duration times the fastest rate of the present values in its middle."""
+        field = self.field
+        parameters = self.family.parameters(orbit.values)
+        middles = self.mesh.edges[:-1] + self.mesh.widths / 2
+        reading = self._read(orbit, self._lags(parameters)[:, 0], middles)
+        _, slopes = field.rates_and_slopes(reading.arguments, parameters[:, 0])
+        now = field.slope_argument < self.order
+        matrices = np.zeros((len(middles), self.order, self.order))
+        matrices[:, field.slope_rate[now], field.slope_argument[now]] = slopes[now].T
+        rates = np.abs(np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))).max(axis=1)
+        return np.exp(orbit.log_period) * self.mesh.widths * rates
+
     def variational(self, orbit: Orbit) -> Variational:
         parameters = self.family.parameters(orbit.values)
         reading = self._read(orbit, self._lags(parameters)[:, 0], self.mesh.gauss_points)

@@ -113,6 +113,8 @@ class Diagram:
         if len(self.branches) >= self.most_branches:
             raise Unsolved(f"there are {self.most_branches} branches already")
         if system.kind == "equilibrium" and point.event == "hopf":
+            if not switching.stays_in_bounds(point):
+                return
             branch = follower.from_event(switching.from_hopf_point(point))
         elif system.kind == "equilibrium":
             branch = follower.both_ways(system.other_branch(point))

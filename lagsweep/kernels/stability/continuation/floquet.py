@@ -9,7 +9,7 @@ Near a homoclinic orbit or a canard, a period stretches errors by many orders of
 projection is then repeated after every interval of the mesh, before they have grown.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -22,6 +22,8 @@ from lagsweep.kernels.stability.continuation.matrices import Entries, Factors, U
 from lagsweep.kernels.stability.continuation.mesh import DEGREE
 
 _ONE_PIECE_SUFFICES = 1e-6  # error of the trivial multiplier
+_E_FOLDS_PER_INTERVAL = 6.0  # collocation carries exp(-6) with a relative error of 1e-5
+_MOST_ADDED_INTERVALS = 300
 _LARGEST_DENSE = 120  # for more unknowns, Arnoldi's method is quicker than all the eigenvalues
 _LARGEST_HISTORY = 40_000
 _FIRST_WANTED = 8
@@ -149,14 +151,33 @@ def _largest_eigenvalues(pieces: list[_Piece]) -> np.ndarray:
     return np.linalg.eigvals(carry(np.eye(size))) + 0j
 
 
+def _resolving_perturbations(
+    collocation: Collocation, orbit: Orbit
+) -> tuple[Collocation, Orbit, np.ndarray]:
+    """The cycle on a mesh that also resolves what grows or decays fast where the cycle is slow.
+
+    The third result says where the old mesh's edges are in the new one.
+    """
+    wanted = collocation.stiffness(orbit) / _E_FOLDS_PER_INTERVAL
+    parts = np.ceil(wanted * min(1, _MOST_ADDED_INTERVALS / max(wanted.sum(), 1))).astype(int)
+    parts = np.maximum(parts, 1)
+    cuts = np.append(0, np.cumsum(parts))
+    if parts.max() == 1:
+        return collocation, orbit, cuts
+    mesh = collocation.mesh.subdivided(parts)
+    profile = collocation.mesh.evaluate(orbit.profile, mesh.nodes)
+    finer = Collocation(collocation.family, collocation.field, collocation.held, mesh, profile)
+    return finer, replace(orbit, profile=profile), cuts
+
+
 def floquet_exponents(collocation: Collocation, orbit: Orbit) -> tuple[Spectrum, float]:
     """The logarithms of the multipliers but the trivial ones, and the error of the trivial one."""
+    collocation, orbit, cuts = _resolving_perturbations(collocation, orbit)
     monodromy = _Monodromy(collocation, orbit)
-    n_intervals = collocation.mesh.n_intervals
-    pieces = monodromy.pieces(np.array([0, n_intervals]))
+    pieces = monodromy.pieces(cuts[[0, -1]])
     error = _trivial_error(pieces)
     if not error < _ONE_PIECE_SUFFICES:
-        pieces = monodromy.pieces(np.arange(n_intervals + 1))
+        pieces = monodromy.pieces(cuts)
         error = _trivial_error(pieces)
     if not np.isfinite(error):
         raise Unsolved("the trivial multiplier is not finite")

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
-DEGREE = 7
-FEWEST_INTERVALS = 10
+DEGREE = 8  # even, so that collocation keeps the sign of a mode that decays too fast for it
+FEWEST_INTERVALS = 8
 _STEEPEST_GRADING = 2.0  # between the densities of neighbouring intervals
 
 # On the reference interval [-1, 1].
@@ -127,6 +127,11 @@ class Mesh:
         count = np.append(0, np.cumsum(density * self.widths))
         levels = np.linspace(0, count[-1], int(np.ceil(count[-1] - 1e-9)) + 1)
         return Mesh(np.interp(levels, count, self.edges))
+
+    def subdivided(self, parts: np.ndarray) -> "Mesh":
+        """With interval i cut into parts[i] equal ones."""
+        count = np.append(0, np.cumsum(parts))
+        return Mesh(np.interp(np.arange(count[-1] + 1), count, self.edges))
 
     def doubled(self) -> "Mesh":
         """For two turns of the same orbit."""

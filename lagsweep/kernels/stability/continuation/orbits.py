@@ -74,6 +74,10 @@ class OrbitSystem(System):
         profile = self.orbit(u).profile[: self.family.n_states]
         return self.collocation.field.to_plain(self.mesh.extremes(profile).T).T
 
+    def states_at(self, u: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        """(states, phases), in the model's own units."""
+        return self.collocation.field.to_plain(self.mesh.evaluate(self.orbit(u).profile, phases))
+
     def oscillation(self, u: np.ndarray) -> np.ndarray:
         """The profile less its mean, as a change in the unknowns."""
         orbit = self.orbit(u)

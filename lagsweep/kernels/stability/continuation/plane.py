@@ -22,9 +22,11 @@ from lagsweep.kernels.stability.continuation.family import Family
 from lagsweep.kernels.stability.continuation.following import Branch, Follower
 from lagsweep.kernels.stability.continuation.matrices import Unsolved
 from lagsweep.kernels.stability.continuation.mesh import Mesh
-from lagsweep.kernels.stability.continuation.switching import from_hopf_point
+from lagsweep.kernels.stability.continuation.switching import from_hopf_point, stays_in_bounds
 from lagsweep.schemas.continuation import MOST_BRANCHES
 
+_BESIDE = 0.01  # of the axes
+_SMALL_CYCLE = 0.1
 _BESIDE_BAUTIN = 0.03  # the amplitude of the first fold of cycles after a Bautin point
 
 
@@ -154,7 +156,10 @@ class Plane:
     def _beside_bautin_point(self, seed: Seed) -> Point:
         equilibria = EquilibriumSystem(self.family, seed.held)
         u = equilibria.pack(seed.x, seed.values)
-        born = from_hopf_point(Point(equilibria, u, u, frequency=seed.frequency))
+        hopf = Point(equilibria, u, u, frequency=seed.frequency)
+        if not stays_in_bounds(hopf):
+            raise Unsolved("its cycles lie outside the bounds")
+        born = from_hopf_point(hopf)
         system = CycleFoldCurve(born.system.collocation)
         guess = born.u + _BESIDE_BAUTIN * unit(system, born.u, born.tangent)
         return system.examined(correct(system, guess, born.tangent, patient=True))
@@ -191,4 +196,5 @@ class Plane:
 
 def shrinks_into(end: Point, values: np.ndarray) -> bool:
     """Whether the last small cycle of a curve is beside the point with these values."""
-    return bool((np.abs(end.values - values) <= 0.01 * end.system.family.scales(values)).all())
+    near = np.abs(end.values - values) <= _BESIDE * end.system.family.scales(values)
+    return bool(near.all() and end.system.amplitude(end) < _SMALL_CYCLE)

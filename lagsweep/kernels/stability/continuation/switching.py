@@ -19,6 +19,7 @@ from lagsweep.kernels.stability.continuation.mesh import Mesh
 
 _INVADER = 1e-5  # of its typical size: how rare a state is at the first point after it invades
 _SAMPLED_TOLERANCE = 1e-5  # of the first mesh; samples of a trajectory support no finer one
+_SAMPLES = 4001
 _MOST_SAMPLED_INTERVALS = 1000
 
 
@@ -57,21 +58,29 @@ def _born(system: CycleSystem, orbit: Orbit, shape: np.ndarray, event: str) -> P
     return Point(system.on_mesh(system.mesh, ahead, system.tolerance), u, tangent, event=event)
 
 
+def _eigenvector(hopf: Point) -> np.ndarray:
+    """The null vector q of D(i omega)."""
+    matrices, lags = hopf.system.linearisation(hopf.u)
+    return np.linalg.svd(characteristic_matrix(matrices, lags, 1j * hopf.frequency))[2][-1].conj()
+
+
+def stays_in_bounds(hopf: Point) -> bool:
+    """False if the small cycles would swing an absent state to both sides of its edge."""
+    swing = np.abs(_eigenvector(hopf)[: hopf.system.family.n_states]) / hopf.system.family.typical
+    return not (swing[~np.isnan(hopf.system.held)] > 1e-6 * swing.max()).any()
+
+
 def from_hopf_point(hopf: Point) -> Point:
-    """Small cycles are x + a Re(q exp(i omega t)), for the null vector q of D(i omega)."""
+    """Small cycles are x + a Re(q exp(i omega t))."""
     equilibria = hopf.system
     family = equilibria.family
     x = equilibria.states(hopf.u)
-    matrices, lags = equilibria.linearisation(hopf.u)
-    matrix = characteristic_matrix(matrices, lags, 1j * hopf.frequency)
-    q = np.linalg.svd(matrix)[2][-1].conj()
+    q = _eigenvector(hopf)
     mesh = Mesh.uniform()
     constant = np.repeat(x[:, None], mesh.n_nodes, axis=1)
     system, profile = _system(family, x, equilibria.held, mesh, constant)
     shape = (q[:, None] * np.exp(2j * np.pi * mesh.nodes)).real
     shape[: len(x)] /= system.collocation.field.stretch(profile)
-    if np.abs(q[system.collocation.present]).max() < 1e-6:
-        raise Unsolved("only absent states oscillate there")
     orbit = _with_totals(system, profile, 2 * np.pi / hopf.frequency, hopf.values)
     return replace(_born(system, orbit, shape, "hopf"), frequency=hopf.frequency)
 
@@ -156,8 +165,7 @@ def beside(point: Point, turns: int, dropped: np.ndarray) -> Point:
     system = point.system
     family = system.family
     (axis,) = family.axes
-    profile = system.mesh.evaluate(system.orbit(point.u).profile, np.linspace(0, 1 / turns, 4001))
-    x = system.collocation.field.to_plain(profile)
+    x = system.states_at(point.u, np.linspace(0, 1 / turns, _SAMPLES))
     held = np.where(dropped, family.edges(x.mean(axis=1)), system.collocation.held)
     inwards = 1 if point.values[0] < (axis.low + axis.high) / 2 else -1
     values = point.values + 1e-3 * inwards * family.scales(point.values)
