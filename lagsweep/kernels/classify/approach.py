@@ -19,7 +19,7 @@ _SHRUNK = 0.6  # over three windows; less would measure the rates poorly
 _SHRUNK_SQUARE = 0.9  # between two windows, likewise
 _MISS = 0.25  # of the rate
 # The way in is probed at these shares of its length: to 1e-9, and finer than a hump is wide.
-_SHARES_OF_THE_WAY = 3.0 ** -np.arange(20)
+SHARES_OF_THE_WAY = 3.0 ** -np.arange(20)
 _PULL = (0.5, 1.5)  # times the linear part's
 _ROUNDING = 1e-9  # of a state's peak
 
@@ -75,7 +75,7 @@ def way_is_clear(
     picks = (state, np.arange(len(state)))
     has_edge = program.state_coordinates.has_edge[state, 0]
     clear = np.ones(len(state), bool)
-    for share in _SHARES_OF_THE_WAY:
+    for share in SHARES_OF_THE_WAY:
         step = share * offset
         # Off an edge, rounding in the other states can pass for a pull on a very small step.
         felt = has_edge | (np.abs(step[picks]) > _ROUNDING * peak[picks])

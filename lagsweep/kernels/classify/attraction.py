@@ -88,7 +88,7 @@ def attracts(
 def _perturb(copies: Batch, cells: np.ndarray, window: Window) -> None:
     """Shifts each state's levels, with its history, by shares that are special to no symmetry."""
     direction = np.cos(1.0 + np.arange(len(window.mean)))[:, None]
-    shift = _PERTURBATION * direction * np.minimum(window.amplitude, 1) * window.unit
+    shift = _PERTURBATION * direction * np.minimum(window.relative_amplitude, 1) * window.unit
     extremes = np.stack([window.low_level, window.high_level])
     stretch(copies, cells, extremes, extremes + np.where(window.rare | window.deep, 0, shift))
     restore_totals(copies, cells)

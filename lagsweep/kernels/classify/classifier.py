@@ -123,7 +123,7 @@ class Classifier:
         verdict = self.cycles.verdict(window, movement, roots, self.approached.near[cells])
         moving = verdict.moving & candidate
         # Where moves of the shortcut have measured the multiplier, it is known to attract.
-        doubtful = moving & ~movement.arrived & in_doubt(self.batch, window, roots)
+        doubtful = moving & ~movement.on_cycle & in_doubt(self.batch, window, roots)
         if doubtful.any():
             moving[doubtful] = self.attracts(window[doubtful])
 
@@ -182,7 +182,7 @@ class Classifier:
         restore_totals(self.batch, cells)
         self.approached.forget(cells[moved])
         self.invasion.reseed(cells)
-        amplitude = np.where(window.rare, 0, window.amplitude)
+        amplitude = np.where(window.rare, 0, window.relative_amplitude)
         equilibrium = self.batch.by_component(self.approached.equilibrium[:, cells])
         centre = np.where(self.approached.near[cells], equilibrium, window.mean)
         schedule.choose_section(window, amplitude, centre)

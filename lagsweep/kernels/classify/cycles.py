@@ -11,7 +11,7 @@ from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.stability.spectrum import Spectrum
 
 CYCLE_RTOL = 2e-5  # of the amplitude, in each of a period's figures: four digits hold
-_ABOVE_NOISE = 2000  # amplitudes below this many tolerances may be the integrator's own
+_LEAST_AMPLITUDE_IN_TOLERANCES = 2000  # a smaller one may be the integrator's own
 _LINEAR_RANGE = 1e-2  # of the amplitude: within it, the return map is taken to be linear
 _RELAXATION_TIMES = 5  # leave exp(-5) of the first distance from the cycle
 # Changes that are this small, and at least halve each round, add up to little more.
@@ -22,7 +22,7 @@ _HALVED = 0.5
 _RANGE_HOLDS = 0.2
 _ROUNDS_HELD = 3
 _SOME_RETURNS = 5
-_NO_PERIOD = 10 * SAME_RETURN
+_LOOSEST_PERIOD = 10 * SAME_RETURN  # a mismatch up to which a period is reported, if unconverged
 # A spiral that has had fewer of its equilibrium's e-folding times than this looks like a cycle.
 _E_FOLDS = 2
 _LONG_RUN = 20_000  # steps: some hundreds of turns
@@ -36,17 +36,17 @@ class Movement:
 
     change: np.ndarray  # of a cycle's figures since the last round, relative to its amplitude
     wanders: np.ndarray  # that change is large, and has turned back
-    arrived: np.ndarray  # the distance to go, mismatch/(1 - mu), is under CYCLE_RTOL
+    on_cycle: np.ndarray  # the distance to go, mismatch/(1 - mu), is under CYCLE_RTOL
     limited_by_rounding: np.ndarray  # it is small, and no tolerance could show it to be smaller
     repeats: np.ndarray  # the figures have held
     contracting: np.ndarray  # they have not, but the changes are small and dying out
     irregular: np.ndarray  # the range has held, and the longest window shows no period
-    last_word: np.ndarray  # the budget is spent, and the motion is contracting or irregular
+    out_of_budget: np.ndarray  # the budget is spent, and the motion is contracting or irregular
 
     @property
     def candidate(self) -> np.ndarray:
-        cycle = self.arrived | self.limited_by_rounding | self.repeats
-        return cycle | self.irregular | self.last_word
+        cycle = self.on_cycle | self.limited_by_rounding | self.repeats
+        return cycle | self.irregular | self.out_of_budget
 
 
 @dataclass
@@ -84,8 +84,8 @@ class CycleEvidence:
         """`lost` is (components, cells), and the rest (cells,). `floquet_gap` is 1 - mu, or NaN."""
         cells = window.cells
         tolerance = self.schedule.tolerance[cells]
-        amplitude = np.where(lost, 0, window.amplitude).max(axis=0)
-        real = amplitude > _ABOVE_NOISE * tolerance
+        amplitude = np.where(lost, 0, window.relative_amplitude).max(axis=0)
+        above_noise = amplitude > _LEAST_AMPLITUDE_IN_TOLERANCES * tolerance
         # The mismatch leaves out rare states, which may be on their way back.
         accounted = (lost | ~window.rare).all(axis=0)
         before = self.figures.map(lambda values: values[..., cells])
@@ -102,25 +102,30 @@ class CycleEvidence:
         gap = np.minimum(floquet_gap, 1)
         # NaN compares false, so a cycle whose multiplier is unknown is not held back.
         too_early = gap * window.end < _RELAXATION_TIMES * window.period
-        distance = np.where(change < _LINEAR_RANGE, window.mismatch / gap, np.nan)
-        contracting = real & (change < _SMALL_CHANGE) & (change < _HALVED * self.change[cells])
+        distance = np.where(accounted & (change < _LINEAR_RANGE), window.mismatch / gap, np.nan)
+        contracting = (
+            above_noise
+            & accounted
+            & (change < _SMALL_CHANGE)
+            & (change < _HALVED * self.change[cells])
+        )
 
-        range_holds = real & self._range_holds(window, lost, amplitude)
+        range_holds = above_noise & self._range_holds(window, lost, amplitude)
         self.rounds_held[cells] = np.where(range_holds, self.rounds_held[cells] + 1, 0)
-        stationary = (self.rounds_held[cells] >= _ROUNDS_HELD) & accounted
-        no_period = window.mismatch > _NO_PERIOD
-        unrepeated = stationary & (window.returns_per_period == 0) & ~near_equilibrium
+        has_held = (self.rounds_held[cells] >= _ROUNDS_HELD) & accounted
+        no_period = window.mismatch > _LOOSEST_PERIOD
+        unrepeated = has_held & (window.returns_per_period == 0) & ~near_equilibrium
 
         self._remember(window, change)
         return Movement(
             change=change,
             wanders=turned & ~(change < _SMALL_CHANGE),
-            arrived=distance < CYCLE_RTOL,
+            on_cycle=distance < CYCLE_RTOL,
             limited_by_rounding=(distance < _LINEAR_RANGE) & (tolerance <= MIN_RTOL),
-            repeats=real & held & (window.mismatch < SAME_RETURN) & ~too_early,
+            repeats=above_noise & held & (window.mismatch < SAME_RETURN) & ~too_early,
             contracting=contracting,
-            irregular=stationary & no_period & self.schedule.long_enough(window),
-            last_word=self.schedule.out_of_budget(cells) & (contracting | unrepeated),
+            irregular=has_held & no_period & self.schedule.long_enough(window),
+            out_of_budget=self.schedule.out_of_budget(cells) & (contracting | unrepeated),
         )
 
     def verdict(
@@ -135,14 +140,15 @@ class CycleEvidence:
             roots.neutral | roots.continuum, long_run, ~(e_folds <= _E_FOLDS)
         )
         no_spiral = outlasts_spiral | (long_run & ~near_equilibrium)
-        converged = movement.arrived | (movement.repeats & no_spiral)
+        converged = movement.on_cycle | (movement.repeats & no_spiral)
 
         trial = np.where(roots.stable, _LONG_RUN_BESIDE_STABLE, _LONG_RUN)
         irregular = movement.irregular & outlasts_spiral & (steps > trial)
-        cannot_settle = roots.unstable | (movement.contracting & outlasts_spiral)
+        # With no budget left, motion that has held is taken as it is, but not as converged.
+        not_settling_here = roots.unstable | (movement.contracting & outlasts_spiral)
         moving = converged | movement.limited_by_rounding | irregular
-        moving |= movement.last_word & cannot_settle
-        return MovingVerdict(moving, converged | (window.mismatch < _NO_PERIOD), converged)
+        moving |= movement.out_of_budget & not_settling_here
+        return MovingVerdict(moving, converged | (window.mismatch < _LOOSEST_PERIOD), converged)
 
     def _range_holds(self, window: Window, lost: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
         cells = window.cells

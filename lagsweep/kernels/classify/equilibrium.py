@@ -103,12 +103,15 @@ class EquilibriumEvidence:
         distances = self._measure(window, x, peak)
         self.near[cells] = near = distances.largest < _NEAR
         roots = self._update_roots(cells, distances, absent)
+        # A trajectory that decays faster than it turns is measured as at a node.
         focus = (roots.deciding.imag > np.abs(roots.deciding.real)) & ~roots.continuum
 
         arrived = self._arrived(cells, distances, roots)
         moves = np.abs(window.mean - self.mean[:, cells])
         still = (moves <= _STILL * distances.scale).all(axis=0)
-        self.stuck[cells] = roots.unstable & arrived & still & (window.amplitude == 0).all(axis=0)
+        self.stuck[cells] = (
+            roots.unstable & arrived & still & (window.relative_amplitude == 0).all(axis=0)
+        )
         self.stuck[cells] &= self._motionless(cells)
         arrived &= roots.stable & (still | ~roots.continuum)
         # Exactly on a boundary the root decides nothing, and only the closing in counts.
@@ -180,6 +183,9 @@ class EquilibriumEvidence:
         before = self.distances[:, cells]
         shrinking = (now <= _SHRINKING * before) | (now < _UNDERFLOWED)
         shrinking |= roots.continuum & (now <= before * _NOT_GROWING)
+        # What a conserved total ties to the others keeps the total's error, and shrinks no further.
+        tied = self.batch.totals[cells].weights.any(axis=0)
+        shrinking |= tied & (now <= before)
         self.distances[:, cells] = now
         return (distances.largest < _ARRIVED) & (shrinking | ~distances.by_peak).all(axis=0)
 

@@ -9,6 +9,7 @@ ratios. There the slope holds for good only if no ratio is on its way to change 
 
 import numpy as np
 
+from lagsweep.kernels.classify.approach import SHARES_OF_THE_WAY
 from lagsweep.kernels.classify.window import RARE, Window
 from lagsweep.kernels.codegen.coordinates import LOG_OF_ZERO, LOWEST_LEVEL
 from lagsweep.kernels.codegen.kinds import Kind
@@ -72,6 +73,7 @@ class InvasionEvidence:
         declining = holds & (drop > _LEAST_DROP)
         if batch.program.ratios:
             declining &= self._ratios_hold(window, drop)
+        declining &= ~self._hump_ahead(window, declining & window.rare, exponent)
         sank_again = self.just_seeded[:, cells] & self._underflowed(cells)
 
         self.level[:, cells] = level
@@ -79,6 +81,32 @@ class InvasionEvidence:
         self.exponent[:, cells] = exponent
         lost = self.absent(window) | (window.rare & (declining | sank_again))
         return batch.by_component(batch.everywhere(lost))
+
+    def _hump_ahead(self, window: Window, falling: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+        """Whether a state's growth per capita, F_i/x_i, rises on the rest of the way to zero.
+
+        An old peak may dwarf the scale on which births set in, so being rare does not show that
+        the exponent is the last one. The other states are taken at their means.
+        """
+        batch = self.batch
+        ahead = np.zeros_like(falling)
+        falling = falling & (batch.coordinates.nearest_edge(window.mean) == 0)
+        rows = np.flatnonzero(falling.any(axis=0))
+        if not rows.size or batch.layout.points > 1:
+            return ahead
+        mean = window.mean[:, rows]
+        parameters = batch.parameters[:, window.cells[rows]]
+        x = np.hstack(
+            [np.where(falling[:, rows], share * mean, mean) for share in SHARES_OF_THE_WAY]
+        )
+        rates, _ = batch.program.derivatives.residual(
+            x, np.tile(parameters, len(SHARES_OF_THE_WAY))
+        )
+        per_capita = np.where(np.abs(x) > _UNDERFLOW, rates / x, np.nan)
+        per_capita = per_capita.reshape(len(mean), len(SHARES_OF_THE_WAY), len(rows))
+        rise = np.fmax.reduce(per_capita, axis=1) - per_capita[:, 0]
+        ahead[:, rows] = rise > -_SAME_EXPONENT * exponent[:, rows]
+        return ahead
 
     def _ratios_hold(self, window: Window, drop: np.ndarray) -> np.ndarray:
         """(cells,): each term of each sum keeps its share, or has none and is not gaining one."""

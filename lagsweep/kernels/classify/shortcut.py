@@ -19,7 +19,7 @@ _MOST_MOVES = 40
 _PENALTY = 10  # moves that one going astray counts for
 _LONGEST_MOVE = 0.5  # of a^2, and of any state's range
 _EXTRAPOLATION = 3  # times the change in a^2 that the secant rests on
-_ABOVE_NOISE = 20  # tolerances a period: the integrator's own drift must not be amplified
+_LEAST_DRIFT = 20  # tolerances a period: the integrator's own drift must not be amplified
 _DISTINCT = 1e-4  # of a^2: two points closer than this give no slope
 # The next window shows between these shares of a move that was along the slow direction.
 _AS_INTENDED = (0.3, 3)
@@ -56,7 +56,7 @@ class Shortcut:
         square = window.section_amplitude**2
         change = square - self.amplitude_squared[cells]
         drift = np.abs(rate * window.period) * np.minimum(np.sqrt(square), 1)
-        measured = drift > _ABOVE_NOISE * tolerance
+        measured = drift > _LEAST_DRIFT * tolerance
         slope = self._secant(cells, rate, square, change, measured)
 
         to_zero = np.where(slope < 0, np.abs(rate / slope), np.inf)

@@ -24,7 +24,10 @@ class SurroundedEquilibria:
         self.spectrum = Spectrum.unknown(batch.n_cells)
 
     def find(self, window: Window, lost: np.ndarray) -> Spectrum:
-        """Looks inside each cell's range, unless the one found earlier still lies there."""
+        """Looks inside each cell's range, unless the one found earlier still lies there.
+
+        The `lost` states are put on their edges, and left out of the deciding root.
+        """
         batch = self.batch
         cells = window.cells
         floor = batch.by_state(window.floor).min(axis=1)
@@ -54,6 +57,6 @@ class SurroundedEquilibria:
         x = np.where(inside(x), x, np.nan)
         self.equilibrium[:, cells] = x
         self.spectrum[cells[unknown]] = spectrum(
-            batch.integrator, x[:, unknown], batch.parameters[:, cells[unknown]]
+            batch.integrator, x[:, unknown], batch.parameters[:, cells[unknown]], lost[:, unknown]
         )
         return self.spectrum[cells]

@@ -54,7 +54,7 @@ class Verdicts:
         converged: np.ndarray,
         roots: Spectrum,
     ) -> None:
-        """`roots` are those of the surrounded equilibrium. A centre does not attract."""
+        """`bistable` needs the surrounded equilibrium's `roots` left of the axis, not on it."""
         cells = window.cells
         edge = self.batch.coordinates.nearest_edge(window.mean)
         self._label(cells, self.batch.everywhere(lost & (edge == 0)), Regime.OSCILLATORY)
@@ -98,7 +98,7 @@ class Verdicts:
         if populations.any():
             regime[zero[populations].all(axis=0)] = Regime.EXTINCTION
         self.values["regime"][cells] = regime
-        self.values["survivors"][cells] = ~zero.T
+        self.values["survivors"][cells] = ~(zero.T & populations)
 
     def _figures(
         self, cells: np.ndarray, low: np.ndarray, high: np.ndarray, mean: np.ndarray

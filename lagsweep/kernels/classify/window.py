@@ -75,13 +75,13 @@ class Window:
         return self.end - self.start
 
     @property
-    def amplitude(self) -> np.ndarray:
-        """The range of levels, which is relative to the state's size: (components, cells)."""
+    def relative_amplitude(self) -> np.ndarray:
+        """(components, cells): the range of levels. Unlike the cube's, it is relative."""
         return (self.high_level - self.low_level) / self.unit
 
     @property
     def section_amplitude(self) -> np.ndarray:
-        return self.amplitude[self.section, np.arange(len(self.cells))]
+        return self.relative_amplitude[self.section, np.arange(len(self.cells))]
 
     @property
     def figures(self) -> Figures:
@@ -115,7 +115,9 @@ class Window:
         return np.maximum(np.maximum(extremes, centroid.max(axis=0)), duration)
 
     def _least_amplitude(self, ignored: np.ndarray) -> np.ndarray:
-        return LEAST_AMPLITUDE * np.minimum(np.where(ignored, 0, self.amplitude).max(axis=0), 1)
+        return LEAST_AMPLITUDE * np.minimum(
+            np.where(ignored, 0, self.relative_amplitude).max(axis=0), 1
+        )
 
     def relative_change(self, high: np.ndarray, low: np.ndarray, ignored: np.ndarray) -> np.ndarray:
         """max over states of |change of high level|/min(amplitude, 1), |of low level|/amplitude.
@@ -123,7 +125,7 @@ class Window:
         The changes are (components, ..., cells), and the result (..., cells). A peak counts in
         full however deep the trough is.
         """
-        span = np.maximum(self.amplitude, self._least_amplitude(ignored)) * self.unit
+        span = np.maximum(self.relative_amplitude, self._least_amplitude(ignored)) * self.unit
         unit = self.unit
         if high.ndim == 3:
             span, ignored, unit = (array[:, None] for array in (span, ignored, unit))

@@ -27,7 +27,17 @@ def test_mackey_glass_on_its_way_to_chaos():
 
 def test_the_classic_exponent():
     cube = sweep("mackey-glass", {"beta": 0.2, "gamma": 0.1, "tau": 17}, measure="lyapunov")
-    assert motions(cube) == ["chaotic"] and 0.004 < cube.lyapunov < 0.007
+    assert motions(cube) == ["chaotic"]
+    assert abs(cube.lyapunov - 0.00514) < 3 * cube.lyapunov_error < 0.06 * 0.00514
+
+
+@pytest.mark.slow
+def test_the_standard_error_is_the_scatter_between_histories():
+    parameters = {"beta": 0.2, "gamma": 0.1, "tau": 17}
+    grid = {"x0": np.linspace(0.5, 1.3, 48)}
+    cube = sweep("mackey-glass", parameters, history={"x": "x0"}, grid=grid, measure="lyapunov")
+    assert float(cube.lyapunov.std() / cube.lyapunov_error.mean()) == pytest.approx(1, abs=0.35)
+    assert float(cube.lyapunov.mean()) == pytest.approx(0.00514, rel=0.03)
 
 
 def test_lorenz():

@@ -179,7 +179,7 @@ struct Characteristic {
   METHOD int deflated_roots() const { return best.re == NONE ? 0 : best.im == 0 ? 1 : 2; }
 
   ROUTINE void polish(Complex z) {
-    double size = 1;
+    double size = NO_BOUND;
     for (int iteration = 0; iteration < MOST_NEWTON_ITERATIONS; iteration++) {
       if (!(size > CONVERGED * modulus(z) + CONVERGED_FLOOR)) break;
       Complex change = inverse(without_zeros(z).log_slope);
