@@ -9,6 +9,8 @@ from lagsweep.kernels.classify.attraction import attracts, in_doubt
 from lagsweep.kernels.classify.cycles import CycleEvidence, Movement
 from lagsweep.kernels.classify.equilibrium import EquilibriumEvidence
 from lagsweep.kernels.classify.invasion import InvasionEvidence
+from lagsweep.kernels.classify.orbit import MOST_ATTEMPTS, STEPS_BEFORE_SOLVING, attracting_cycle
+from lagsweep.kernels.classify.returns import SAME_RETURN
 from lagsweep.kernels.classify.schedule import Schedule
 from lagsweep.kernels.classify.shortcut import Shortcut
 from lagsweep.kernels.classify.surrounded import SurroundedEquilibria
@@ -33,6 +35,8 @@ class Classifier:
         self.cycles = CycleEvidence(batch, self.schedule)
         self.shortcut = Shortcut(batch)
         self.lost = np.zeros((batch.layout.observed, batch.n_cells), bool)
+        self.solving_attempts = np.zeros(batch.n_cells, int)
+        self.neutral = np.zeros(batch.n_cells, bool)  # a cycle that nothing pulls errors back to
 
     def run(self) -> None:
         cells = np.arange(self.batch.n_cells)
@@ -60,6 +64,7 @@ class Classifier:
         )
         reason = self.reason_to_give_up(window)
         moving = self.keeps_moving(window, movement, barred=reason == Reason.UNDERFLOW)
+        moving |= self.solves_for_cycle(window, moving)
         given_up = ~moving & (reason != Reason.NONE)
         if given_up.any():
             self.give_up(window[given_up], reason[given_up])
@@ -123,11 +128,14 @@ class Classifier:
         verdict = self.cycles.verdict(window, movement, roots, self.approached.near[cells])
         moving = verdict.moving & candidate
         # Where moves of the shortcut have measured the multiplier, it is known to attract.
-        doubtful = moving & ~movement.on_cycle & in_doubt(self.batch, window, roots)
+        doubtful = (
+            moving & ~movement.on_cycle & in_doubt(self.batch, window, roots) & verdict.periodic
+        )
         if doubtful.any():
             moving[doubtful] = self.attracts(window[doubtful])
 
         done = cells[moving]
+        self.neutral[done] = ((roots.neutral | roots.continuum) & verdict.periodic)[moving]
         self.verdicts.equilibrium(done, self.surrounded.equilibrium[:, done], roots[moving])
         self.verdicts.moving(
             window[moving],
@@ -137,6 +145,40 @@ class Classifier:
             roots[moving],
         )
         return moving
+
+    def solves_for_cycle(self, window: Window, moving: np.ndarray) -> np.ndarray:
+        """Writes the slow cells whose cycle collocation settles, and returns which they are.
+
+        It also improves on a verdict just written, if that has not converged.
+        """
+        cells = window.cells
+        lost = self.lost[:, cells]
+        wanted = self.batch.steps(cells) > STEPS_BEFORE_SOLVING
+        wanted &= (window.mismatch < SAME_RETURN) & (window.returns_per_period > 0)
+        wanted &= (
+            (self.solving_attempts[cells] < MOST_ATTEMPTS)
+            | moving
+            | self.schedule.out_of_budget(cells)
+        )
+        wanted &= (lost | ~window.rare).all(axis=0) & ~self.verdicts.values["converged"][cells]
+        wanted &= self.batch.layout.points == 1
+        solved = np.zeros(len(cells), bool)
+        for row in np.flatnonzero(wanted):
+            one = window[np.array([row])]
+            self.solving_attempts[one.cells] += 1
+            cycle = attracting_cycle(self.batch, one, lost[:, row])
+            if cycle is None:
+                continue
+            solved[row] = True
+            one.low[:, 0] = cycle.low
+            one.high[:, 0] = cycle.high
+            one.mean[:, 0] = cycle.mean
+            one.period[0] = cycle.period
+            roots = self.surrounded.find(one, lost[:, [row]])
+            yes = np.ones(1, bool)
+            self.verdicts.equilibrium(one.cells, self.surrounded.equilibrium[:, one.cells], roots)
+            self.verdicts.moving(one, lost[:, [row]], yes, yes, roots)
+        return solved
 
     def attracts(self, window: Window) -> np.ndarray:
         cells = window.cells

@@ -22,6 +22,7 @@ _HALVED = 0.5
 _RANGE_HOLDS = 0.2
 _ROUNDS_HELD = 3
 _SOME_RETURNS = 5
+_NOT_ADDING_UP = 0.1
 _LOOSEST_PERIOD = 10 * SAME_RETURN  # a mismatch up to which a period is reported, if unconverged
 # A spiral that has had fewer of its equilibrium's e-folding times than this looks like a cycle.
 _E_FOLDS = 2
@@ -71,6 +72,7 @@ class CycleEvidence:
         self.drift = np.full(shape, np.nan)  # of the centroid, since the window before that
         self.floor = np.full(shape, np.nan)
         self.ceiling = np.full(shape, np.nan)
+        self.overall_mean = np.full(shape, np.nan)
         self.change = np.full(batch.n_cells, np.nan)
         self.rounds_held = np.zeros(batch.n_cells, int)
 
@@ -110,11 +112,14 @@ class CycleEvidence:
             & (change < _HALVED * self.change[cells])
         )
 
-        range_holds = above_noise & self._range_holds(window, lost, amplitude)
+        shift = self._shift(window, lost, amplitude)
+        range_holds = above_noise & (window.n_returns >= _SOME_RETURNS) & (shift < _RANGE_HOLDS)
         self.rounds_held[cells] = np.where(range_holds, self.rounds_held[cells] + 1, 0)
         has_held = (self.rounds_held[cells] >= _ROUNDS_HELD) & accounted
-        no_period = window.mismatch > _LOOSEST_PERIOD
-        unrepeated = has_held & (window.returns_per_period == 0) & ~near_equilibrium
+        # Returns that nearly repeat are those of a drifting cycle if their mismatches add up, and
+        # of a torus if they do not.
+        summed = window.mismatch * window.duration / window.period
+        no_period = has_held & (window.mismatch > SAME_RETURN) & ~(shift > _NOT_ADDING_UP * summed)
 
         self._remember(window, change)
         return Movement(
@@ -124,8 +129,9 @@ class CycleEvidence:
             limited_by_rounding=(distance < _LINEAR_RANGE) & (tolerance <= MIN_RTOL),
             repeats=above_noise & held & (window.mismatch < SAME_RETURN) & ~too_early,
             contracting=contracting,
-            irregular=has_held & no_period & self.schedule.long_enough(window),
-            out_of_budget=self.schedule.out_of_budget(cells) & (contracting | unrepeated),
+            irregular=no_period & self.schedule.long_enough(window),
+            out_of_budget=self.schedule.out_of_budget(cells)
+            & (contracting | (no_period & ~near_equilibrium)),
         )
 
     def verdict(
@@ -148,17 +154,20 @@ class CycleEvidence:
         not_settling_here = roots.unstable | (movement.contracting & outlasts_spiral)
         moving = converged | movement.limited_by_rounding | irregular
         moving |= movement.out_of_budget & not_settling_here
-        return MovingVerdict(moving, converged | (window.mismatch < _LOOSEST_PERIOD), converged)
+        nearly_periodic = (window.mismatch < _LOOSEST_PERIOD) & ~movement.irregular
+        return MovingVerdict(moving, converged | nearly_periodic, converged)
 
-    def _range_holds(self, window: Window, lost: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
+    def _shift(self, window: Window, lost: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
+        """The largest move of a whole window's range or mean since the last, over that range."""
         cells = window.cells
         width = np.where(lost, np.inf, window.ceiling - window.floor)
         width = np.maximum(width, LEAST_AMPLITUDE * np.minimum(amplitude, 1) * np.abs(window.mean))
-        shift = np.maximum(
-            np.abs(window.ceiling - self.ceiling[:, cells]),
-            np.abs(window.floor - self.floor[:, cells]),
-        )
-        return (window.n_returns >= _SOME_RETURNS) & ((shift / width).max(axis=0) < _RANGE_HOLDS)
+        moves = [
+            window.ceiling - self.ceiling[:, cells],
+            window.floor - self.floor[:, cells],
+            window.overall_mean - self.overall_mean[:, cells],
+        ]
+        return (np.abs(moves) / width).max(axis=(0, 1))
 
     def _remember(self, window: Window, change: np.ndarray) -> None:
         cells = window.cells
@@ -166,4 +175,5 @@ class CycleEvidence:
             kept[..., cells] = values
         self.floor[:, cells] = window.floor
         self.ceiling[:, cells] = window.ceiling
+        self.overall_mean[:, cells] = window.overall_mean
         self.change[cells] = change

@@ -106,7 +106,7 @@ class EquilibriumEvidence:
         # A trajectory that decays faster than it turns is measured as at a node.
         focus = (roots.deciding.imag > np.abs(roots.deciding.real)) & ~roots.continuum
 
-        arrived = self._arrived(cells, distances, roots)
+        arrived = self._arrived(cells, distances, roots, absent)
         moves = np.abs(window.mean - self.mean[:, cells])
         still = (moves <= _STILL * distances.scale).all(axis=0)
         self.stuck[cells] = (
@@ -177,11 +177,13 @@ class EquilibriumEvidence:
         self.log_size[:, cells] = now
         return np.asarray(same)
 
-    def _arrived(self, cells: np.ndarray, distances: _Distances, roots: Spectrum) -> np.ndarray:
+    def _arrived(
+        self, cells: np.ndarray, distances: _Distances, roots: Spectrum, absent: np.ndarray
+    ) -> np.ndarray:
         """Being small next to an old peak is no evidence by itself: the state must be shrinking."""
         now = distances.each
         before = self.distances[:, cells]
-        shrinking = (now <= _SHRINKING * before) | (now < _UNDERFLOWED)
+        shrinking = (now <= _SHRINKING * before) | (now < _UNDERFLOWED) | absent
         shrinking |= roots.continuum & (now <= before * _NOT_GROWING)
         # What a conserved total ties to the others keeps the total's error, and shrinks no further.
         tied = self.batch.totals[cells].weights.any(axis=0)

@@ -13,6 +13,9 @@ FEWEST_RETURNS = 5  # four arcs, which give three comparisons
 # only in a long window, and must hold over the whole of its second half.
 _SHORT_PERIOD = 32
 LONG_WINDOW = 4 * _SHORT_PERIOD + 1
+# On a torus, some shift among so many comes back within SAME_RETURN by chance. So a long period
+# must repeat far better than that, unless pauses cut it into bursts.
+_EXACT_RETURN = 1e-6
 _PAUSE = 5  # times the median arc
 # Returns that agree this well, relative to the amplitude, count as the same point of a cycle.
 SAME_RETURN = 1e-4
@@ -96,8 +99,9 @@ def _find_period(
     figures = Figures(levels(arcs.low), levels(arcs.high), arcs.moment / durations, durations)
     per_period, mismatch = _short_period(part, figures)
     if len(durations) >= LONG_WINDOW - 1:
+        pauses = (durations > _PAUSE * np.median(durations, axis=0)).sum(axis=0)
+        window.n_pauses[rows] = part.n_pauses[:] = pauses
         per_period, mismatch = _long_period(part, figures, per_period)
-        window.n_pauses[rows] = (durations > _PAUSE * np.median(durations, axis=0)).sum(axis=0)
     last_period = np.arange(len(durations))[::-1, None] < per_period
     period = np.where(last_period, durations, 0).cumsum(axis=0)[-1]
     cycle = _merged(arcs, last_period)
@@ -174,6 +178,8 @@ def _long_period(window: Window, arcs: Figures, short: np.ndarray) -> tuple[np.n
     short_mismatch = distance(second_half, short).max(axis=0)
     long_mismatch = distance(second_half, long).max(axis=0)
     better = (short_mismatch > SAME_RETURN) & (long_mismatch < _FAR_BETTER * short_mismatch)
+    exact = long_mismatch < _EXACT_RETURN
+    better &= exact | (long <= _SHORT_PERIOD) | (window.n_pauses > 0)
     return np.where(better, long, short), np.where(better, long_mismatch, short_mismatch)
 
 

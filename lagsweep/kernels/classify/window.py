@@ -48,6 +48,7 @@ class Window:
     # Over the whole window, in the model's units.
     floor: np.ndarray
     ceiling: np.ndarray
+    overall_mean: np.ndarray
     # Over the last period if there is one, else over the whole window.
     low: np.ndarray
     high: np.ndarray
@@ -168,6 +169,7 @@ def summarise(
         end=times[1],
         floor=floor,
         ceiling=ceiling,
+        overall_mean=mean.copy(),
         low=floor.copy(),
         high=ceiling.copy(),
         mean=mean,

@@ -26,6 +26,7 @@ from lagsweep.kernels.codegen.symbolic import TIME, ZERO, Equations, symbol
 from lagsweep.kernels.codegen.terms import ONE, terms_of
 
 _ROUNDING = 1e-12  # of a balanced matrix: singular values and weights below this are zero
+_LAG_DIGITS = 12
 _BALANCING_SWEEPS = 4  # enough to take the states' units out of the coefficients
 # What a varying history holds in transit: Gauss quadrature, on panels that resolve a kink to 1e-6.
 _PANELS = 512
@@ -201,9 +202,9 @@ class Invariants:
         if lag == ZERO:
             return equations.x[state]
         for past, (delay, read) in zip(equations.past, equations.reads, strict=True):
-            if read == state and equations.lags[delay] == lag:
+            if read == state and _rounded(equations.lags[delay]) == _rounded(lag):
                 return past
-        return sympy.Symbol(f"earlier[{state}, {lag}]")
+        return sympy.Symbol(f"earlier[{state}, {_rounded(lag)}]")
 
     @cached_property
     def _entries(self) -> tuple[np.ndarray, np.ndarray]:
@@ -269,6 +270,11 @@ class Invariants:
                 values = function(s[None], s, p[:, cells, None])[0]
                 held[index, cells] = lags[index, cells] * (values * weights).sum(axis=1)
         return held
+
+
+def _rounded(lag: sympy.Expr) -> str:
+    """The same for 0.3 - 0.2 and 0.1."""
+    return str(sympy.N(lag, _LAG_DIGITS))
 
 
 def _is_sum_of_delays(lag: sympy.Expr) -> bool:

@@ -101,7 +101,9 @@ def _of_finite(
     fastest = np.maximum(fastest, np.abs(deciding))
 
     continuum = np.zeros(len(root), bool)
-    flat = np.flatnonzero(np.abs(deciding) <= _MAYBE_ZERO * fastest)
+    # A zero root may also hide behind an unstable one.
+    suspect = (np.abs(deciding) <= _MAYBE_ZERO * fastest) | ((deciding.real > 0) & ~reduced)
+    flat = np.flatnonzero(suspect)
     if flat.size:
         _, jacobian = derivatives.residual(x[:, flat], parameters[:, flat])
         eigenvalues = np.linalg.eigvals(np.nan_to_num(jacobian).transpose(2, 0, 1))

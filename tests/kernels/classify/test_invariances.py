@@ -52,7 +52,10 @@ def assert_alike(found, expected, U=1, V=1, T=1, W=1):
 def test_the_examples_reach_every_regime():
     for equations in (EQUATIONS, CLOSED):
         found = {
-            label for r in (-0.2, 2.3) for row in labels(labelled(equations, r)) for label in row
+            label
+            for r in (-0.2, 0.6, 1.1, 2.3)
+            for row in labels(labelled(equations, r))
+            for label in row
         }
         assert found == {"extinction", "predator_free", "steady", "oscillatory"}
 

@@ -7,7 +7,6 @@ from scipy.special import lambertw
 import lagsweep
 from tests.support.cells import inline, labels, reasons, sweep
 
-both_backends = pytest.mark.parametrize("backend", ["native", "numpy"])
 EPIDEMIC = inline(
     {"S": "mu - mu*S - R0*g*S*I(t - 2)", "I": "R0*g*S*I(t - 2) - (g + mu)*I"},
     {"S": 0.999, "I": 0.001},
@@ -32,7 +31,7 @@ def test_delayed_births_retrace_a_trough_of_a_thousand_e_folds(roles, backend):
     np.testing.assert_allclose(found, [np.exp(-360), 0, np.exp(-360), 1], rtol=2e-3)
 
 
-@both_backends
+@pytest.mark.parametrize("backend", ["native", pytest.param("numpy", marks=pytest.mark.slow)])
 def test_an_integral_keeps_its_digits_as_it_dies_away(backend):
     model = inline({"x": "integral(x, 1)/2 - x"}, {"x": 1}, prey=["x"])
     x = lagsweep.simulate({"model": model}, [200, 600], backend).x
@@ -69,7 +68,10 @@ def test_a_state_between_two_shown_edges_comes_back_from_both():
     assert float(cube.minimum[0, 0]) == pytest.approx(declared.minimum.item(), rel=1e-4)
 
 
-@pytest.mark.parametrize("width, backend", [(1, "native"), (1, "numpy"), (0.02, "native")])
+@pytest.mark.parametrize(
+    "width, backend",
+    [(1, "native"), pytest.param(1, "numpy", marks=pytest.mark.slow), (0.02, "native")],
+)
 def test_a_short_pulse_in_the_history_is_not_stepped_over(width, backend):
     model = inline({"x": "x(t - 200)"}, {"x": "max(0, 1 - abs(t + 100.37)/w)"})
     found = lagsweep.simulate({"model": model, "parameters": {"w": width}}, [150], backend)
