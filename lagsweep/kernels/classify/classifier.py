@@ -9,7 +9,12 @@ from lagsweep.kernels.classify.attraction import attracts, in_doubt
 from lagsweep.kernels.classify.cycles import CycleEvidence, Movement
 from lagsweep.kernels.classify.equilibrium import EquilibriumEvidence
 from lagsweep.kernels.classify.invasion import InvasionEvidence
-from lagsweep.kernels.classify.orbit import MOST_ATTEMPTS, STEPS_BEFORE_SOLVING, attracting_cycle
+from lagsweep.kernels.classify.orbit import (
+    MOST_ATTEMPTS,
+    MOST_RETURNS,
+    STEPS_BEFORE_SOLVING,
+    attracting_cycle,
+)
 from lagsweep.kernels.classify.returns import SAME_RETURN
 from lagsweep.kernels.classify.schedule import Schedule
 from lagsweep.kernels.classify.shortcut import Shortcut
@@ -161,7 +166,7 @@ class Classifier:
             | self.schedule.out_of_budget(cells)
         )
         wanted &= (lost | ~window.rare).all(axis=0) & ~self.verdicts.values["converged"][cells]
-        wanted &= self.batch.layout.points == 1
+        wanted &= (window.returns_per_period <= MOST_RETURNS) & (self.batch.layout.points == 1)
         solved = np.zeros(len(cells), bool)
         for row in np.flatnonzero(wanted):
             one = window[np.array([row])]

@@ -12,6 +12,9 @@ from lagsweep.kernels.stability.spectrum import Spectrum
 
 CYCLE_RTOL = 2e-5  # of the amplitude, in each of a period's figures: four digits hold
 _LEAST_AMPLITUDE_IN_TOLERANCES = 2000  # a smaller one may be the integrator's own
+# Just short of a period doubling, alternate arcs differ by an amount that dies out slowly. So what
+# tells a period from a shorter one must itself hold, to this share.
+_SEPARATION_HOLDS = 0.01
 _LINEAR_RANGE = 1e-2  # of the amplitude: within it, the return map is taken to be linear
 _RELAXATION_TIMES = 5  # leave exp(-5) of the first distance from the cycle
 # Changes that are this small, and at least halve each round, add up to little more.
@@ -100,7 +103,8 @@ class CycleEvidence:
 
         # Either the figures held over a long stretch, or their drift projects to as little.
         projected = window.mismatch * (window.end / window.period)
-        held = (change < CYCLE_RTOL) | (accounted & (projected < CYCLE_RTOL))
+        allowed = np.minimum(CYCLE_RTOL, _SEPARATION_HOLDS * window.separation)
+        held = (change < allowed) | (accounted & (projected < allowed))
         gap = np.minimum(floquet_gap, 1)
         # NaN compares false, so a cycle whose multiplier is unknown is not held back.
         too_early = gap * window.end < _RELAXATION_TIMES * window.period

@@ -97,11 +97,13 @@ def _find_period(
     levels = batch.coordinates.levels
     part = window[rows]
     figures = Figures(levels(arcs.low), levels(arcs.high), arcs.moment / durations, durations)
-    per_period, mismatch = _short_period(part, figures)
+    per_period, mismatch, separation = _short_period(part, figures)
     if len(durations) >= LONG_WINDOW - 1:
         pauses = (durations > _PAUSE * np.median(durations, axis=0)).sum(axis=0)
         window.n_pauses[rows] = part.n_pauses[:] = pauses
-        per_period, mismatch = _long_period(part, figures, per_period)
+        short = per_period
+        per_period, mismatch, short_mismatch = _long_period(part, figures, short)
+        separation = np.where(per_period == short, separation, short_mismatch)
     last_period = np.arange(len(durations))[::-1, None] < per_period
     period = np.where(last_period, durations, 0).cumsum(axis=0)[-1]
     cycle = _merged(arcs, last_period)
@@ -120,12 +122,13 @@ def _find_period(
     amplitudes = (figures.high_level - figures.low_level)[part.section, :, np.arange(len(rows))].T
     last.amplitude_rate = np.where(per_period == 1, _gain_per_return(amplitudes) / period, np.nan)
     window.mismatch[rows] = mismatch
+    window.separation[rows] = separation
     for name in _PERIODIC_FIGURES:
         getattr(window, name)[..., rows[repeats]] = getattr(last, name)[..., repeats]
 
 
-def _short_period(window: Window, arcs: Figures) -> tuple[np.ndarray, np.ndarray]:
-    """The least n for which arc k + n repeats arc k, and their mismatch: (cells,) each.
+def _short_period(window: Window, arcs: Figures) -> tuple[np.ndarray, ...]:
+    """The least n for which arc k + n repeats arc k, its mismatch, and the best smaller n's.
 
     The mismatch is the largest distance between their figures, over the last two periods.
     """
@@ -139,17 +142,19 @@ def _short_period(window: Window, arcs: Figures) -> tuple[np.ndarray, np.ndarray
 
     least = np.ones(len(window), int)
     best = mismatch(1)
+    separation = np.full(len(window), np.inf)
     for shift in range(2, min(_SHORT_PERIOD, n_arcs // 2) + 1):
         if not (best > SAME_RETURN).any():
             break
         error = mismatch(shift)
         better = (best > SAME_RETURN) & (error < _FAR_BETTER * best)
         least[better] = shift
+        separation[better] = best[better]
         best[better] = error[better]
-    return least, best
+    return least, best, separation
 
 
-def _long_period(window: Window, arcs: Figures, short: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _long_period(window: Window, arcs: Figures, short: np.ndarray) -> tuple[np.ndarray, ...]:
     """As `_short_period`, over the window's second half, with any n up to half the window.
 
     Within a burst one spike is much like the next, so shifts are screened on the arcs that stand
@@ -180,7 +185,11 @@ def _long_period(window: Window, arcs: Figures, short: np.ndarray) -> tuple[np.n
     better = (short_mismatch > SAME_RETURN) & (long_mismatch < _FAR_BETTER * short_mismatch)
     exact = long_mismatch < _EXACT_RETURN
     better &= exact | (long <= _SHORT_PERIOD) | (window.n_pauses > 0)
-    return np.where(better, long, short), np.where(better, long_mismatch, short_mismatch)
+    return (
+        np.where(better, long, short),
+        np.where(better, long_mismatch, short_mismatch),
+        short_mismatch,
+    )
 
 
 def _gain_per_return(amplitudes: np.ndarray) -> np.ndarray:

@@ -69,6 +69,7 @@ class Window:
     returns_per_period: np.ndarray  # zero if they do not repeat
     period: np.ndarray
     mismatch: np.ndarray  # how far one period's figures are from the last one's
+    separation: np.ndarray  # how far they are from repeating in fewer returns
     amplitude_rate: np.ndarray  # d log(amplitude)/dt of the section's component; NaN unless even
 
     @property
@@ -190,5 +191,6 @@ def summarise(
         returns_per_period=np.zeros(len(cells), int),
         period=np.full(len(cells), np.nan),
         mismatch=np.full(len(cells), np.inf),
+        separation=np.full(len(cells), np.inf),
         amplitude_rate=np.full(len(cells), np.nan),
     )

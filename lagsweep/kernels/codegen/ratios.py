@@ -16,7 +16,8 @@ from lagsweep.kernels.codegen.scaling import Scaling
 from lagsweep.kernels.codegen.symbolic import Equations
 
 _Abs = elementary("abs")
-_VANISHED = -1e6  # a log scale that stands for zero
+_NEGLIGIBLE = 50  # e-folds: a term this far below another is lost in its rounding
+_NO_SIZE = 1e15  # minus this log scale stands for zero: no budget lets a state fall so far
 
 
 class Ratios:
@@ -40,11 +41,21 @@ class Ratios:
         """(states, cells): those in a denominator that vanishes when the `zero` states do."""
         found = np.zeros_like(zero)
         if self:
-            log_scales = self._denominator_scales(self._with_scales(parameters, _VANISHED * zero))
+            log_scales = self._denominator_scales(self._with_scales(parameters, -_NO_SIZE * zero))
             for denominator, log_scale in zip(self.denominators, log_scales, strict=True):
                 states = [s for s in self.scaling.states_in(denominator) if s < len(zero)]
                 found[states] |= log_scale < 0
         return found & zero
+
+    def dominates(self, state: int, log_sizes: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """(cells,): whether it is in, or near, the largest term of a denominator, at these log |x|."""
+        larger = log_sizes.copy()
+        larger[state] += _NEGLIGIBLE
+        before, after = (
+            self._denominator_scales(np.vstack([parameters, np.fmax(sizes, -_NO_SIZE)]))
+            for sizes in (log_sizes, larger)
+        )
+        return np.asarray((after > before).any(axis=0))
 
     def shares(self, log_sizes: np.ndarray, x: np.ndarray, parameters: np.ndarray) -> np.ndarray:
         """(terms, cells): the logarithm of each term of each sum, over the largest in that sum.
@@ -53,7 +64,7 @@ class Ratios:
         """
         scaled = np.isin(np.arange(len(x)), list(self.scaling.log_scales))[:, None]
         mantissas = np.where(scaled, np.where(x < 0, -1.0, 1.0), x)
-        log_scales = np.maximum(log_sizes, _VANISHED * -_VANISHED)
+        log_scales = np.maximum(log_sizes, -_NO_SIZE)
         sizes = self._term_sizes(mantissas, self._with_scales(parameters, log_scales))
         ends = np.cumsum([len(node.args) for node in self.sums])
         return np.vstack([part - part.max(axis=0) for part in np.split(sizes, ends[:-1])])

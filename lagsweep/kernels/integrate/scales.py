@@ -6,6 +6,7 @@ and in the history, and s takes up the difference. That changes the trajectory b
 
 import numpy as np
 
+from lagsweep.kernels.codegen.coordinates import LOG_OF_ZERO
 from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.codegen.layout import Fields
 from lagsweep.kernels.codegen.program import Program
@@ -96,7 +97,9 @@ class Scales:
         log_scales = stepper.log_scale[:, cells]
         falling = np.isfinite(present) & (present < np.log(Control.LEAST_MANTISSA))
         rising = (present > np.log(Control.LARGEST_MANTISSA)) & (log_scales < 0)
-        lift = np.where(falling, np.clip(_AFTER_FALLING - largest, 0, _LARGEST_EXPONENT), 0)
+        logarithmic = (self.kinds[: len(present)] == Kind.LOG)[:, None]
+        most = np.where(logarithmic, np.inf, _LARGEST_EXPONENT)
+        lift = np.where(falling, np.clip(_AFTER_FALLING - largest, 0, most), 0)
         lift = np.where(rising, np.maximum(_AFTER_RISING - present, log_scales), lift)
         self._multiply(cells, lift)
         self.set(cells, log_scales - lift)
@@ -105,6 +108,14 @@ class Scales:
         too_low = (lifted > 0) & (lifted < Control.LEAST_MANTISSA)
         least = np.where(too_low, _NEXT_LOOK * lifted, Control.LEAST_MANTISSA)
         least[self.totals] = 0
+        # A logarithm is exact at any depth. Its mantissa may underflow, until the next visit,
+        # unless a denominator depends on it.
+        for state in program.scaled_states:
+            if self.kinds[state] == Kind.LOG:
+                needed = program.ratios.dominates(
+                    state, present + log_scales, self.parameters[:, cells]
+                )
+                least[state, falling[state] & ~needed] = 0
         stepper.least[:, cells] = least
         stepper.step_limit[cells] -= _STEPS_PER_VISIT
         stepper.rescale[cells] = 0
@@ -125,7 +136,7 @@ class Scales:
         for state in program.scaled_states:
             present[state] = logarithm(state, stepper.y[state, cells])
         # The logarithm of an absent state is finite only in name.
-        present[present < -2 * _LARGEST_EXPONENT] = -np.inf
+        present[present < LOG_OF_ZERO / 2] = -np.inf
         for total in self.totals:
             present[total] = logarithm(total, stepper.h[cells] * stepper.f[total, cells])
         largest = present.copy()

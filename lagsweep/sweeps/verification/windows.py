@@ -17,7 +17,7 @@ _FEWEST_STEPS = 64
 # and keeps it alive. So they are held to this many a turn of the last oscillation above the noise.
 _STEPS_PER_TURN = 24
 NOISE = 1e-8  # of a state's peak: what integration leaves at rest, a hundred times its tolerance
-# A state that is not integrated in logarithms loses its accuracy near the smallest double. Under
+# A state on a mesh has no scale of its own, and loses its accuracy near the smallest double. Under
 # the floor it is put back at the seed, to show whether it still falls or would have come back.
 FLOOR = 1e-250
 _SEED = 1e-200
@@ -44,7 +44,7 @@ class Depth:
     least: np.ndarray
     most: np.ndarray
     edge: np.ndarray
-    exact: np.ndarray  # integrated as a logarithm, and so accurate at any depth
+    exact: np.ndarray  # integrated as a logarithm or with a scale, and so accurate at any depth
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,7 @@ class Doubling:
         batch = self.batch
         _reseed(batch, cells)
         start = batch.time(cells)
+        first_sizes = batch.log_size(cells)
         end = 2 * start
         batch.limit_step_size(cells, np.minimum(self._longest_step[cells], start / _FEWEST_STEPS))
         no_section = Section(np.zeros(len(cells)), np.full(len(cells), np.nan))
@@ -89,7 +90,7 @@ class Doubling:
 
         windows: list[Window | None] = [None] * len(cells)
         for row in np.flatnonzero(batch.alive(cells) & (batch.time(cells) >= end)).tolist():
-            window = _window(batch, cells, row, early, cut, late)
+            window = _window(batch, cells, row, early, cut, late, first_sizes[:, [row]])
             windows[row] = window
             amplitude = window.arcs.high - window.arcs.low
             if (amplitude > NOISE * window.peak[:, None, None]).any():
@@ -101,9 +102,19 @@ def _reseed(batch: Batch, cells: np.ndarray) -> None:
     y = batch.state(cells)
     n = len(y)
     plain_above_zero = (batch.coordinates.low[:n] == 0) & ~batch.coordinates.logarithmic[:n]
-    underflowed = batch.everywhere(plain_above_zero & (y < FLOOR)) & (batch.peak(cells) > 0)
+    underflowed = batch.everywhere(plain_above_zero & (y < FLOOR) & ~_scaled(batch)) & (
+        batch.peak(cells) > 0
+    )
     rows = underflowed.any(axis=0)
     batch.set_state(cells[rows], np.where(batch.by_component(underflowed), _SEED, y)[:, rows])
+
+
+def _scaled(batch: Batch) -> np.ndarray:
+    """(components, 1): the populations whose logarithm the batch knows at any depth."""
+    n = batch.layout.observed
+    return np.isin(np.arange(n), batch.program.scaled_states)[:, None] & (
+        batch.coordinates.low[:n] == 0
+    )
 
 
 def _section(batch: Batch, cells: np.ndarray, seen: Arcs) -> Section:
@@ -121,6 +132,7 @@ def _window(
     early: Observation,
     cut: Observation,
     late: Observation,
+    first_size: np.ndarray,
 ) -> Window:
     """One cell's window, from the three observations that span it."""
     cell = cells[[row]]
@@ -139,7 +151,7 @@ def _window(
     return Window(
         end=float(late.end[row]),
         whole=Figures(whole.low[..., 0], whole.high[..., 0], whole.mean[..., 0]),
-        depth=_depth(batch, cell, early.first[:, [row]], whole_low, whole_high),
+        depth=_depth(batch, cell, early.first[:, [row]], first_size, whole_low, whole_high),
         peak=batch.peak(cell)[:, 0],
         durations=durations,
         arcs=_figures(batch, cell, low[:, between], high[:, between], area[:, between] / durations),
@@ -156,7 +168,12 @@ def _figures(
 
 
 def _depth(
-    batch: Batch, cell: np.ndarray, first: np.ndarray, low: np.ndarray, high: np.ndarray
+    batch: Batch,
+    cell: np.ndarray,
+    first: np.ndarray,
+    first_size: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
 ) -> Depth:
     """From the kernel's coordinates, each (components, 1). On a mesh, the highest point counts."""
     coordinates = batch.coordinates
@@ -170,6 +187,12 @@ def _depth(
     direction = np.where(edge == coordinates.anchor[:n], 1.0, -1.0)
     levels = direction * coordinates.levels(np.hstack([first, last, low, high]))
     levels[:, 2:].sort(axis=1)
+    # Below the smallest double, the window's two ends stand in for its extremes.
+    ends = np.hstack([first_size, batch.log_size(cell)])
+    known = _scaled(batch) & (edge == 0) & np.isfinite(ends).all(axis=1, keepdims=True)
+    beyond = known & (levels < np.log(FLOOR))
+    levels = np.where(beyond, np.hstack([ends, np.sort(ends, axis=1)]), levels)
+    exact = exact | known
     depths = batch.by_state(np.where(measurable, levels, np.nan)).max(axis=1)
     first_point = slice(None, None, batch.layout.points)
     return Depth(

@@ -58,3 +58,9 @@ def test_survivors_say_who_is_left_of_a_food_chain():
     cube = sweep(model, grid={"d": [0.01, 0.06]})
     assert labels(cube) == ["oscillatory"] * 2
     assert cube.survivors.values.tolist() == [[True, True, True], [True, True, False]]
+
+
+def test_prey_that_plunge_ten_thousand_times_as_fast_as_their_predators():
+    cube = sweep(RATIO_DEPENDENT, {"tau": 0, "d": 2e-4, "s": 3}, history={"x": 0.1, "y": 1})
+    assert labels(cube) == "extinction"
+    assert float(cube.growth_rate) == pytest.approx(-2e-4, rel=1e-3)

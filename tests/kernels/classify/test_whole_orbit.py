@@ -68,3 +68,17 @@ def test_a_burst_of_hundreds_of_spikes_is_periodic():
     cube = sweep(BURSTER, {"r": r})
     assert float(cube.period) == pytest.approx(np.diff(run.t_events[0])[-1], rel=1e-3)
     assert cube.converged
+
+
+def test_alternation_that_dies_out_is_no_doubling():
+    # DDE-BIFTOOL puts the doubling at 1.32492153, with a period of 3.91964961.
+    cube = sweep("mackey-glass", grid={"tau": [1.3245, 1.3249, 1.32495, 1.3253]})
+    np.testing.assert_allclose(cube.period / 3.91964961, [1, 1, 2, 2], rtol=1e-3)
+    assert cube.converged.all()
+
+
+def test_a_cycle_too_slow_to_wait_for_is_solved_for():
+    # Its multiplier is within 1e-5 of -1, so waiting would take a million periods.
+    cube = sweep("mackey-glass", {"tau": 1.32492})
+    assert float(cube.period) == pytest.approx(3.91964961, rel=1e-5)
+    assert cube.converged
