@@ -10,7 +10,9 @@ other equilibrium lies in between, so a slow decay need not be waited for.
 
 import numpy as np
 
+from lagsweep.kernels.codegen.invariants import Totals
 from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.stability.conservation import Conservation
 from lagsweep.kernels.stability.equilibria import solve
 
 _SAME_COEFFICIENT = 0.25  # relative, between the two estimates of l
@@ -58,6 +60,7 @@ def spirals_in(squares: np.ndarray, rates: np.ndarray, sigma: np.ndarray) -> np.
 def way_is_clear(
     program: Program,
     parameters: np.ndarray,
+    totals: Totals,
     x: np.ndarray,
     offset: np.ndarray,
     peak: np.ndarray,
@@ -70,16 +73,23 @@ def way_is_clear(
     above a hump in its births falls just as it would below it. Arrays are (states, cells), but for
     `state` and `focus`.
     """
-    residual = program.derivatives.residual
-    at_equilibrium, jacobian = residual(x, parameters)
-    picks = (state, np.arange(len(state)))
-    has_edge = program.state_coordinates.has_edge[state, 0]
+    cells = np.arange(len(state))
+    picks = (state, cells)
+    conservation = Conservation(program, totals, np.ones(x.shape, bool), np.abs(x) + peak)
+
+    def residual(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rates, jacobian = program.derivatives.residual(at, parameters)
+        conservation.close(cells, at, parameters, rates, jacobian)
+        return rates, jacobian
+
+    at_equilibrium, jacobian = residual(x)
+    exact = program.state_coordinates.has_edge[state, 0] & ~totals.weights.any(axis=0)[picks]
     clear = np.ones(len(state), bool)
     for share in SHARES_OF_THE_WAY:
         step = share * offset
-        # Off an edge, rounding in the other states can pass for a pull on a very small step.
-        felt = has_edge | (np.abs(step[picks]) > _ROUNDING * peak[picks])
-        rates = residual(x + step, parameters)[0] - at_equilibrium
+        # Off an edge or in a total, the others' rounding can pass for a pull on a very small step.
+        felt = exact | (np.abs(step[picks]) > _ROUNDING * peak[picks])
+        rates = residual(x + step)[0] - at_equilibrium
         pull = solve(jacobian, rates)[picks] / step[picks]
         # A stronger pull only hastens a node, but may make a focus overshoot.
         clear &= ~(felt & ((pull < _PULL[0]) | (focus & (pull > _PULL[1]))))

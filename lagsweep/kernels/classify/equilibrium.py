@@ -126,6 +126,7 @@ class EquilibriumEvidence:
             bound[unsure] = way_is_clear(
                 self.batch.program,
                 self.batch.parameters[:, cells[unsure]],
+                self.batch.totals[cells[unsure]],
                 x[:, unsure],
                 (outer - x)[:, unsure],
                 self.batch.peak(cells[unsure]),

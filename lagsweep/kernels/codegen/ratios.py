@@ -48,7 +48,7 @@ class Ratios:
         return found & zero
 
     def dominates(self, state: int, log_sizes: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        """(cells,): whether it is in, or near, the largest term of a denominator, at these log |x|."""
+        """(cells,): whether it is in or near a denominator's largest term, at these log |x|."""
         larger = log_sizes.copy()
         larger[state] += _NEGLIGIBLE
         before, after = (

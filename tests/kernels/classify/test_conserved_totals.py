@@ -37,6 +37,15 @@ def test_immunity_of_fixed_length():
     assert ((cube.growth_rate < 0) == (cube.regime == 2)).all()
 
 
+@pytest.mark.parametrize("bounds", [{}, pytest.param({"R": [0, None]}, marks=pytest.mark.slow)])
+def test_below_its_threshold_the_infection_dies_out(bounds):
+    model = IMMUNITY | {"bounds": bounds}
+    cube = sweep(model, grid={"tau": [1, 2, 3, 9]}, history={"S": 0.2})
+    assert labels(cube) == ["predator_free"] * 4
+    np.testing.assert_allclose(cube.equilibrium, [[0.21, 0, 0]] * 4, atol=1e-12)
+    np.testing.assert_allclose(cube.growth_rate, 3 * 0.21 - 1)
+
+
 def test_the_hopf_point_is_that_of_the_model_with_its_totals_solved_for():
     reduced = inline(
         {"I": "3*(1 - I - integral(I, tau))*I - I"}, {"I": 0}, initial={"I": 0.01}, prey=["I"]
