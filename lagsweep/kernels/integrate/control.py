@@ -64,6 +64,12 @@ class Control:
     # The nodes of two-point Gauss quadrature on [0, 1]: 1/2 -+ sqrt(3)/6.
     EARLY_NODE = 0.21132486540518713
     LATE_NODE = 0.7886751345948129
+    # That rule errs by under 1e-4 of exp(y) on a panel over which y moves by MOVE_PER_PANEL. A bend
+    # does BEND_WEIGHT times the harm of a slope. Far below an arc's top, errors add nothing.
+    MOVE_PER_PANEL = 0.8
+    BEND_WEIGHT = 4.0
+    MOST_PANELS = 64.0
+    NEGLIGIBLE_DEPTH = 15.0
 
 
 def gains(error_order: int) -> dict[str, float]:

@@ -59,13 +59,21 @@ def test_wrights_equation_beside_its_edge(rate, parameters):
 
 def test_a_state_between_two_shown_edges_comes_back_from_both():
     # The logit runs at nearly +-a/2, and turns a delay after it passes zero.
-    model = inline({"x": "a*x*(1 - x)*(0.5 - x(t - 1))"}, {"x": "x0"})
+    model = inline({"x": "a*x*(1 - x)*(p - x(t - 1))"}, {"x": "x0"}, parameters={"p": 0.5})
     grid = {"a": [400], "x0": [0.4, 1.5]}
     cube = sweep(model, grid=grid).isel(a=0)
     declared = sweep(model | {"bounds": {"x": [0, 1]}}, grid=grid | {"x0": [0.4]})
     assert labels(cube) == ["oscillatory", "failed"]
     assert float(cube.period[0]) == pytest.approx(4, rel=1e-6)
     assert float(cube.minimum[0, 0]) == pytest.approx(declared.minimum.item(), rel=1e-4)
+
+
+@pytest.mark.parametrize("backend", ["native", pytest.param("numpy", marks=pytest.mark.slow)])
+def test_the_mean_of_a_state_whose_logit_runs_straight(backend):
+    # The logit's rate averages zero over a period, so the mean is p.
+    model = inline({"x": "a*x*(1 - x)*(p - x(t - 1))"}, {"x": "x0"}, parameters={"x0": 0.2})
+    cube = sweep(model, backend=backend, grid={"a": [40, 500], "p": [0.1, 0.3]})
+    np.testing.assert_allclose(cube["mean"][..., 0] / cube.p, 1, rtol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,34 @@ INLINE real turning_point(const Quartic& quartic, const real& first, const real&
   return theta;
 }
 
-// The integral of a component in the model's units up to theta, by two-point Gauss quadrature.
-INLINE real area_to(const Cell& cell, const Step& step, int i, const real& theta) {
-  real early = to_plain(cell, i, step.interpolant[i].at(EARLY_NODE * theta));
-  real late = to_plain(cell, i, step.interpolant[i].at(LATE_NODE * theta));
-  return 0.5 * step.h * theta * (early + late);
+// The integral of a component in the model's units over a panel of the step, by two-point Gauss.
+INLINE real panel_area(const Cell& cell, const Step& step, int i, const real& from,
+                       const real& width) {
+  real early = to_plain(cell, i, step.interpolant[i].at(fused(EARLY_NODE, width, from)));
+  real late = to_plain(cell, i, step.interpolant[i].at(fused(LATE_NODE, width, from)));
+  return 0.5 * step.h * width * (early + late);
+}
+
+// How many panels that takes. A logarithm may be straight while its state changes manyfold.
+INLINE real panels_for(const Cell& cell, const Step& step, int i) {
+  int kind = KIND[i / POINTS];
+  if (kind != LOG && kind != LOGIT) return 1.0;
+  const real* c = step.interpolant[i].c;
+  real bends = v_abs(c[2]) + v_abs(c[3]) + v_abs(c[4]);
+  real needed = fused(BEND_WEIGHT, bends, v_abs(c[1])) * (1 / MOVE_PER_PANEL);
+  real whole = (lesser(needed, MOST_PANELS) + 0.5 + TWO_52) - TWO_52;
+  mask counts = greater(c[0], step.y[i]) > cell.observer.high[i] - NEGLIGIBLE_DEPTH;
+  return select(kind == LOG ? counts & (needed > 1.0) : needed > 1.0, whole, 1.0);
+}
+
+// The same from the step's start to theta.
+INLINE real area_to(const Cell& cell, const Step& step, int i, const real& theta,
+                    const real& panels) {
+  real width = any(panels > 1.0) ? theta / panels : theta;
+  real area = 0.0;
+  ROLLED for (double panel = 0; any(panels > panel); panel++)
+    area = area + select(panels > panel, panel_area(cell, step, i, panel * width, width), 0.0);
+  return area;
 }
 
 // The integral of a component in the kernel's coordinates up to theta, which is exact.
@@ -75,10 +98,11 @@ static SHARED void observe(Cell& cell, const Step& step, const mask& accepted, c
     real low = cell.observer.low[i];
     real high = cell.observer.high[i];
     real area = cell.observer.area[i];
+    real panels = select(accepted, panels_for(cell, step, i), 1.0);
     real moment = cell.observer.moment[i];
     if (any_return) {
       real at_cut = quartic.at(cut);
-      real part = area_to(cell, step, i, cut);
+      real part = area_to(cell, step, i, cut, panels);
       mask earlier = returns & turns & (theta < cut);
       real before = select(earlier, extreme, at_cut);
       real arc_low = lesser(low, lesser(before, at_cut));
@@ -100,7 +124,7 @@ static SHARED void observe(Cell& cell, const Step& step, const mask& accepted, c
     }
     cell.observer.low[i] = select(accepted, lesser(low, lesser(extreme, step.y[i])), low);
     cell.observer.high[i] = select(accepted, greater(high, greater(extreme, step.y[i])), high);
-    cell.observer.area[i] = select(accepted, area + area_to(cell, step, i, 1.0), area);
+    cell.observer.area[i] = select(accepted, area + area_to(cell, step, i, 1.0, panels), area);
     cell.observer.moment[i] = select(accepted, moment + moment_to(step, i, 1.0), moment);
   }
 }

@@ -59,13 +59,15 @@ class Observer:
         theta = _turning_point(quartic)
         extreme = np.where(turns, at(quartic, theta), end)
 
+        panels = np.where(accepted, self._panels(quartic, end), 1)
+
         section = (state.section.astype(int), np.arange(len(accepted)))
         returns = accepted & (quartic[0][section] < state.level) & (end[section] >= state.level)
         returns &= state.n_written < output.shape[1]
         if returns.any():
             cut = _crossing_point(quartic[:, *section], end[section], state.level)
             at_cut = at(quartic, cut)
-            part = self._area_to(step, quartic, cut)
+            part = self._area_to(step, quartic, cut, panels)
             moment_part = step.h * antiderivative(quartic, cut)
             turns_earlier = returns & turns & (theta < cut)
             before = np.where(turns_earlier, extreme, at_cut)
@@ -89,7 +91,9 @@ class Observer:
             extreme = np.where(turns_earlier, at_cut, extreme)
         np.minimum(state.low, np.minimum(extreme, end), out=state.low, where=accepted)
         np.maximum(state.high, np.maximum(extreme, end), out=state.high, where=accepted)
-        np.add(state.area, self._area_to(step, quartic, 1.0), out=state.area, where=accepted)
+        np.add(
+            state.area, self._area_to(step, quartic, 1.0, panels), out=state.area, where=accepted
+        )
         np.add(
             state.moment, step.h * antiderivative(quartic, 1.0), out=state.moment, where=accepted
         )
@@ -119,10 +123,25 @@ class Observer:
         self.launch.output[self.rows[column], index] = at(quartic[..., column], theta).T
         self.state.n_written[:] += counts
 
-    def _area_to(self, step: Step, quartic: np.ndarray, theta: np.ndarray | float) -> np.ndarray:
-        """The integral of x from the step's start to theta, by two-point Gauss quadrature."""
-        early, late = (
-            self.coordinates.to_plain(at(quartic, node * theta), self.stepper.sign)
-            for node in (Control.EARLY_NODE, Control.LATE_NODE)
-        )
-        return step.h * theta * (early + late) / 2
+    def _panels(self, quartic: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """For quadrature. A logarithm may be straight while its state changes manyfold."""
+        sizes = np.abs(quartic)
+        needed = (sizes[1] + Control.BEND_WEIGHT * sizes[2:].sum(axis=0)) / Control.MOVE_PER_PANEL
+        counts = np.maximum(quartic[0], end) > self.state.high - Control.NEGLIGIBLE_DEPTH
+        kind = self.coordinates.kind[: self.n, None]
+        split = (needed > 1) & (((kind == Kind.LOG) & counts) | (kind == Kind.LOGIT))
+        return np.where(split, np.ceil(np.minimum(needed, Control.MOST_PANELS)), 1)
+
+    def _area_to(
+        self, step: Step, quartic: np.ndarray, theta: np.ndarray | float, panels: np.ndarray
+    ) -> np.ndarray:
+        """The integral of x from the step's start to theta, by two-point Gauss on each panel."""
+        width = theta / panels
+        area = np.zeros_like(panels)
+        for panel in range(int(panels.max())):
+            early, late = (
+                self.coordinates.to_plain(at(quartic, (panel + node) * width), self.stepper.sign)
+                for node in (Control.EARLY_NODE, Control.LATE_NODE)
+            )
+            area += np.where(panel < panels, step.h * width * (early + late) / 2, 0)
+        return area
