@@ -132,7 +132,8 @@ def branches(
         backend: As for `run`.
         scheduler: As for `run`.
         workers: As for `run`.
-        max_branches: On one line. Beyond it, only the cells' own attractors are followed.
+        max_branches: On one line; it bounds the steps along cycles too. Beyond it, only the
+            cells' own attractors are followed.
 
     Returns:
         A row per point, with one at each grid value that a branch passes. It has each axis's

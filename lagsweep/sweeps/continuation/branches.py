@@ -16,6 +16,8 @@ from lagsweep.sweeps.continuation.seeding import line_diagram
 from lagsweep.sweeps.continuation.spreading import Spreader
 from lagsweep.sweeps.continuation.tables import Part, joined, slices
 
+_ROUNDING = 1e-30  # of a state's typical size
+
 
 def branch_table(spreader: Spreader, along: str, most_branches: int) -> pd.DataFrame:
     problem = spreader.problem
@@ -59,6 +61,8 @@ def _columns(
     points = branch.points
     values = np.array([on_grid(point).values for point in points])
     extremes = np.array([point.extremes for point in points])
+    if branch.kind == "equilibrium":  # Newton's method only tends to a zero that no edge holds
+        extremes[np.abs(extremes) < _ROUNDING * points[0].system.family.typical] = 0
     periods = np.array([point.period for point in points])
     if branch.kind == "cycle":
         growth = np.array([_cycle_growth_rate(point, events) for point in points])

@@ -13,7 +13,7 @@ import pandas as pd
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.stability.continuation.arclength import End, Point
 from lagsweep.kernels.stability.continuation.cycle_curves import CYCLE_CURVES
-from lagsweep.kernels.stability.continuation.following import Branch
+from lagsweep.kernels.stability.continuation.following import Branch, on_grid
 from lagsweep.kernels.stability.continuation.plane import Plane, Seed, shrinks_into
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.problem import Problem
@@ -26,6 +26,7 @@ _LINES = 9  # across each axis, on which equilibria are followed
 MOST_LINES = 2 * _LINES
 _OFF_ZERO = 0.01  # of the way to the next line
 _CYCLE_LINES = 3  # of those, on which cycles are too: they cost a hundred times more
+_SHARE_OF_WORK = 0.4  # on each, of what `branches` would spend
 _SEEDS_ON_A_LINE = 17
 # The points at which the cycles of each kind of curve can shrink to an equilibrium.
 _BORN_AT = {"cycle_fold": ("bautin",), "torus": ("double_hopf", "zero_hopf")}
@@ -128,17 +129,23 @@ def _line(
     along = names[1 - axis]
     free = {along: _spread(problem.axes[along], _SEEDS_ON_A_LINE)}
     others = {names[axis]: value, **plane.others}
-    diagram = line_diagram(integrator, problem, free, others, plane.most, cycles)
+    diagram = line_diagram(integrator, problem, free, others, plane.most, _SHARE_OF_WORK * cycles)
     seeds = [
         Seed.on_line(point, axis, value)
-        for point in distinct_events(diagram.branches)
+        for point in sorted(distinct_events(diagram.branches), key=_instability)
         if point.system.kind == "equilibrium" or (point.event in CYCLE_CURVES and not point.final)
     ]
     searched = Part(others)
     searched.note(diagram.omissions, [along])
     for branch in diagram.branches:
         searched.note_troubles(branch, [along])
-    return _Found(seeds, diagram.family.typical, Part(plane.others, notes=searched.notes))
+    notes = [note.replace("max_branches", "max_curves") for note in searched.notes]
+    return _Found(seeds, diagram.family.typical, Part(plane.others, notes=notes))
+
+
+def _instability(point: Point) -> float:
+    """Events next to stable solutions go first, in case there are too many to follow."""
+    return max(point.spectrum.real_part(0), 0) if point.spectrum else np.inf
 
 
 def _curves(
@@ -174,7 +181,7 @@ def _columns(curve: Branch, ends: Sequence[Seed]) -> dict[str, Any]:
     reasons = [ending.reason for ending in curve.ends]
     for place, ending, point in zip((0, len(rows) + 1), curve.ends, curve.end_points, strict=True):
         near = [end for end in ends if shrinks_into(point, end.values)]
-        # Towards a zero-Hopf point, the multipliers of a torus point meet at 1 as the cycle shrinks.
+        # Towards a zero-Hopf point, the two multipliers meet at 1 as the cycle shrinks.
         if ending.reason in (End.BIFURCATION, End.RESONANCE) and near:
             reasons[place > 0] = End.BIFURCATION
             end = min(near, key=lambda end: abs(end.frequency * point.period - 2 * np.pi))
@@ -194,7 +201,7 @@ def _columns(curve: Branch, ends: Sequence[Seed]) -> dict[str, Any]:
 
 def _row(point: Point) -> dict[str, Any]:
     return {
-        "values": point.values,
+        "values": on_grid(point).values,
         "event": point.event,
         "attracting": bool(point.spectrum and point.spectrum.stable),
         "period": point.period,

@@ -1,6 +1,6 @@
 """The solutions that branches start from: a line's own attractors, and further equilibria."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -26,6 +26,7 @@ _GUESSES = 12  # for each choice of absent states
 _MOST_FACES = 64
 _FARTHEST = 1e3  # times a state's typical size; Newton also "converges" where rates fade out
 _SAME_CYCLE = 5e-3  # relative, between a cell's period and extremes and those of a cycle
+_NEUTRAL = 1e-9  # growth of the equilibrium over a period
 _SAMPLES = 20_001  # over one period: a spike may take a thousandth of it
 _LONGER_RUNS = (1, 10)  # times the cell's own, which a shortcut may have cut short
 
@@ -68,16 +69,15 @@ def line_diagram(
     free: Mapping[str, np.ndarray],
     others: Mapping[str, float],
     most_branches: int,
-    cycles: bool = True,
-    checkpoint: Callable[[], None] = lambda: None,
+    share_of_work: float = 1,
 ) -> Diagram:
-    """Every branch that can be reached on one line of the grid."""
+    """Every branch that can be reached on one line. With no share of work, only equilibria."""
     family = family_of(integrator, problem, free, others, np.ones(0))
     values = family.axes[0].values
     parameters = family.table(values[None])
     cells = label_cells(integrator, parameters)
     family = replace(family, typical=typical_sizes(integrator, parameters, cells))
-    diagram = Diagram(family, checkpoint, most_branches)
+    diagram = Diagram(family, most_branches, share_of_work)
 
     # A seed that is itself a bifurcation is a poor start, and is usually passed on the way.
     for cell in np.argsort(-np.minimum(np.abs(cells["growth_rate"]), 1e-7), kind="stable"):
@@ -85,12 +85,12 @@ def line_diagram(
     diagram.switch(cycles=False)
     for x, value in further_equilibria(family):
         if len(diagram.branches) >= most_branches:
-            why = f"there are {most_branches} branches already"
+            why = "that would take more than `max_branches` allows"
             diagram.omissions.append(Omission(np.array([value]), "further equilibria", why))
             break
         _add_if_isolated(diagram, x, value)
         diagram.switch(cycles=False)
-    if cycles:
+    if share_of_work:
         diagram.switch()
         _add_cycles(diagram, integrator, cells)
     return diagram
@@ -179,7 +179,8 @@ def _add_cycles(diagram: Diagram, integrator: Integrator, cells: Cells) -> None:
         try:
             diagram.add(cycle_of_cell(integrator, diagram.family, values[cell], cells, cell))
         except Unsolved as trouble:
-            troubles[cell] = str(trouble)
+            centre = abs(cells["growth_rate"][cell]) * cells["period"][cell] < _NEUTRAL
+            troubles[cell] = "it seems to lie in a continuum of cycles" if centre else str(trouble)
         diagram.switch()
     for cell, why in troubles.items():
         if not any(is_attractor(point, cells, cell) for point in diagram.at("cycle", values[cell])):

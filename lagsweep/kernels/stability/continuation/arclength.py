@@ -120,6 +120,7 @@ class System(ABC):
     family: Family
     kind: str  # what its points are
     precision: float  # to which an event's test function is zeroed, relative to its change
+    cost = 0.0  # of a point, in those of a simple cycle
     shortest_approach: float  # steps shrink to this as an exponent nears the imaginary axis
 
     @abstractmethod

@@ -33,6 +33,8 @@ _LONG_PERIOD = 50.0  # times the shortest on the branch
 _LONGEST_PERIOD = 1e4
 _NEAR_SADDLE = 0.02  # of the cycle's range
 _DWELL = 4.0  # e-folds of the saddle's instability that fit into a period, at least
+_AT_ONE = 1e-5
+_CONTINUUM = 16  # steps in one, after which it is left: a piecewise linear model emerges sooner
 _SAME_HALVES = 0.05  # difference between the halves of a doubled cycle, relative to its amplitude
 
 
@@ -46,6 +48,8 @@ class CycleSystem(OrbitSystem):
         return turns_back(arc)
 
     def events(self, arc: Arc) -> list[Point]:
+        if self._in_a_continuum(arc.start) or self._in_a_continuum(arc.end):
+            return []
         if self._upright(arc) and spectrum_of(arc.start).n_unstable == (
             spectrum_of(arc.end).n_unstable
         ):
@@ -110,7 +114,7 @@ class CycleSystem(OrbitSystem):
             return Ending(End.UNBOUNDED)
         if self.dies_out(points):
             return Ending(End.BOUND, replace(last, event="transcritical", final=True))
-        if len(points) > 4 and all(self._in_a_continuum(point) for point in points[-4:]):
+        if all(self._in_a_continuum(point) for point in points[-_CONTINUUM:]):
             return Ending(End.DEGENERATE)
         stall = self.stall(points)
         growth = last.period / min(point.period for point in points)
@@ -123,6 +127,8 @@ class CycleSystem(OrbitSystem):
     def failure(self, points: Sequence[Point], note: str) -> Ending:
         if self.stall(points) < _NEARLY_CONVERGED and self.saddle_passed(points[-1]):
             return self._runaway(points[-1])
+        if len(points) > 1 and self._second_trivial(points[-1]):
+            return Ending(End.DEGENERATE)
         return Ending(End.FAILED, note=note)
 
     def _runaway(self, last: Point) -> Ending:
@@ -131,10 +137,12 @@ class CycleSystem(OrbitSystem):
         )
 
     @staticmethod
-    def _in_a_continuum(point: Point) -> bool:
+    def _second_trivial(point: Point) -> bool:
+        return bool(point.spectrum and (np.abs(point.spectrum.exponents) < _AT_ONE).any())
+
+    def _in_a_continuum(self, point: Point) -> bool:
         """As around a centre: the parameter stands still, and a second multiplier is 1."""
-        still = abs(point.heading[0]) < _UPRIGHT
-        return bool(still and (np.abs(spectrum_of(point).exponents) < 1e-5).any())
+        return abs(point.heading[0]) < _UPRIGHT and self._second_trivial(point)
 
     def slowest_state(self, u: np.ndarray) -> np.ndarray:
         field = self.collocation.field

@@ -1,7 +1,5 @@
 """Every branch along one axis that can be reached from some solutions, by switching at events."""
 
-from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,13 +9,14 @@ from lagsweep.kernels.stability.continuation.arclength import End, Ending, Point
 from lagsweep.kernels.stability.continuation.crossings import spectrum_of
 from lagsweep.kernels.stability.continuation.equilibria import EquilibriumSystem
 from lagsweep.kernels.stability.continuation.family import Family
-from lagsweep.kernels.stability.continuation.following import Branch, Follower
+from lagsweep.kernels.stability.continuation.following import Branch, Follower, alike
 from lagsweep.kernels.stability.continuation.matrices import Unsolved
-from lagsweep.schemas.continuation import MOST_BRANCHES
 
 _MOST_DOUBLINGS = 3  # in a row: a cascade has no end
 _JUNCTIONS = ("hopf", "transcritical", "pitchfork", "period_doubling")
 _SAME_VALUE = 5e-5  # of the axis's scale, between two sightings of one junction
+_ON_AXIS = 1e-5
+_BESIDE = 0.01
 _SAME_STATE = 3e-3
 
 
@@ -30,7 +29,7 @@ class Omission:
     why: str
 
 
-@dataclass
+@dataclass(eq=False)
 class _Junction:
     """An event at which two branches meet."""
 
@@ -39,26 +38,31 @@ class _Junction:
     dying_out: np.ndarray | None = None  # the states that vanish there, if a cycle ends so
     crossed: bool = False  # whether the other branch has been seen too
 
+    @property
+    def of_cycles(self) -> bool:
+        """Whether the other branch is one of cycles."""
+        return (self.point.event == "hopf") == (self.point.system.kind == "equilibrium")
+
+    @property
+    def urgency(self) -> tuple:
+        """Equilibria go first, as cycles end on them. Then what is nearest to being stable."""
+        spectrum = self.point.spectrum
+        unstable = int((spectrum.exponents.real > _ON_AXIS).sum()) if spectrum else 0
+        return self.of_cycles, self.doublings, unstable
+
 
 class Diagram:
     """Give it solutions with `add`; `switch` then follows what branches off them."""
 
-    def __init__(
-        self,
-        family: Family,
-        checkpoint: Callable[[], None] = lambda: None,
-        most_branches: int = MOST_BRANCHES,
-        most_doublings: int = _MOST_DOUBLINGS,
-    ) -> None:
+    def __init__(self, family: Family, most_branches: int, share_of_work: float = 1) -> None:
         self.family = family
-        self.follower = Follower(checkpoint)
+        self.follower = Follower()
         self.most_branches = most_branches
-        self.most_doublings = most_doublings
+        self.share_of_work = share_of_work
         self.branches: list[Branch] = []
         self.omissions: list[Omission] = []
         self._junctions: list[_Junction] = []
-        # Equilibria go first: they are cheap, and cycles end on them.
-        self._waiting: dict[str, deque[_Junction]] = {"equilibrium": deque(), "cycle": deque()}
+        self._waiting: list[_Junction] = []
 
     def at(self, kind: str, value: float) -> list[Point]:
         """The equilibria or cycles found so far at a grid value."""
@@ -79,6 +83,10 @@ class Diagram:
         if any((np.abs(point.extremes[0] - x) <= 1e-6 * sizes).all() for point in known):
             return
         values = np.array([value])
+        # On a bifurcation, Newton's method leaves a seed too rough to be recognised as above.
+        for event in self._events(value):
+            if (np.abs(event.extremes - x) <= _BESIDE * (sizes + self.family.typical)).all():
+                return
         system = EquilibriumSystem.through(self.family, x, values)
         u = system.pack(x, values)
         point = system.examined(Point(system, u, np.zeros(len(u))))
@@ -92,11 +100,32 @@ class Diagram:
             self.follower.landmarks.add(point)
             self.branches.append(Branch([point], Ending(End.DEGENERATE), Ending(End.DEGENERATE)))
 
+    def _events(self, value: float, reach: float = 1e-9) -> list[Point]:
+        """Those of equilibria that lie within a share of the axis from a value."""
+        slack = reach * self.family.axes[0].scale(value)
+        return [
+            point
+            for branch in self.branches
+            for point in branch.points
+            if point.event
+            and branch.kind == "equilibrium"
+            and abs(point.values[0] - value) <= slack
+        ]
+
+    def _on_saddle_node(self, last: Point) -> Point:
+        """A cycle whose period has run away, as homoclinic if it lingers where a fold is near."""
+        slowest = last.system.slowest_state(last.u)
+        slack = 10 * _BESIDE * np.ptp(last.extremes, axis=0) + _SAME_VALUE * self.family.typical
+        for fold in self._events(last.values[0], reach=_BESIDE / 10):
+            if fold.event == "fold" and (np.abs(fold.extremes - slowest) <= slack).all():
+                return replace(last, u=np.append(last.u[:-1], fold.values), event="homoclinic")
+        return last
+
     def switch(self, cycles: bool = True) -> None:
         """Follows the other branch at each junction, and at those that it leads to."""
-        queues = [self._waiting["equilibrium"], *[self._waiting["cycle"]] * cycles]
-        while queue := next((queue for queue in queues if queue), None):
-            junction = queue.popleft()
+        while ready := [j for j in self._waiting if cycles or not j.of_cycles]:
+            junction = min(ready, key=lambda junction: junction.urgency)
+            self._waiting.remove(junction)
             if junction.crossed:
                 continue
             try:
@@ -110,8 +139,8 @@ class Diagram:
         system = point.system
         follower = self.follower
         doublings = junction.doublings
-        if len(self.branches) >= self.most_branches:
-            raise Unsolved(f"there are {self.most_branches} branches already")
+        share = self.share_of_work if junction.of_cycles else np.inf
+        follower.check_room(len(self.branches), self.most_branches, "max_branches", share)
         if system.kind == "equilibrium" and point.event == "hopf":
             if not switching.stays_in_bounds(point):
                 return
@@ -123,8 +152,8 @@ class Diagram:
             branch = follower.both_ways(hopf)
         elif point.event == "period_doubling" and not point.final:
             doublings += 1
-            if doublings > self.most_doublings:
-                raise Unsolved(f"it comes after {self.most_doublings} doublings in a row")
+            if doublings > _MOST_DOUBLINGS:
+                raise Unsolved(f"it comes after {_MOST_DOUBLINGS} doublings in a row")
             branch = follower.from_event(switching.from_period_doubling(point))
         elif point.event == "period_doubling":
             nothing = np.zeros(self.family.n_states, bool)
@@ -136,11 +165,11 @@ class Diagram:
             branch.points.insert(0, point)
         else:
             branch = follower.both_ways(switching.from_branch_point(point))
-        if len(branch.points) > 1:
+        if not all(alike(point, branch.points[0], _BESIDE / 10) for point in branch.points):
             self._keep(branch, doublings)
             return
         for ending in (branch.first_end, branch.last_end):
-            if ending.reason == End.FAILED:
+            if ending.note:
                 raise Unsolved(ending.note)
 
     def _keep(self, branch: Branch, doublings: int) -> None:
@@ -149,6 +178,9 @@ class Diagram:
             return  # the states of a continuum at one parameter value, such as x' = r x at r = 0
         self.branches.append(branch)
         points = branch.points
+        for index, reason in zip((0, -1), ends, strict=True):
+            if reason == End.PERIOD and not points[index].event:
+                points[index] = self._on_saddle_node(points[index])
         closed = ends == (End.JOINED, End.JOINED)
         for index, point in enumerate(points[: -1 if closed else None]):
             if point.event not in _JUNCTIONS:
@@ -164,8 +196,7 @@ class Diagram:
             if branch.kind == "cycle" and point.final and point.event == "transcritical":
                 junction.dying_out = point.system.nearly_gone(points if index else points[::-1])
             self._junctions.append(junction)
-            starts_cycles = (point.event == "hopf") == (branch.kind == "equilibrium")
-            self._waiting["cycle" if starts_cycles else "equilibrium"].append(junction)
+            self._waiting.append(junction)
 
 
 def same_event(one: Point, other: Point) -> bool:

@@ -36,6 +36,7 @@ from lagsweep.kernels.stability.continuation.matrices import Unsolved
 _AXIS_LENGTH = 8.0  # so that the longest step is about a thirtieth of the axis
 _SMALL_STATE = 0.05  # of its typical size; below it, changes no longer count relative to the state
 _ON_EDGE = 1e-9  # of a state's typical size
+_ALMOST_ZERO = 1e7  # times the resolution of the roots
 _NO_PUSH = 1e-7
 _CLEAR_PUSH = 1e-2
 _SINGULAR = 1e-12
@@ -293,6 +294,9 @@ class EquilibriumSystem(System):
         ahead = self.states(points[-1].u + 1e-6 * points[-1].tangent)
         if (self.family.beyond_bounds(ahead) > 0).any():  # the rates need not exist out there
             return Ending(End.BOUND)
+        spectrum = points[-1].spectrum
+        if spectrum and (np.abs(spectrum.exponents) < _ALMOST_ZERO * spectrum.resolution).sum() > 1:
+            return Ending(End.BIFURCATION, note="symmetry makes several branches meet there")
         return Ending(End.FAILED, note=note)
 
 

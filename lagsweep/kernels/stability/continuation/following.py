@@ -21,6 +21,7 @@ _SKEW = 0.06  # radians between the chord of a step and the mean of those tangen
 _AFTER_BIRTH = 0.05  # how far the first point of a cycle's branch may lie from its prediction
 _NEWBORN_STEP = 2e-4  # a shorter first step would see the errors in the place of the birth
 _MOST_STEPS = 1500
+_WORK_PER_BRANCH = 12  # near a homoclinic orbit to a focus, doublings and folds have no end
 _MOST_REJECTIONS = 150
 _OVERSHOOT = 1.3  # of the distance at which an exponent is expected to reach the axis
 _ON_VALUE = 1e-10  # of an axis's scale
@@ -90,11 +91,16 @@ class Landmarks:
 
 
 class Follower:
-    """`checkpoint` is called at each step, and raises to stop."""
+    """Remembers where it has been, and ends a branch that comes there again."""
 
-    def __init__(self, checkpoint: Callable[[], None] = lambda: None) -> None:
+    def __init__(self) -> None:
         self.landmarks = Landmarks()
-        self.checkpoint = checkpoint
+        self.work = 0.0  # the cost of the steps so far
+
+    def check_room(self, found: int, most: int, argument: str, share: float = 1) -> None:
+        """Raises `Unsolved` once `most` branches are found, or their share of work is done."""
+        if found >= most or self.work > share * most * _WORK_PER_BRANCH:
+            raise Unsolved(f"that would take more than `{argument}` allows")
 
     def both_ways(self, start: Point) -> Branch:
         """The whole branch through a point."""
@@ -124,7 +130,7 @@ class Follower:
         length = FIRST_STEP
         rejections = 0
         while len(steps) <= _MOST_STEPS:
-            self.checkpoint()
+            self.work += steps[-1].system.cost
             if _leaves_the_axes(steps[-1]):
                 return points, Ending(End.AXIS)
             try:
@@ -318,10 +324,11 @@ def _approach(arc: Arc) -> float:
 
 
 def on_grid(point: Point) -> Point:
-    """The point, moved onto any grid value that it misses by rounding alone."""
+    """The point, moved onto zero or any grid value that it misses by rounding alone."""
     values = point.values.copy()
     for index, axis in enumerate(point.system.family.axes):
-        nearest = axis.values[np.abs(axis.values - values[index]).argmin()]
+        rounded = np.append(axis.values, 0)
+        nearest = rounded[np.abs(rounded - values[index]).argmin()]
         if abs(nearest - values[index]) <= _ON_VALUE * axis.scale(nearest):
             values[index] = nearest
     return replace(point, u=_with_values(point, values))

@@ -12,6 +12,7 @@ from numpy.polynomial import legendre, polynomial
 
 DEGREE = 8  # even, so that collocation keeps the sign of a mode that decays too fast for it
 FEWEST_INTERVALS = 8
+_KINK = 100.0
 _STEEPEST_GRADING = 2.0  # between the densities of neighbouring intervals
 
 # On the reference interval [-1, 1].
@@ -120,6 +121,10 @@ class Mesh:
     def adapted(self, errors: np.ndarray, tolerance: float) -> "Mesh":
         """A mesh on which errors, which go as width^DEGREE, would each meet the tolerance."""
         parts = np.clip((errors / tolerance) ** (1 / DEGREE), 0.4, 6)
+        # An error that towers over its neighbours' comes from a kink, and goes as width^2.
+        beside = np.maximum(np.roll(errors, 1), np.roll(errors, -1))
+        kinked = errors > _KINK * np.maximum(beside, tolerance / _KINK)
+        parts[kinked] = np.minimum(np.sqrt(errors[kinked] / tolerance) + 1, 8)
         density = np.maximum(parts / self.widths, FEWEST_INTERVALS)
         for _ in range(3):
             neighbours = np.maximum(np.roll(density, 1), np.roll(density, -1))

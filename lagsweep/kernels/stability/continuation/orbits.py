@@ -18,7 +18,8 @@ MESH_TOLERANCE = 2e-7
 _FINEST_TOLERANCE = 1e-12
 _MESH_SLACK = 10.0  # a point passes with errors up to this many times the tolerance
 _MOST_INTERVALS = 1500
-_MOST_REFINEMENTS = 6
+_SIMPLE_CYCLE = 400  # unknowns
+_MOST_REFINEMENTS = 10
 _TRIVIAL_WANTED = 3e-6  # a larger error of the trivial multiplier calls for a finer mesh
 TRIVIAL_ALLOWED = 1e-4  # and with a larger one than this, the point is not reported
 _AXIS_LENGTH = 5.0  # so that the longest step is a twentieth of the axis
@@ -43,6 +44,7 @@ class OrbitSystem(System):
         self.family = collocation.family
         self.mesh = collocation.mesh
         self.tolerance = tolerance
+        self.cost = max(1, collocation.n_profile / _SIMPLE_CYCLE)
 
     def orbit(self, u: np.ndarray, is_change: bool = False) -> Orbit:
         return self.collocation.unpack(self.without_own(u), is_change)

@@ -1,7 +1,7 @@
 """The bifurcation curves in a plane, from the events that lines across it have met."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,8 +23,8 @@ from lagsweep.kernels.stability.continuation.following import Branch, Follower
 from lagsweep.kernels.stability.continuation.matrices import Unsolved
 from lagsweep.kernels.stability.continuation.mesh import Mesh
 from lagsweep.kernels.stability.continuation.switching import from_hopf_point, stays_in_bounds
-from lagsweep.schemas.continuation import MOST_BRANCHES
 
+_SHARE_OF_WORK = 0.5  # a point of a curve of cycles costs several of a branch
 _BESIDE = 0.01  # of the axes
 _SMALL_CYCLE = 0.1
 _BESIDE_BAUTIN = 0.03  # the amplitude of the first fold of cycles after a Bautin point
@@ -74,14 +74,9 @@ class Seed:
 
 
 class Plane:
-    def __init__(
-        self,
-        family: Family,
-        checkpoint: Callable[[], None] = lambda: None,
-        most_curves: int = MOST_BRANCHES,
-    ) -> None:
+    def __init__(self, family: Family, most_curves: int) -> None:
         self.family = family
-        self.follower = Follower(checkpoint)
+        self.follower = Follower()
         self.most_curves = most_curves
         self.curves: list[Branch] = []
         self.omissions: list[Omission] = []
@@ -107,8 +102,7 @@ class Plane:
                 self.omissions.append(Omission(point.values, what, str(trouble)))
 
     def _check_room(self) -> None:
-        if len(self.curves) >= self.most_curves:
-            raise Unsolved(f"there are {self.most_curves} curves already")
+        self.follower.check_room(len(self.curves), self.most_curves, "max_curves", _SHARE_OF_WORK)
 
     def _follow_seed(self, seed: Seed) -> None:
         if seed.event == "bautin":
