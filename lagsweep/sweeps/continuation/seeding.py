@@ -27,6 +27,7 @@ _MOST_FACES = 64
 _FARTHEST = 1e3  # times a state's typical size; Newton also "converges" where rates fade out
 _SAME_CYCLE = 5e-3  # relative, between a cell's period and extremes and those of a cycle
 _NEUTRAL = 1e-9  # growth of the equilibrium over a period
+_AS_ZERO = 1e-9
 _SAMPLES = 20_001  # over one period: a spike may take a thousandth of it
 _LONGER_RUNS = (1, 10)  # times the cell's own, which a shortcut may have cut short
 
@@ -54,10 +55,13 @@ def typical_sizes(integrator: Integrator, parameters: np.ndarray, cells: Cells) 
     sizes = sizes[cells["regime"] <= Regime.OSCILLATORY]  # the others may have run away
     start = np.abs(sample_trajectories(integrator, parameters, np.zeros(1))[..., 0])
     start = np.nan_to_num(start, posinf=0).max(axis=1)[: sizes.shape[1]]
-    rounding = 1e-13 * max(start.max(), np.nan_to_num(sizes, posinf=0).max(initial=0))
+    largest = max(start.max(), np.nan_to_num(sizes, posinf=0).max(initial=0))
+    # A state with an edge is exactly on it or truly small. Any other is zero to some accuracy.
+    has_edge = integrator.program.state_coordinates.has_edge[:, 0]
+    zero = _AS_ZERO * np.where(has_edge, start, largest)
     typical = start.copy()
     for state, column in enumerate(sizes.T):
-        seen = column[np.isfinite(column) & (column > max(rounding, 1e-9 * start[state]))]
+        seen = column[np.isfinite(column) & (column > zero[state])]
         if seen.size:
             typical[state] = np.median(seen)
     return np.where(typical > 0, typical, typical.max() or 1)

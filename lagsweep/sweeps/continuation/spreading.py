@@ -75,14 +75,15 @@ class Spreader:
             for own in arguments
         ]
         try:
-            for done, future in enumerate(as_completed(futures), start=1):
+            for done, future in enumerate(as_completed(futures, loop=client.loop), start=1):
                 future.result()
                 self.on_progress(what, done, len(futures))
             return client.gather(futures)
         except KilledWorker:
             raise SweepError(f"workers died again and again on one of the {what}.") from None
         finally:
-            client.cancel(futures)
+            for future in futures:
+                future.release()
 
 
 class _Opaque:

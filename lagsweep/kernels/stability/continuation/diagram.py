@@ -162,7 +162,7 @@ class Diagram:
             branch = follower.both_ways(switching.beside(point, 1, junction.dying_out))
         elif (invaders := system.invaders(point.u)) is not None:
             branch = follower.from_event(switching.from_invasion(point, invaders))
-            branch.points.insert(0, point)
+            branch.points.insert(0, replace(point, spectrum=None))
         else:
             branch = follower.both_ways(switching.from_branch_point(point))
         if not all(alike(point, branch.points[0], _BESIDE / 10) for point in branch.points):

@@ -26,7 +26,8 @@ from lagsweep.kernels.stability.continuation.switching import from_hopf_point, s
 
 _SHARE_OF_WORK = 0.5  # a point of a curve of cycles costs several of a branch
 _BESIDE = 0.01  # of the axes
-_SMALL_CYCLE = 0.1
+_SMALL_CYCLE = 0.3
+_SAME_SEED = 1e-5
 _BESIDE_BAUTIN = 0.03  # the amplitude of the first fold of cycles after a Bautin point
 
 
@@ -37,7 +38,7 @@ class Seed:
     event: str
     values: np.ndarray  # (2,)
     axis: int  # the one that was fixed where it was found
-    x: np.ndarray  # the equilibrium; unused for a cycle
+    x: np.ndarray  # the equilibrium, or a cycle's minimum
     held: np.ndarray
     frequency: float
     orbit: Orbit | None = None
@@ -110,10 +111,23 @@ class Plane:
                 self._check_room()
                 self._keep(self.follower.from_event(self._beside_bautin_point(seed)))
             return
+        if self._passes(seed):
+            return
         start = self._of_equilibria(seed) if seed.orbit is None else self._of_cycles(seed)
         if not self.follower.landmarks.knows(start):
             self._check_room()
             self._keep(self.follower.both_ways(start))
+
+    def _passes(self, seed: Seed) -> bool:
+        """Whether a known curve crosses the seed's line at the seed."""
+        slack = _SAME_SEED * self.family.scales(seed.values)
+        sizes = np.abs(seed.x) + self.family.typical
+        return any(
+            (np.abs(point.values - seed.values) <= slack).all()
+            and (np.abs(point.extremes[0] - seed.x) <= _SAME_SEED * sizes).all()
+            and not (seed.event == "hopf" and abs(point.period * seed.frequency - 2 * np.pi) > 1e-3)
+            for point in self.follower.landmarks.at(seed.event, seed.axis, seed.values[seed.axis])
+        )
 
     def _of_equilibria(self, seed: Seed) -> Point:
         equilibria = EquilibriumSystem.through(self.family, seed.x, seed.values)
