@@ -19,6 +19,7 @@ nav:
       - docs/labels.md
       - docs/verify.md
       - docs/figures.md
+      - docs/branches.md
       - docs/spatial.md
       - docs/service.md
       - docs/api.md

@@ -6,7 +6,17 @@ import os
 
 from lagsweep.kernels.selection import choose_backend
 
-PARTS = ("speed", "scaling", "latency", "spatial", "service", "labels", "registers", "zoo")
+PARTS = (
+    "speed",
+    "scaling",
+    "latency",
+    "spatial",
+    "service",
+    "labels",
+    "registers",
+    "zoo",
+    "branches",
+)
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", default=PARTS, metavar="PART", help=", ".join(PARTS))

@@ -50,6 +50,7 @@ def test_a_hopf_point_on_the_level_of_a_conserved_total(model, grid, value):
     assert model is PLANKTON or table.frequency[0] == pytest.approx(0.7233881531, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_pitchfork_is_one_row():
     model = inline({"x": "-x + tanh(g*x(t - 1))"}, {"x": 0.3})
     table = lagsweep.boundaries({"model": model, "grid": {"g": [0.4, 1.7]}})
@@ -64,12 +65,14 @@ def test_the_edge_of_a_basin_just_short_of_a_fold_of_cycles():
     assert table.k[1] == pytest.approx(63.8809, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_cycle_that_ends_on_saddles():
     table = lagsweep.boundaries({"model": ALLEE, "grid": {"m": [0.7, 0.745]}})
     assert table[["kind", "detail"]].values.tolist() == [["other", "homoclinic"]]
     assert table.m[0] == pytest.approx(allee_connection(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_an_axis_may_still_be_called_detail():
     model = inline({"x": "x*(1 - x(t - detail))"}, {"x": 0.5})
     table = lagsweep.boundaries({"model": model, "grid": {"detail": [1, 2]}})
