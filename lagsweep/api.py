@@ -138,7 +138,8 @@ def branches(
     Returns:
         A row per point, with one at each grid value that a branch passes. It has each axis's
             value, `branch`, `type`, `stable`, `min_STATE` and `max_STATE`, `period`,
-            `growth_rate`, `multiplier`, `event`, and `end`, which says why a branch stops.
+            `growth_rate`, `multiplier`, `event` with its `frequency` and `first_lyapunov`,
+            and `end`, which says why a branch stops.
             `attrs["notes"]` lists where the solver failed and what was not followed.
 
     Raises:

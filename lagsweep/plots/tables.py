@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from lagsweep.plots.style import is_logarithmic
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.fields import to_number
 from lagsweep.schemas.system import respell
 
 _TEXTS = ("event", "criticality")  # an empty one is read from CSV as NaN
-_DECADES = 50  # an axis whose ends differ by a larger factor is drawn on a log scale
+_DECADES = 500  # an axis whose ends differ by a larger factor is drawn on a log scale
 
 
 class Table:
@@ -37,6 +38,7 @@ class Table:
             )
         self.axes = names[: places[-1]]
         self.own_columns = names[places[-1] :]
+        self._grid = frame.attrs.get("grid", {})
         self._number = self.own_columns[0]
         # The free axes are those that vary along a branch.
         variety = frame.groupby(self._number)[self.axes].nunique().sum()
@@ -68,7 +70,9 @@ class Table:
         return (rows for _, rows in self.rows.groupby(self._number))
 
     def scale(self, axis: str) -> str:
-        """Rows crowd towards the low end of an axis that covers decades."""
+        """That of the grid. A table from CSV has lost it, and goes by the axis's ends."""
+        if axis in self._grid:
+            return "log" if is_logarithmic(np.array(self._grid[axis])) else "linear"
         low = self.rows[axis].min()
         return "log" if 0 < _DECADES * low < self.rows[axis].max() else "linear"
 

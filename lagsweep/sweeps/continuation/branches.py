@@ -10,12 +10,14 @@ from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.stability.continuation.arclength import Point
 from lagsweep.kernels.stability.continuation.diagram import same_event
 from lagsweep.kernels.stability.continuation.following import Branch, on_grid
+from lagsweep.kernels.stability.normal_forms import first_lyapunov
 from lagsweep.kernels.stability.roots import mode_roots
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.continuation.seeding import line_diagram
 from lagsweep.sweeps.continuation.spreading import Spreader
 from lagsweep.sweeps.continuation.tables import Part, joined, slices
 
+_SAME_ROOT = 1e-6
 _ROUNDING = 1e-30  # of a state's typical size
 
 
@@ -24,7 +26,15 @@ def branch_table(spreader: Spreader, along: str, most_branches: int) -> pd.DataF
     lines = [(along, others, most_branches) for others in slices(problem, [along])]
     extremes = [f"{end}_{state}" for state in problem.system.states for end in ("min", "max")]
     numbers = dict.fromkeys([*extremes, "period", "growth_rate", "multiplier"], float)
-    dtypes = {"type": object, "stable": bool, **numbers, "event": object, "end": object}
+    of_events = dict.fromkeys(("frequency", "first_lyapunov"), float)
+    dtypes = {
+        "type": object,
+        "stable": bool,
+        **numbers,
+        "event": object,
+        **of_events,
+        "end": object,
+    }
     return joined(problem, [along], spreader.map("lines", _line, lines), "branch", dtypes)
 
 
@@ -78,10 +88,28 @@ def _columns(
         "multiplier": np.exp(growth * periods),
         "event": [point.event if point in events else "" for point in points],
     }
+    of_events = [_of_event(point) if point in events else (np.nan, np.nan) for point in points]
+    columns["frequency"], columns["first_lyapunov"] = np.transpose(of_events)
     for index, state in enumerate(problem.system.states):
         columns[f"min_{state}"] = extremes[:, 0, index]
         columns[f"max_{state}"] = extremes[:, 1, index]
     return columns
+
+
+def _of_event(point: Point) -> tuple[float, float]:
+    """The angular frequency that a Hopf or torus point adds, and the former's l1."""
+    if point.event == "torus":
+        return point.frequency / point.period, np.nan
+    if point.event != "hopf":
+        return np.nan, np.nan
+    roots = point.spectrum.exponents if point.spectrum else np.empty(0)
+    if (np.abs(roots - 1j * point.frequency) < _SAME_ROOT * point.frequency).sum() != 1:
+        return point.frequency, np.nan  # the formula is for a simple pair
+    family = point.system.family
+    x = point.extremes[0][:, None]
+    omega = np.array([point.frequency])
+    l1 = first_lyapunov(family.program, x, family.parameters(point.values), omega)
+    return point.frequency, l1[0]
 
 
 def _cycle_growth_rate(point: Point, events: Sequence[Point]) -> float:

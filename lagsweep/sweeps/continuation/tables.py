@@ -109,7 +109,7 @@ def joined(
     number: str,
     dtypes: Mapping[str, type],
 ) -> pd.DataFrame:
-    """One table, with the branches counted through under `number`, and `attrs["notes"]`."""
+    """One table, with the branches counted under `number`, and `notes` and `grid` in `attrs`."""
     columns: dict[str, list[np.ndarray]] = {name: [np.empty(0)] for name in problem.axes}
     own: dict[str, list[np.ndarray]] = {
         name: [np.empty(0, dtype)] for name, dtype in {number: int, **dtypes}.items()
@@ -129,4 +129,5 @@ def joined(
     columns |= {column_name(name, problem.axes): pieces for name, pieces in own.items()}
     table = pd.DataFrame({name: np.concatenate(pieces) for name, pieces in columns.items()})
     table.attrs["notes"] = notes
+    table.attrs["grid"] = {name: np.sort(problem.axes[name]).tolist() for name in free}
     return table

@@ -60,6 +60,8 @@ def test_maturation_along_the_delay_down_to_zero():
         ("transcritical", 24.84906650),
         rel=1e-8,
     )
+    l1 = table.query("event == 'hopf'").sort_values("tau").first_lyapunov
+    assert l1.tolist() == pytest.approx([0.0405748698, -1.48899238])
     small = {"u": (0.13995279, 0.54443554), "v": (0.022853881, 0.086594424)}
     assert_cycle(cycle(table, False, tau=0.02), 148.849364, 1.00436141, **small)
     large = {"u": (0.0040609801, 2.2036520), "v": (0.0023504869, 0.39562094)}
@@ -92,6 +94,9 @@ def test_maturation_along_the_delay_down_to_zero():
 def test_maturation_folds_of_cycles(tau, ends, hopf, fold, period, u):
     table = branches("maturation", {"k": list(ends)}, tau=tau)
     assert events(table, "k") == near(("hopf", hopf), ("cycle_fold", fold))
+    l1 = {0.02: 0.0402549526, 1: 0.0443383305, 2: 0.0367795679}
+    found = the_row(table, event="hopf").first_lyapunov
+    assert found == pytest.approx(l1[tau]) if tau else found > 0
     assert_row(the_row(table, event="cycle_fold"), 1e-5, period=period, min_u=u[0], max_u=u[1])
 
 
@@ -120,6 +125,7 @@ def test_mackey_glass_doubles_twice():
     )
     assert_cycle(cycle(table, True, tau=1), 3.11654441, 0.53427984, x=(0.67206180, 1.2113720))
     assert_cycle(cycle(table, True, tau=1.45), 8.66282517, 0.24178574, x=(0.50970910, 1.2758112))
+    assert_row(the_row(table, event="hopf"), frequency=np.sqrt(15), first_lyapunov=-13.3425166)
     first, second = table.query("event == 'period_doubling'").sort_values("tau").iloc
     assert_cycle(first, 3.91964961, 1, x=(0.60752336, 1.2235733))
     assert_cycle(second, 9.48634557, 1, x=(0.46900114, 1.2893964))
@@ -145,6 +151,11 @@ def test_two_neurons_behind_an_unstable_equilibrium():
     )
     extremes = {"x1": (-0.58670583, 0.58670583), "x2": (-0.90208710, 0.90208710)}
     assert_cycle(cycle(table, True, a21=2), 16.8253583, 0.07180484, **extremes)
+    origin, *others = table.query("event == 'hopf'").sort_values("a21").iloc
+    assert_row(origin, frequency=0.7819651621, first_lyapunov=-0.396157121)
+    for other in others:
+        assert_row(other, frequency=0.2302198624, first_lyapunov=2.61830496)
+        assert np.abs([other.max_x1, other.max_x2]) == pytest.approx([0.299918892, 0.473717184])
     fold = the_row(table, event="cycle_fold")
     assert_row(fold, 1e-5, period=57.85221, max_x1=0.5165854, max_x2=0.8840572)
     # The large cycle ends on a figure of eight, and each small one on a loop of it.
@@ -168,6 +179,7 @@ def test_a_harvested_stock_with_its_unstable_branch():
 def test_a_torus_point_with_exact_multipliers():
     table = branches(ROTATING, {"n": [-1.5, -0.5, 0.5, 1.5]})
     assert events(table, "n") == near(("hopf", -1), ("torus", 0), ("hopf", 1))
+    assert_row(the_row(table, event="torus"), frequency=np.sqrt(2))
     for n in (-0.5, 0.5):
         radius = np.sqrt(1 - n**2)
         period = 2 * np.pi / 5
@@ -267,7 +279,7 @@ def test_the_command_spreads_lines_over_workers(tmp_path):
     table = pd.read_csv(tmp_path / "a.csv")
     assert list(table.columns) == [
         *("r", "tau", "branch", "type", "stable", "min_x", "max_x"),
-        *("period", "growth_rate", "multiplier", "event", "end"),
+        *("period", "growth_rate", "multiplier", "event", "frequency", "first_lyapunov", "end"),
     ]
     np.testing.assert_allclose(table.query("event == 'hopf'").eval("r*tau"), [np.pi / 2] * 2)
     assert table.groupby("branch").r.nunique().max() == 1

@@ -9,6 +9,7 @@ Near a homoclinic orbit or a canard, a period stretches errors by many orders of
 projection is then repeated after every interval of the mesh, before they have grown.
 """
 
+import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -23,6 +24,7 @@ from lagsweep.kernels.stability.continuation.mesh import DEGREE
 
 _ONE_PIECE_SUFFICES = 1e-6  # error of the trivial multiplier
 _E_FOLDS_PER_INTERVAL = 6.0  # collocation carries exp(-6) with a relative error of 1e-5
+_FEWEST_INTERVALS = 16  # perturbations have more turns than the cycle itself
 _MOST_ADDED_INTERVALS = 300
 _LARGEST_DENSE = 120  # for more unknowns, Arnoldi's method is quicker than all the eigenvalues
 _LARGEST_HISTORY = 40_000
@@ -160,7 +162,7 @@ def _resolving_perturbations(
     """
     wanted = collocation.stiffness(orbit) / _E_FOLDS_PER_INTERVAL
     parts = np.ceil(wanted * min(1, _MOST_ADDED_INTERVALS / max(wanted.sum(), 1))).astype(int)
-    parts = np.maximum(parts, 1)
+    parts = np.maximum(parts, math.ceil(_FEWEST_INTERVALS / len(parts)))
     cuts = np.append(0, np.cumsum(parts))
     if parts.max() == 1:
         return collocation, orbit, cuts
