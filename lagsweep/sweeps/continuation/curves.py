@@ -205,5 +205,5 @@ def _row(point: Point) -> dict[str, Any]:
         "event": point.event,
         "attracting": bool(point.spectrum and point.spectrum.stable),
         "period": point.period,
-        "first_lyapunov": point.lyapunov,
+        "first_lyapunov": np.nan if point.event == "zero_hopf" else point.lyapunov,  # a pole
     }
