@@ -24,6 +24,7 @@ from lagsweep.sweeps.continuation.tables import Part, free_axis, joined, slices
 
 _LINES = 9  # across each axis, on which equilibria are followed
 MOST_LINES = 2 * _LINES
+_ROUNDING = 1e-12  # an evenly spaced axis may miss zero by this much
 _OFF_ZERO = 0.01  # of the way to the next line
 _CYCLE_LINES = 3  # of those, on which cycles are too: they cost a hundred times more
 _SHARE_OF_WORK = 0.4  # on each, of what `branches` would spend
@@ -118,7 +119,7 @@ def _line_values(values: np.ndarray) -> np.ndarray:
         lines = np.interp(ranks, np.arange(len(values)), np.sort(values))
     # Where a parameter is zero, a model often has double roots or continua.
     next_line = np.append(lines[1:], lines[-2])
-    return np.where(lines == 0, _OFF_ZERO * next_line, lines)
+    return np.where(np.abs(lines) <= _ROUNDING * np.abs(next_line), _OFF_ZERO * next_line, lines)
 
 
 def _line(

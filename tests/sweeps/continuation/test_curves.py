@@ -32,6 +32,7 @@ def of_kind(table, kind):
     return rows
 
 
+@slow
 def test_a_cusp():
     table = curves(BUDWORM, {"r": span(0.1, 1, 5), "q": span(3, 12, 5)})
     assert_row(the_row(table, event="cusp"), 1e-9, r=3 * np.sqrt(3) / 8, q=3 * np.sqrt(3))
@@ -39,6 +40,7 @@ def test_a_cusp():
         assert np.abs(budworm_folds(row.q) - row.r).min() < 1e-9
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_bogdanov_takens_point():
     table = curves(TAKENS, {"a": span(-0.3, 0.1, 5), "b": span(-0.6, 0.3, 5)})
     folds = of_kind(table, "fold")
