@@ -15,23 +15,22 @@ is conserved for all parameters, or only where a death rate is zero or two share
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import sympy
 
-from lagsweep.kernels.codegen.initial_history import history_at
+from lagsweep.kernels.codegen.initial_history import history_at, landmarks
 from lagsweep.kernels.codegen.printing import numpy_function
+from lagsweep.kernels.codegen.quadrature import integrate
 from lagsweep.kernels.codegen.symbolic import TIME, ZERO, Equations, symbol
 from lagsweep.kernels.codegen.terms import ONE, terms_of
+from lagsweep.schemas.language.tree import Node
 
 _ROUNDING = 1e-12  # of a balanced matrix: singular values and weights below this are zero
 _LAG_DIGITS = 12
 _BALANCING_SWEEPS = 4  # enough to take the states' units out of the coefficients
-# What a varying history holds in transit: Gauss quadrature, on panels that resolve a kink to 1e-6.
-_PANELS = 512
-_NODES_PER_PANEL = 4
-_CELLS_AT_ONCE = 256  # with that many nodes each, to bound memory
+_CELLS_AT_ONCE = 256  # of a varying history, to bound memory
 
 
 @dataclass
@@ -260,16 +259,38 @@ class Invariants:
         """(transits, cells)."""
         lags = self.transit_lags(p)
         held = np.empty_like(lags)
-        varying = any("time" in tree.ops for tree in self.equations.system.history.values())
-        nodes, weights = _composite_gauss(_PANELS if varying else 1)
-        size = _CELLS_AT_ONCE if varying else max(1, p.shape[1])
-        for index, function in enumerate(self._initial_functions):
-            for start in range(0, p.shape[1], size):
-                cells = slice(start, start + size)
-                s = lags[index, cells, None] * nodes
-                values = function(s[None], s, p[:, cells, None])[0]
-                held[index, cells] = lags[index, cells] * (values * weights).sum(axis=1)
+        size = _CELLS_AT_ONCE if self._varying else max(1, p.shape[1])
+        for start in range(0, p.shape[1] if self.transits else 0, size):
+            cells = slice(start, start + size)
+            marks = self._landmarks(p[:, cells])
+            for index, lag in enumerate(lags[:, cells]):
+                edges = np.vstack([np.zeros_like(lag), np.clip(marks, 0, lag), lag])
+                integrand = partial(self._initial_values, index, p[:, cells])
+                held[index, cells] = integrate(integrand, np.sort(edges, axis=0))
         return held
+
+    def _initial_values(
+        self, transit: int, p: np.ndarray, s: np.ndarray, cells: np.ndarray
+    ) -> np.ndarray:
+        return np.asarray(self._initial_functions[transit](s[None], s, p[:, cells, None])[0])
+
+    @cached_property
+    def _varying(self) -> list[Node]:
+        return [tree for tree in self.equations.system.history.values() if "time" in tree.ops]
+
+    @cached_property
+    def _delays(self) -> Callable[[np.ndarray], np.ndarray]:
+        return numpy_function("p", list(self.equations.lags))
+
+    def _landmarks(self, p: np.ndarray) -> np.ndarray:
+        """(n, cells): the times at which some delay brings in a feature of the history."""
+        values = dict(zip(self.equations.system.parameters, p, strict=True))
+        marks = [
+            landmarks(tree, values, delay) + delay
+            for tree in self._varying
+            for delay in self._delays(p)
+        ]
+        return np.vstack([np.empty((0, p.shape[1])), *marks])
 
 
 def _rounded(lag: sympy.Expr) -> str:
@@ -279,13 +300,6 @@ def _rounded(lag: sympy.Expr) -> str:
 
 def _is_sum_of_delays(lag: sympy.Expr) -> bool:
     return all(term.as_coeff_Mul()[0] >= 0 for term in sympy.Add.make_args(lag))
-
-
-def _composite_gauss(panels: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights on [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES_PER_PANEL)
-    starts = np.arange(panels)[:, None]
-    return ((starts + (nodes + 1) / 2) / panels).ravel(), np.tile(weights / 2, panels) / panels
 
 
 def _dot(weights: np.ndarray, values: np.ndarray) -> np.ndarray:

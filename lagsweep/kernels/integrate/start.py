@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lagsweep.kernels.codegen.initial_history import landmarks, values_at
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.tree import Node
@@ -9,11 +10,6 @@ from lagsweep.schemas.language.tree import Node
 # A state that starts almost at zero may have any relative rate, which says little. So that rate
 # counts for at most this many times the Jacobian's.
 _MOST_RELATIVE_RATE = 1e3
-# The initial history is searched for short features, at a few even times and wherever some part
-# of its formula passes zero or turns, since that is where a formula puts a pulse.
-_EVEN_TIMES = 129
-_MOST_CENTRES = 32  # of each part, in each cell
-_BISECTIONS = 30
 _HALVINGS = 20  # so a pulse is found down to a millionth of the delay
 _FEATURE = 0.01  # of the history's range: a second difference that a step must not straddle
 _CELLS_AT_ONCE = 256  # to bound memory
@@ -65,37 +61,15 @@ def history_resolution(
 def _finest_feature(
     tree: Node, values: dict[str, np.ndarray], position: np.ndarray | float, lag: np.ndarray
 ) -> np.ndarray:
-    def at(node: Node, times: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(
-            evaluate(node, values, np.clip(times, -lag, 0), position), times.shape
-        )
+    def at(times: np.ndarray) -> np.ndarray:
+        return values_at(tree, values, np.clip(times, -lag, 0), position)
 
-    even = np.linspace(-1, 0, _EVEN_TIMES)[:, None] * lag
-    centres = [even]
-    for part in (node for node in tree.walk() if "time" in node.ops and node.args):
-        samples = at(part, even)
-        centres.append(np.take_along_axis(even, samples.argmin(axis=0)[None], axis=0))
-        centres.append(np.take_along_axis(even, samples.argmax(axis=0)[None], axis=0))
-        crosses = np.diff(samples > 0, axis=0)
-        picks = np.argsort(~crosses, axis=0, kind="stable")[
-            : min(_MOST_CENTRES, crosses.sum(axis=0).max())
-        ]
-        low = np.take_along_axis(even, picks, axis=0)
-        high = np.take_along_axis(even, picks + 1, axis=0)
-        above = at(part, low) > 0
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            same = (at(part, middle) > 0) == above
-            low = np.where(same, middle, low)
-            high = np.where(same, high, middle)
-        centres.append(np.where(np.take_along_axis(crosses, picks, axis=0), low, 0))
-
-    times = np.vstack(centres)
-    here = at(tree, times)
+    times = landmarks(tree, values, lag, position)
+    here = at(times)
     least = _FEATURE * np.ptp(here, axis=0)
     finest = np.full(len(lag), np.inf)
     for halving in range(1, _HALVINGS + 1):
         d = lag / 2**halving
-        bend = np.abs(here - (at(tree, times - d) + at(tree, times + d)) / 2)
+        bend = np.abs(here - (at(times - d) + at(times + d)) / 2)
         finest = np.where((bend > least).any(axis=0) & (d > 0), d, finest)
     return finest

@@ -204,7 +204,9 @@ class _Turn:
 
         bounded = coordinates.kind[:n, None] == Kind.BOUNDED
         slack = Control.BOUND_SLACK * np.repeat(state.peak, layout.points, axis=0) + Control.TINY
-        x = scale * y
+        # A step too short to shorten may dip below an exact zero as the state leaves it.
+        shortest = np.maximum(state.h_min, Control.ROUNDING * self.step.end)
+        x = scale * (y + shortest * np.maximum(self.step.f[:n], 0))
         outside = bounded & ((x + slack < coordinates.low[:n]) | (x - slack > coordinates.high[:n]))
         y[bounded & (y < 0) & (y > -Control.TINY)] = 0
         np.copyto(state.t, self.step.end, where=accepted)

@@ -139,7 +139,10 @@ struct Lanes {
       }
       if (KIND[state] == BOUNDED) {
         real slack = fused(BOUND_SLACK, cell.stepper.peak[state], TINY);
-        real x = SCALED[state] ? cell.stepper.scale[state] * y : y;
+        // A step too short to shorten may dip below an exact zero as the state leaves it.
+        real shortest = greater(cell.stepper.h_min, ROUNDING * step.end);
+        real lifted = fused(shortest, greater(step.f[i], 0.0), y);
+        real x = SCALED[state] ? cell.stepper.scale[state] * lifted : lifted;
         outside = outside | (x + slack < LOW[state]) | (x - slack > HIGH[state]);
         y = select(y > -TINY, select(y < 0.0, 0.0, y), y);
       }
