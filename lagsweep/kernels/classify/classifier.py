@@ -82,11 +82,12 @@ class Classifier:
         """Writes the cells that are bound for an equilibrium, and returns which they are."""
         batch = self.batch
         absent = batch.everywhere(self.invasion.absent(window))
-        singular = self.lost_at_singularity(window)
+        singular = self.lost_at_singularity(window, absent)
         settled = self.approached.settled(self.per_state(window), absent | singular)
         # A window shorter than the delay says nothing of what the history still holds.
-        whole = window.duration >= batch.longest_lag[window.cells]
-        settled &= whole | ~batch.alive(window.cells)
+        lag = batch.longest_lag[window.cells]
+        cut_short = ~batch.alive(window.cells) & (window.end >= lag)
+        settled &= (window.duration >= lag) | cut_short
         cells = window.cells[settled]
         x = self.approached.equilibrium[:, cells]
         self.verdicts.steady(cells, batch.by_component(x))
@@ -103,16 +104,15 @@ class Classifier:
         self.verdicts.equilibrium(cells, x, roots)
         return settled
 
-    def lost_at_singularity(self, window: Window) -> np.ndarray:
+    def lost_at_singularity(self, window: Window, absent: np.ndarray) -> np.ndarray:
         """(states, cells): lost in the last round, beside a denominator that then vanishes."""
         batch = self.batch
         lost = batch.everywhere(self.lost[:, window.cells] & window.rare)
         if not batch.program.ratios:
             return np.zeros_like(lost)
         lost &= batch.coordinates.nearest_edge(window.mean) == 0
-        return lost & batch.program.ratios.singular(lost, batch.parameters[:, window.cells]).any(
-            axis=0
-        )
+        singular = batch.program.ratios.singular(lost | absent, batch.parameters[:, window.cells])
+        return lost & singular.any(axis=0)
 
     def per_state(self, window: Window) -> Window:
         """The window with one row per state."""

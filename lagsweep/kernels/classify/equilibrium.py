@@ -29,6 +29,7 @@ _STILL = 1e-7  # a continuum has no one point to close in on, so the trajectory 
 _WIDEST_BY_ROOM = 2.5
 _WIDEST_BY_PEAK = 2
 _LEAST_SCALE = 1e-4  # of the peak, for Newton's steps in a state that is dying out
+_STOPPED = 0.01  # a window's range over its room: at most this, and the room is the scale instead
 _SAME_EQUILIBRIUM = 1e-9  # Newton's method is good to a hundredth of this
 _SHRINKING = 0.5  # per round
 _UNDERFLOWED = 1e-90  # a distance so small may no longer be seen to shrink
@@ -142,7 +143,11 @@ class EquilibriumEvidence:
         """The equilibrium nearest to each window's mean."""
         program = self.batch.program
         parameters = self.batch.parameters[:, window.cells]
-        scale = np.maximum(self._room(window.mean), np.where(peak > 0, _LEAST_SCALE * peak, 1))
+        room = self._room(window.mean)
+        scale = np.maximum(room, np.where(peak > 0, _LEAST_SCALE * peak, 1))
+        # What has stopped falling is not dying out, however little is left, as after an epidemic.
+        stopped = (window.ceiling - window.floor < _STOPPED * room) & self.coordinates.has_edge
+        scale = np.where(stopped & (room > _NONZERO), room, scale)
         guess = np.where(absent, self.coordinates.nearest_edge(window.mean), window.mean)
         totals = self.batch.totals[window.cells]
         return nearest_equilibrium(program, guess, parameters, scale, absent, totals)

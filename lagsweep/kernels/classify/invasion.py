@@ -115,6 +115,7 @@ class InvasionEvidence:
         ratios = batch.program.ratios
         parameters = batch.parameters[:, cells]
         vanishing = window.rare & (batch.coordinates.nearest_edge(window.mean) == 0)
+        vanishing |= (window.floor == 0) & (window.ceiling == 0)
         # What is not rare may be cycling, and is taken at its mean.
         log_sizes = np.where(vanishing, batch.log_size(cells), np.log(np.abs(window.mean)))
         shares = ratios.shares(log_sizes, window.mean, parameters)

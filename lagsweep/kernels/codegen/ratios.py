@@ -57,6 +57,15 @@ class Ratios:
         )
         return np.asarray((after > before).any(axis=0))
 
+    def scale_of_neighbours(self, zero: np.ndarray, log_scales: np.ndarray) -> np.ndarray:
+        """For each `zero` state, the largest log scale in its denominators; -inf for the rest."""
+        found = np.full_like(log_scales, -np.inf)
+        for denominator in self.denominators:
+            states = list(self.scaling.states_in(denominator))
+            largest = np.where(zero, -np.inf, log_scales)[states].max(axis=0)
+            found[states] = np.maximum(found[states], largest)
+        return np.where(zero, found, -np.inf)
+
     def shares(self, log_sizes: np.ndarray, x: np.ndarray, parameters: np.ndarray) -> np.ndarray:
         """(terms, cells): the logarithm of each term of each sum, over the largest in that sum.
 
@@ -66,6 +75,7 @@ class Ratios:
         mantissas = np.where(scaled, np.where(x < 0, -1.0, 1.0), x)
         log_scales = np.maximum(log_sizes, -_NO_SIZE)
         sizes = self._term_sizes(mantissas, self._with_scales(parameters, log_scales))
+        sizes = np.where(sizes < -_NO_SIZE / 2, -np.inf, sizes)
         ends = np.cumsum([len(node.args) for node in self.sums])
         return np.vstack([part - part.max(axis=0) for part in np.split(sizes, ends[:-1])])
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import lambertw
 
 import lagsweep
 from tests.support.cells import inline, labels, sweep
@@ -88,3 +89,24 @@ def test_a_nonlinear_invariant_is_not_moved_by_a_shortcut():
     alone = sweep("hutchinson", {"r": 1, "K": 1}, grid={"tau": cube.tau.values})
     assert labels(cube) == ["oscillatory"]
     np.testing.assert_allclose(cube.amplitude[0], float(alone.amplitude[0, 0]), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "pulse", ["max(0, 1 - abs(t + c)/w)/w", "exp(-((t + c)/w)^2)/(w*sqrt(pi))"]
+)
+def test_a_short_pulse_in_the_history_counts_in_full(pulse):
+    # x plus its integral over the delay stays at the pulse's area, which is one.
+    model = inline({"x": "x(t - 10) - x"}, {"x": pulse}, prey="x")
+    cube = sweep(model, grid={"w": [0.3, 0.1, 0.01], "c": [2.5, 3.7, 5]})
+    assert labels(cube) == [["steady"] * 3] * 3
+    np.testing.assert_allclose(cube.equilibrium, 1 / 11, rtol=1e-9)
+
+
+def test_the_few_who_escape_an_epidemic_survive():
+    equations = {"S": "-b*S*I", "I": "b*S*I - I", "R": "I"}
+    model = inline(equations, {"S": 0.999, "I": 0.001, "R": 0}, prey="S", predators="I")
+    b = np.array([25, 40, 300])
+    cube = sweep(model, grid={"b": b.tolist()})
+    assert labels(cube) == ["predator_free"] * 3
+    final_size = -lambertw(-0.999 * b * np.exp(-b)).real / b
+    np.testing.assert_allclose(cube.equilibrium.sel(state="S"), final_size, rtol=1e-3)

@@ -64,3 +64,11 @@ def test_prey_that_plunge_ten_thousand_times_as_fast_as_their_predators():
     cube = sweep(RATIO_DEPENDENT, {"tau": 0, "d": 2e-4, "s": 3}, history={"x": 0.1, "y": 1})
     assert labels(cube) == "extinction"
     assert float(cube.growth_rate) == pytest.approx(-2e-4, rel=1e-3)
+
+
+def test_a_class_that_stays_empty_does_not_hold_up_its_denominator():
+    # With no recovered class S/I falls at the rate b - 1, and takes both to zero.
+    equations = {"S": "-b*S*I/(S + I + R)", "I": "b*S*I/(S + I + R) - I", "R": "f*I"}
+    model = inline(equations, {"S": 0.999, "I": 0.001, "R": 0}, prey="S", predators="I")
+    cube = sweep(model, grid={"f": [0, 0.01], "b": [1.2, 2, 7]})
+    assert labels(cube) == [["extinction"] * 3, ["predator_free"] * 3]
