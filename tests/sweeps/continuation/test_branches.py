@@ -176,6 +176,13 @@ def test_a_harvested_stock_with_its_unstable_branch():
     assert sorted(table.query("h == 0.16").max_x) == pytest.approx([0, 0.6])
 
 
+def test_no_branch_is_listed_twice_where_its_steps_land_on_the_grid():
+    grid = np.linspace(0.5, 1.5, 81).round(10)
+    table = branches("hutchinson", {"tau": grid.tolist()}, r=1)
+    assert table.branch.nunique() == 2
+    assert (table[table.tau.isin(grid)].groupby("tau").size() == 2).all()
+
+
 def test_a_torus_point_with_exact_multipliers():
     table = branches(ROTATING, {"n": [-1.5, -0.5, 0.5, 1.5]})
     assert events(table, "n") == near(("hopf", -1), ("torus", 0), ("hopf", 1))

@@ -86,7 +86,8 @@ class Landmarks:
         kind = point.system.kind
         if point.event:  # two branches share a branch point without being the same
             return [(kind, point.event)] if point.event in FOLDS else []
-        axes = zip(point.system.family.axes, point.values, strict=True)
+        # A step along a straight branch may land on a grid value by chance, to rounding.
+        axes = zip(point.system.family.axes, on_grid(point).values, strict=True)
         return [(kind, i, value) for i, (axis, value) in enumerate(axes) if value in axis.values]
 
 
