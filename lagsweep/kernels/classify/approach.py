@@ -83,7 +83,8 @@ def way_is_clear(
         return rates, jacobian
 
     at_equilibrium, jacobian = residual(x)
-    exact = program.state_coordinates.has_edge[state, 0] & ~totals.weights.any(axis=0)[picks]
+    tied = np.asarray(totals.weights.any(axis=0))
+    exact = program.state_coordinates.has_edge[state, 0] & ~tied[picks]
     clear = np.ones(len(state), bool)
     for share in SHARES_OF_THE_WAY:
         step = share * offset
