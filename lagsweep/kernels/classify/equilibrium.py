@@ -29,7 +29,7 @@ _STILL = 1e-7  # a continuum has no one point to close in on, so the trajectory 
 _WIDEST_BY_ROOM = 2.5
 _WIDEST_BY_PEAK = 2
 _LEAST_SCALE = 1e-4  # of the peak, for Newton's steps in a state that is dying out
-_STOPPED = 0.01  # a window's range over its room: at most this, and the room is the scale instead
+_STOPPED = 1e-3  # a window's relative range, below which its mean is good to a figure's tolerance
 _SAME_EQUILIBRIUM = 1e-9  # Newton's method is good to a hundredth of this
 _SHRINKING = 0.5  # per round
 _UNDERFLOWED = 1e-90  # a distance so small may no longer be seen to shrink
@@ -143,14 +143,23 @@ class EquilibriumEvidence:
         """The equilibrium nearest to each window's mean."""
         program = self.batch.program
         parameters = self.batch.parameters[:, window.cells]
-        room = self._room(window.mean)
-        scale = np.maximum(room, np.where(peak > 0, _LEAST_SCALE * peak, 1))
-        # What has stopped falling is not dying out, however little is left, as after an epidemic.
-        stopped = (window.ceiling - window.floor < _STOPPED * room) & self.coordinates.has_edge
-        scale = np.where(stopped & (room > _NONZERO), room, scale)
+        scale = np.maximum(self._room(window.mean), np.where(peak > 0, _LEAST_SCALE * peak, 1))
         guess = np.where(absent, self.coordinates.nearest_edge(window.mean), window.mean)
         totals = self.batch.totals[window.cells]
-        return nearest_equilibrium(program, guess, parameters, scale, absent, totals)
+        x = nearest_equilibrium(program, guess, parameters, scale, absent, totals)
+        return np.where(self._left_over(window, x, scale) & ~absent, window.mean, x)
+
+    def _left_over(self, window: Window, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """States that x puts at zero, but that have stopped above it, as after an epidemic.
+
+        A slow decay may look the same, so their rates must vanish at a larger size too.
+        """
+        stopped = (x == 0) & (window.ceiling - window.floor < _STOPPED * window.floor)
+        if not stopped.any():
+            return stopped
+        parameters = self.batch.parameters[:, window.cells]
+        rates, _ = self.batch.program.derivatives.residual(np.where(stopped, scale, x), parameters)
+        return np.asarray(stopped & self.coordinates.has_edge & (rates == 0))
 
     def _measure(self, window: Window, x: np.ndarray, peak: np.ndarray) -> _Distances:
         room = self._room(x)
