@@ -152,14 +152,16 @@ class EquilibriumEvidence:
     def _left_over(self, window: Window, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """States that x puts at zero, but that have stopped above it, as after an epidemic.
 
-        A slow decay may look the same, so their rates must vanish at a larger size too.
+        A slow decay may look the same, so their rates must vanish at a larger size too. Only a
+        logarithm can tell: any other coordinate stops at the error that it has gathered.
         """
         stopped = (x == 0) & (window.ceiling - window.floor < _STOPPED * window.floor)
+        stopped &= self.coordinates.logarithmic[: len(x)]
         if not stopped.any():
             return stopped
         parameters = self.batch.parameters[:, window.cells]
         rates, _ = self.batch.program.derivatives.residual(np.where(stopped, scale, x), parameters)
-        return np.asarray(stopped & self.coordinates.has_edge & (rates == 0))
+        return np.asarray(stopped & (rates == 0))
 
     def _measure(self, window: Window, x: np.ndarray, peak: np.ndarray) -> _Distances:
         room = self._room(x)
