@@ -123,7 +123,7 @@ class Pool:
         settings = (solver.rtol, solver.t_max or math.inf, self.integrator.max_steps)
         n_slots = len(slots.queue)
         n_fresh = rows.shape[1]
-        fresh = self.backend.arrays.asarray(rows)
+        fresh = self.backend.arrays.asarray(np.ascontiguousarray(rows))
         slots.counters[Counter.ADMITTED] = 0
         while True:
             self.integrator.checkpoint()
