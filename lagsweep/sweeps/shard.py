@@ -16,6 +16,7 @@ from lagsweep.kernels.tally import Tally
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import LagsweepError
 from lagsweep.schemas.loading import load
+from lagsweep.schemas.outcomes import Outcome, count_outcomes
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.chunks import plan_chunks
 from lagsweep.sweeps.store import Cube
@@ -42,6 +43,7 @@ class Report:
     """What a shard did. `counts` has the cells in each regime, those done before included."""
 
     counts: np.ndarray = field(default_factory=lambda: np.zeros(Regime.FAILED + 1, int))
+    outcomes: Counter[Outcome] = field(default_factory=Counter)  # the same cells, by survivors too
     computed: int = 0  # cells that were neither done already nor reused
     reused: int = 0
     unresolved: int = 0  # of those two kinds, patterns too fine for the mesh
@@ -55,8 +57,9 @@ class Report:
     statistics: Statistics = field(default_factory=Statistics)
     values: dict[int, Values] = field(default_factory=dict)  # by chunk, until they are written
 
-    def count(self, regimes: np.ndarray) -> None:
+    def count(self, regimes: np.ndarray, survivors: np.ndarray | None) -> None:
         self.counts += np.bincount(regimes.ravel(), minlength=len(self.counts))
+        self.outcomes += count_outcomes(regimes, survivors)
 
 
 @lru_cache(maxsize=16)
@@ -93,13 +96,14 @@ def label_shard(
         return Report(declined=True)
     chunks = cube.chunks if cube else plan_chunks(problem)
     report = Report()
+    stored = cube.arrays.get("survivors") if cube else None  # the first release wrote none
     pending = {}
     for index in shard.chunks:
         regimes = cube.finished(index) if cube and not shard.untouched else None
         if regimes is None:
             pending[index] = chunks.cells(index)
         else:
-            report.count(regimes)
+            report.count(regimes, None if stored is None else stored[chunks.region(index)])
     if not pending:
         return report
 
@@ -117,7 +121,7 @@ def label_shard(
         report.warning = labelled.warning or report.warning
         report.statistics = labelled.statistics
         report.labelling_seconds = perf_counter() - started
-    report.count(values["regime"])
+    report.count(values["regime"], values["survivors"])
     report.undecided.update(values["reason"][values["regime"] == Regime.UNDECIDED].tolist())
     if "resolved" in values:
         report.unresolved = int((values["patterned"] & ~values["resolved"]).sum())

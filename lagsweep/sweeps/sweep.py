@@ -178,6 +178,7 @@ class Sweep:
                 self.cube.note_finished()
             self.warn(report.warning)
             self.total.counts = self.total.counts + report.counts
+            self.total.outcomes += report.outcomes
             self.total.computed += report.computed
             self.total.reused += report.reused
             self.total.unresolved += report.unresolved

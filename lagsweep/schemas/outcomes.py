@@ -1,0 +1,52 @@
+"""A cell's regime together with the populations that it has lost."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from lagsweep.schemas.cube import Regime
+
+_MOST_KEYS = 2**20  # as many as are counted at once; each state that is lost doubles them
+
+
+class Outcome(NamedTuple):
+    regime: Regime
+    lost: tuple[int, ...] = ()  # places along `state`
+
+
+def distinct_outcomes(
+    regime: np.ndarray, survivors: np.ndarray | None
+) -> tuple[list[Outcome], np.ndarray]:
+    """Those that occur, and each cell's place among them, or -1 where its regime is NaN.
+
+    `survivors` has the states last. It is None for a cube that lacks it.
+    """
+    shown = np.isfinite(regime)
+    codes = regime[shown].astype(int)
+    lost = np.zeros((len(codes), 0), bool) if survivors is None else (survivors == 0)[shown]
+    keys = codes - min(Regime)
+    for state in np.flatnonzero(lost.any(axis=0)):
+        if keys.max() > _MOST_KEYS:
+            keys = _ranks(keys)
+        keys = 2 * keys + lost[:, state]
+    ranks = _ranks(keys)
+    examples = np.empty(ranks.max(initial=-1) + 1, int)
+    examples[ranks] = np.arange(len(ranks))
+    found = [
+        Outcome(Regime(codes[cell]), tuple(np.flatnonzero(lost[cell]).tolist()))
+        for cell in examples
+    ]
+    places = np.full(np.shape(regime), -1)
+    places[shown] = ranks
+    return found, places
+
+
+def _ranks(keys: np.ndarray) -> np.ndarray:
+    """Among the distinct keys. Counting them costs far less than sorting."""
+    return np.asarray((np.cumsum(np.bincount(keys) > 0) - 1)[keys])
+
+
+def count_outcomes(regime: np.ndarray, survivors: np.ndarray | None) -> Counter[Outcome]:
+    found, places = distinct_outcomes(regime, survivors)
+    return Counter(dict(zip(found, np.bincount(places[places >= 0]).tolist(), strict=True)))
