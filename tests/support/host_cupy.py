@@ -53,6 +53,8 @@ class HostCupy:
     `tamper` changes the source, and `before_launch` gets a kernel's name and may raise.
     """
 
+    ndarray = DeviceArray
+
     def __init__(
         self,
         module=SourceModule,

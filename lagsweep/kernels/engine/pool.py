@@ -15,10 +15,15 @@ from lagsweep.kernels.codegen.initial_history import history_at
 from lagsweep.kernels.codegen.layout import Cells
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.engine.results import by_name, column_of, result_width
-from lagsweep.kernels.engine.source import MOST_RETURNS, judge_source, occupant_width
+from lagsweep.kernels.engine.source import (
+    JUDGE,
+    MOST_RETURNS,
+    judge_sizes,
+    judge_source,
+    occupant_width,
+)
 from lagsweep.kernels.integrate.backends.base import CompiledBackend
 from lagsweep.kernels.integrate.integrator import Integrator
-from lagsweep.kernels.integrate.observation import FIGURES
 from lagsweep.kernels.integrate.slots import Counter, Slots
 from lagsweep.kernels.integrate.start import history_resolution, time_scale
 from lagsweep.schemas.cube import Regime
@@ -55,9 +60,10 @@ class Pool:
         self.parameters = parameters
         program = integrator.program
         layout = program.layout
-        self.judge = backend.scalar_kernel(program, "judge", partial(judge_source, program))
+        sizes = judge_sizes(program)
+        self.judge = backend.scalar_kernel(program, JUDGE, sizes, partial(judge_source, program))
 
-        arcs = (MOST_RETURNS, 1 + FIGURES * layout.states)
+        arcs = (MOST_RETURNS, sizes["arc"])
         doubles = layout.n_fields + occupant_width(program) + math.prod(arcs)
         self.capacity = capacity = backend.capacity(program, doubles * np.dtype(float).itemsize)
         n_cells = parameters.shape[1]
@@ -71,7 +77,7 @@ class Pool:
         program = self.integrator.program
         layout = program.layout
         arrays = self.backend.arrays
-        n_records = n_slots * self.capacity.most_records if layout.delays else 0
+        most_records = self.capacity.most_records if layout.delays else 0
         try:
             occupants = arrays.zeros((n_slots, occupant_width(program)))
             self.slots = Slots(
@@ -79,7 +85,7 @@ class Pool:
                 places=arrays.asarray(np.arange(n_slots, dtype=np.int64) * layout.n_fields),
                 queue=arrays.zeros(n_slots, np.int64),
                 counters=arrays.zeros(len(Counter), np.int64),
-                records=arrays.empty((n_records, layout.record)),
+                records=arrays.empty((n_slots, most_records, layout.record)),
                 arcs=arrays.empty((n_slots, *arcs)),
             )
         except MemoryError:
@@ -120,19 +126,20 @@ class Pool:
         slots = self.slots
         solver = self.integrator.solver
         most_steps = min(self.capacity.most_steps, self.integrator.most_explicit_steps)
-        settings = (solver.rtol, solver.t_max or math.inf, self.integrator.max_steps)
         n_slots = len(slots.queue)
         n_fresh = rows.shape[1]
-        fresh = self.backend.arrays.asarray(np.ascontiguousarray(rows))
+        fresh = self.backend.arrays.asarray(rows)
         slots.counters[Counter.ADMITTED] = 0
         while True:
             self.integrator.checkpoint()
             slots.counters[: Counter.ADMITTED] = 0
             self.judge(
                 n_slots,
-                slots.state, self.occupants, slots.records, slots.arcs, slots.queue, slots.counters,
-                n_slots, fresh, n_fresh, first, self.results, self.capacity.most_records,
-                float(most_steps), *map(float, settings),
+                state=slots.state, occupants=self.occupants, records=slots.records,
+                arcs=slots.arcs, queue=slots.queue, counters=slots.counters, n_slots=n_slots,
+                fresh=fresh, n_fresh=n_fresh, first_fresh=first, results=self.results,
+                most_records=slots.records.shape[1], most_steps=most_steps, rtol=solver.rtol,
+                t_max=solver.t_max or math.inf, max_steps=self.integrator.max_steps,
             )  # fmt: skip
             counts = self.backend.download(slots.counters)
             if counts[Counter.ADMITTED] >= n_fresh and not (last and counts[Counter.QUEUED]):

@@ -15,7 +15,8 @@ from lagsweep.kernels.codegen.layout import COEFFICIENTS, RECORD_HEADER
 from lagsweep.kernels.codegen.printing import cpp_body
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.source import constants, table
-from lagsweep.kernels.engine.results import result_source
+from lagsweep.kernels.engine.results import result_source, result_width
+from lagsweep.kernels.integrate.backends.signatures import Signature, read, sizes_of, written
 from lagsweep.kernels.integrate.backends.source import cell_source, roots_header
 from lagsweep.schemas.cube import Reason, Regime
 
@@ -39,6 +40,37 @@ _THRESHOLDS = {
         "schedule", "shortcut", "surrounded", "window",
     ),
 }  # fmt: skip
+
+
+JUDGE = Signature(
+    "judge",
+    state=written(np.float64, "n_slots", "fields"),
+    occupants=written(np.float64, "n_slots", "occupant"),
+    records=written(np.float64, "n_slots", "most_records", "record"),
+    arcs=written(np.float64, "n_slots", "returns", "arc"),
+    queue=written(np.int64, "n_slots"),
+    counters=written(np.int64, "counters"),
+    n_slots=int,
+    fresh=read(np.float64, "given", "n_fresh"),
+    n_fresh=int,
+    first_fresh=int,
+    results=written(np.float64, "n_cells", "result"),
+    most_records=int,
+    most_steps=float,
+    rtol=float,
+    t_max=float,
+    max_steps=float,
+)
+
+
+def judge_sizes(program: Program) -> dict[str, int]:
+    n_states = program.layout.states
+    return sizes_of(program.layout) | {
+        "occupant": occupant_width(program),
+        "returns": MOST_RETURNS,
+        "given": len(program.system.parameters) + 2 * n_states + 2,  # see `starting_rows`
+        "result": result_width(n_states),
+    }
 
 
 def occupant_width(program: Program) -> int:

@@ -13,9 +13,9 @@ from lagsweep.kernels.integrate.first_pieces import start_pieces
 from lagsweep.kernels.integrate.history import HistoryBuffers
 from lagsweep.kernels.integrate.history_jumps import list_first_kinks
 from lagsweep.kernels.integrate.integrator import Integrator
-from lagsweep.kernels.integrate.launch import Launch
+from lagsweep.kernels.integrate.launch import Launch, output_width
 from lagsweep.kernels.integrate.methods import Methods
-from lagsweep.kernels.integrate.observation import FIGURES, Arcs, Observation, Section
+from lagsweep.kernels.integrate.observation import Arcs, Observation, Section
 from lagsweep.kernels.integrate.scales import Scales
 from lagsweep.kernels.integrate.segment import Segment
 from lagsweep.kernels.integrate.start import history_resolution, time_scale
@@ -57,8 +57,8 @@ class Batch:
         self.parameters = np.ascontiguousarray(parameters)
         self.n_cells = n_cells = parameters.shape[1]
         width = (n_cells // (2 * _CACHE_LINE) * 2 + 3) * _CACHE_LINE
-        self._state = np.zeros((layout.n_fields, width))[:, :n_cells]
-        self._cells = Cells(layout, self._state)
+        self._state = np.zeros((layout.n_fields, width))
+        self._cells = Cells(layout, self._state[:, :n_cells])
         self._stepper = self._cells.stepper
         self._observer = self._cells.observer
         self._buffers = HistoryBuffers(layout, integrator.backend, self._cells.history)
@@ -275,7 +275,7 @@ class Batch:
         observer.high[:, cells] = first
         observer.area[:, cells] = 0
         observer.moment[:, cells] = 0
-        output = np.empty((len(cells), returns, 1 + FIGURES * self.layout.observed))
+        output = np.empty((len(cells), returns, output_width(self.layout, Mode.OBSERVE)))
         self._run(cells, Mode.OBSERVE, output, steps, start + self.longest_lag[cells], t_stop)
         tail = Arcs(
             observer.low[:, cells],
@@ -305,7 +305,7 @@ class Batch:
 
     def trace(self, cells: np.ndarray, count: int, t_stop: Values) -> np.ndarray:
         """(cells, count, figures): the next steps as the observer writes them, and then NaN."""
-        output = np.full((len(cells), count, 2 + 6 * self.layout.observed), np.nan)
+        output = np.full((len(cells), count, output_width(self.layout, Mode.TRACE)), np.nan)
         self._run(cells, Mode.TRACE, output, t_stop=t_stop)
         return output
 

@@ -31,11 +31,10 @@ class Slots:
     places: Any  # where each slot begins in that
     queue: Any
     counters: Any
-    records: Any  # (slots * most_records, record)
+    records: Any  # (slots, most_records, record)
     arcs: Any  # (slots, returns, figures)
 
     @property
-    def arguments(self) -> tuple[Any, ...]:
-        """With which `walk` begins, in the kernel."""
-        arrays = (self.state, self.places, self.queue, self.counters, self.records, self.arcs)
-        return (*arrays, self.arcs.shape[1])
+    def arguments(self) -> dict[str, Any]:
+        """Those of the kernel `walk`, but for its turns."""
+        return vars(self) | {"n_returns": self.arcs.shape[1]}

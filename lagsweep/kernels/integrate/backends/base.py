@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.integrate.backends.signatures import Signature, Sizes
 from lagsweep.kernels.integrate.launch import Launch
 from lagsweep.kernels.integrate.slots import Capacity, Slots
 
 _HOST_BATCH_BYTES = 384 * 2**20  # so that a worker on every core fits a laptop's memory
 
-# Called with the number of items of work, and then the kernel's arguments.
+# Called with the number of items of work, and then the kernel's arguments by name.
 ScalarKernel = Callable[..., None]
 
 
@@ -71,7 +72,7 @@ class CompiledBackend(Backend):
 
     @abstractmethod
     def scalar_kernel(
-        self, program: Program, name: str, write: Callable[[str], str]
+        self, program: Program, signature: Signature, sizes: Sizes, write: Callable[[str], str]
     ) -> ScalarKernel:
         """Built once for each program. `write` gives its source, from the definition of `real`."""
 

@@ -9,6 +9,7 @@ import importlib
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -19,6 +20,14 @@ from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.backends.base import Backend, CompiledBackend, ScalarKernel
 from lagsweep.kernels.integrate.backends.native import NativeBackend
 from lagsweep.kernels.integrate.backends.numpy_loop import NumpyBackend
+from lagsweep.kernels.integrate.backends.signatures import (
+    ADVANCE,
+    RIGHTMOST_ROOTS,
+    WALK,
+    Signature,
+    Sizes,
+    sizes_of,
+)
 from lagsweep.kernels.integrate.backends.source import cuda_source, scalar_prelude
 from lagsweep.kernels.integrate.launch import Launch
 from lagsweep.kernels.integrate.slots import Capacity, Slots
@@ -110,8 +119,13 @@ class CudaBackend(CompiledBackend):
                 modules[name] = module
             return modules[name]
 
-    def _launch(self, program: Program, name: str, n_threads: int, *arguments: Any) -> None:
-        _launch(self._time_loop(program).get_function(name), n_threads, *arguments)
+    @_driver()
+    def _launch(
+        self, module: Any, signature: Signature, sizes: Sizes, n_threads: int, **values: Any
+    ) -> None:
+        arguments = signature.bind(self.arrays, sizes, values)
+        kernel = module.get_function(signature.name)
+        kernel((-(-n_threads // BLOCK),), (BLOCK,), tuple(arguments))
 
     def _resident_threads(self, program: Program) -> int:
         used = self._time_loop(program).get_function("walk").num_regs
@@ -127,14 +141,16 @@ class CudaBackend(CompiledBackend):
         return Capacity(slots, _FRESH_CELLS, _MOST_RECORDS, _MOST_STEPS)
 
     def scalar_kernel(
-        self, program: Program, name: str, write: Callable[[str], str]
+        self, program: Program, signature: Signature, sizes: Sizes, write: Callable[[str], str]
     ) -> ScalarKernel:
-        module = self._module(program, name, lambda: write(scalar_prelude(BLOCK)))
-        return partial(_launch, module.get_function(name))
+        module = self._module(program, signature.name, lambda: write(scalar_prelude(BLOCK)))
+        return partial(self._launch, module, signature, sizes)
 
     def walk(self, program: Program, slots: Slots) -> int:
         n_threads = min(self._resident_threads(program), len(slots.queue))
-        self._launch(program, "walk", n_threads, *slots.arguments, _TURNS)
+        module = self._time_loop(program)
+        sizes = sizes_of(program.layout)
+        self._launch(module, WALK, sizes, n_threads, **slots.arguments, turns=_TURNS)
         return 0
 
     @_driver()
@@ -149,18 +165,19 @@ class CudaBackend(CompiledBackend):
         n_cells = len(launch.cells)
         steps_row = program.layout.rows["stepper"]["steps"]
         before = launch.state[steps_row, launch.cells]
-        state = self._upload(launch.state[:, launch.cells])
-        output = self._upload(launch.output)
-        cells = self._upload(np.arange(n_cells, dtype=np.int64))
-        self._launch(
-            program, "advance", n_cells,
-            state, n_cells, cells, n_cells, launch.records, int(launch.mode), launch.most_steps,
-            output, launch.output.shape[1], self._upload(launch.times),
-        )  # fmt: skip
+        compact = replace(
+            launch,
+            state=self._upload(launch.state[:, launch.cells]),
+            cells=self._upload(np.arange(n_cells, dtype=np.int64)),
+            output=self._upload(launch.output),
+            times=self._upload(launch.times),
+        )
+        sizes = sizes_of(program.layout) | launch.sizes(program.layout)
+        self._launch(self._time_loop(program), ADVANCE, sizes, n_cells, **compact.arguments)
         written = program.layout.written_rows
-        changed = state[self._upload(written)]
+        changed = compact.state[self._upload(written)]
         launch.state[np.ix_(written, launch.cells)] = self.arrays.asnumpy(changed)
-        launch.output[:] = self.arrays.asnumpy(output)
+        launch.output[:] = self.arrays.asnumpy(compact.output)
         # A warp runs as long as its slowest thread.
         steps = launch.state[steps_row, launch.cells] - before
         return _WARP * int(np.maximum.reduceat(steps, np.arange(0, n_cells, _WARP)).sum())
@@ -171,13 +188,9 @@ class CudaBackend(CompiledBackend):
     ) -> np.ndarray:
         n_cells = matrices.shape[-1]
         roots = self._upload(super().rightmost_roots(program, matrices, lags, zeros))
-        inputs = map(self._upload, (matrices, lags, zeros.astype(np.int64)))
-        self._launch(program, "rightmost_roots", n_cells, *inputs, n_cells, roots)
+        self._launch(
+            self._time_loop(program), RIGHTMOST_ROOTS, sizes_of(program.layout), n_cells,
+            matrices=self._upload(matrices), lags=self._upload(lags),
+            zeros=self._upload(zeros.astype(np.int64)), n_cells=n_cells, roots=roots,
+        )  # fmt: skip
         return self.arrays.asnumpy(roots)
-
-
-@_driver()
-def _launch(kernel: Any, n_threads: int, *arguments: Any) -> None:
-    """CuPy checks neither types nor strides: integers must be 64-bit, arrays contiguous."""
-    typed = tuple(np.int64(a) if isinstance(a, int) else a for a in arguments)
-    kernel((-(-n_threads // BLOCK),), (BLOCK,), typed)

@@ -4,7 +4,6 @@ import ctypes
 import math
 import threading
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -14,6 +13,15 @@ from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.backends.base import CompiledBackend, ScalarKernel
 from lagsweep.kernels.integrate.backends.compiler import find_compiler
 from lagsweep.kernels.integrate.backends.pacing import Pacing
+from lagsweep.kernels.integrate.backends.signatures import (
+    ADVANCE,
+    RIGHTMOST_ROOTS,
+    WALK,
+    Signature,
+    Sizes,
+    sizes_of,
+    written,
+)
 from lagsweep.kernels.integrate.backends.source import native_source, roots_source, scalar_prelude
 from lagsweep.kernels.integrate.launch import Launch
 from lagsweep.kernels.integrate.slots import Capacity, Slots
@@ -25,6 +33,8 @@ _FRESH_CELLS = 4096
 _MOST_RECORDS = 2048 + 43
 _WIDEST_LANES = 16  # two registers of AVX-512
 _TURNS = 20_000  # of a launch, over the model's components: some tens of milliseconds
+_WORKSPACE_BYTES = Signature("workspace_bytes")
+_WORKSPACE = written(np.uint8, "n_bytes")
 
 
 class NativeBackend(CompiledBackend):
@@ -51,41 +61,44 @@ class NativeBackend(CompiledBackend):
     def _time_loop(self, program: Program) -> ctypes.CDLL:
         return self._library(program, "time loop", lambda: native_source(program))
 
-    def _run(self, program: Program, entry: str, *arguments: Any) -> int:
+    def _run(self, program: Program, signature: Signature, sizes: Sizes, **values: Any) -> int:
+        """An entry of the time loop, which also takes the lanes' own memory."""
         library = self._time_loop(program)
-        workspace = np.zeros(_call(library.workspace_bytes), np.uint8)
-        return _call(getattr(library, entry), *arguments, workspace)
+        workspace = np.zeros(_call(library, _WORKSPACE_BYTES, {}), np.uint8)
+        signature = signature.extended(workspace=_WORKSPACE)
+        return _call(library, signature, sizes, **values, workspace=workspace)
 
     def advance(self, program: Program, launch: Launch) -> int:
-        stride = launch.state.strides[0] // launch.state.itemsize
-        cells = np.ascontiguousarray(launch.cells, np.int64)
+        sizes = sizes_of(program.layout) | launch.sizes(program.layout)
 
         def run(most_steps: int) -> int:
             return self._run(
-                program, "advance",
-                launch.state, stride, cells, len(cells), launch.records, launch.mode, most_steps,
-                launch.output, launch.output.shape[1], launch.times,
-            )  # fmt: skip
+                program, ADVANCE, sizes, **launch.arguments | {"most_steps": most_steps}
+            )
 
-        lanes = max(len(cells), _WIDEST_LANES)
+        lanes = max(len(launch.cells), _WIDEST_LANES)
         return self._pacing.launch(program, lanes, launch.most_steps, run)
 
     def capacity(self, program: Program, slot_bytes: int) -> Capacity:
         return Capacity(_SLOTS, _FRESH_CELLS, _MOST_RECORDS, math.inf)
 
     def scalar_kernel(
-        self, program: Program, name: str, write: Callable[[str], str]
+        self, program: Program, signature: Signature, sizes: Sizes, write: Callable[[str], str]
     ) -> ScalarKernel:
-        function = getattr(self._library(program, name, lambda: write(scalar_prelude())), name)
+        library = self._library(program, signature.name, lambda: write(scalar_prelude()))
 
-        def kernel(n_items: int, *arguments: Any) -> None:
-            _call(function, *arguments)
+        def kernel(n_items: int, **values: Any) -> None:
+            _call(library, signature, sizes, **values)
 
         return kernel
 
     def walk(self, program: Program, slots: Slots) -> int:
         self.prepare(program)  # compiling is no part of a step's cost
-        run = partial(self._run, program, "walk", *slots.arguments)
+
+        def run(turns: int) -> int:
+            sizes = sizes_of(program.layout)
+            return self._run(program, WALK, sizes, **slots.arguments, turns=turns)
+
         turns = _TURNS // program.layout.components
         return self._pacing.launch(program, _WIDEST_LANES, turns, run)
 
@@ -94,20 +107,24 @@ class NativeBackend(CompiledBackend):
     ) -> np.ndarray:
         roots = super().rightmost_roots(program, matrices, lags, zeros)
         library = self._library(program, "roots", lambda: roots_source(program.layout))
-        inputs = map(np.ascontiguousarray, (matrices, lags, zeros.astype(np.int64)))
-        _call(library.rightmost_roots, *inputs, len(roots), roots)
+        _call(
+            library, RIGHTMOST_ROOTS, sizes_of(program.layout),
+            matrices=matrices, lags=lags, zeros=zeros.astype(np.int64), n_cells=len(roots),
+            roots=roots,
+        )  # fmt: skip
         return roots
 
 
-def _call(function: Any, *arguments: np.ndarray | int | float) -> int:
-    """Arrays go as pointers, integers as long long, and floats as double."""
+def _call(library: ctypes.CDLL, signature: Signature, sizes: Sizes, **values: Any) -> int:
+    function = getattr(library, signature.name)
     function.restype = ctypes.c_longlong
+    arguments = signature.bind(np, sizes, values)  # held here, as some may be copies
     return function(*map(_as_c, arguments))
 
 
-def _as_c(argument: np.ndarray | int | float) -> Any:
+def _as_c(argument: np.ndarray | np.int64 | np.float64) -> Any:
     if isinstance(argument, np.ndarray):
         return ctypes.c_void_p(argument.ctypes.data)
-    if isinstance(argument, float):
+    if isinstance(argument, np.float64):
         return ctypes.c_double(argument)
-    return ctypes.c_longlong(argument)
+    return ctypes.c_longlong(int(argument))
