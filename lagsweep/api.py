@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from lagsweep.export import write_netcdf
+from lagsweep.export import copy_to_netcdf
 from lagsweep.kernels.selection import choose_backend, plan_backend
 from lagsweep.running import run_sweep
 from lagsweep.schemas.continuation import MOST_BRANCHES
@@ -106,7 +106,7 @@ def _on_disk(reuse: Any) -> Iterator[str | os.PathLike[str] | None]:
     check_format(reuse.attrs, "reuse")
     with tempfile.TemporaryDirectory() as folder:
         path = os.path.join(folder, "cube.nc")
-        write_netcdf(reuse, path)
+        copy_to_netcdf(reuse, path)
         yield path
 
 
@@ -143,8 +143,8 @@ def open(path: str | os.PathLike[str], storage_options: dict[str, Any] | None = 
             the cube later raises this too.
 
     Warns:
-        RuntimeWarning: The cube is unfinished; or it was resumed, and some of its cells are from
-            a release whose labels have since been corrected.
+        RuntimeWarning: The cube is unfinished, or has cells from a release whose labels have since
+            been corrected.
     """
     return open_cube(location(path), storage_options, warn=True)
 

@@ -1,5 +1,6 @@
 """The Python client of the service."""
 
+import json
 import os
 import tempfile
 import uuid
@@ -16,6 +17,7 @@ from lagsweep.schemas.errors import ServiceError, SpecError, SweepError, quoted
 from lagsweep.schemas.jobs import ACTIVE, JobInfo, JobPage, Refusal
 from lagsweep.schemas.loading import SpecLike, load
 from lagsweep.schemas.notebook import escaped, job_markdown
+from lagsweep.sweeps.cautions import warn_of_labels
 from lagsweep.terminal import library_console, progress_bar
 
 if TYPE_CHECKING:
@@ -337,6 +339,10 @@ class Job:
         Raises:
             SpecError: Something is at `path` already.
             ServiceError: The job has no cube, or the service does not answer.
+
+        Warns:
+            RuntimeWarning: The cube has cells from a release whose labels have since been
+                corrected.
         """
         target = Path(path).expanduser()
         is_empty_folder = target.is_dir() and not any(target.iterdir())
@@ -352,6 +358,7 @@ class Job:
             if is_empty_folder:
                 target.rmdir()  # Windows renames nothing onto a folder
             draft.replace(target)
+        warn_of_labels(json.loads((target / "zarr.json").read_bytes())["attributes"])
         return target
 
     def _fetch_archive(self, archive: Path) -> httpx.Response:

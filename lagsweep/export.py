@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from lagsweep.schemas.cube import stored_name
-from lagsweep.sweeps.cautions import warn_if_pending
+from lagsweep.sweeps.cautions import warn_before_use
 
 
 def flag_names(variable: xr.DataArray) -> dict[int, str]:
@@ -21,7 +21,7 @@ def flag_names(variable: xr.DataArray) -> dict[int, str]:
 
 def cell_table(cube: xr.Dataset) -> pd.DataFrame:
     """A row per cell, with flags spelt out and a column per state. Peaks and profiles are left."""
-    warn_if_pending(cube)
+    warn_before_use(cube)
     grid = cube["regime"].dims
     table = {}
     for name, variable in _columns(cube).items():
@@ -47,7 +47,12 @@ def _columns(cube: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def write_netcdf(data: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    warn_if_pending(data)
+    warn_before_use(data)
+    copy_to_netcdf(data, path)
+
+
+def copy_to_netcdf(data: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Without a warning, for a file that no user sees."""
     data = data.drop_encoding()
     if "state" in data.coords:
         # Zarr gives strings of variable width, which NetCDF cannot take.

@@ -23,6 +23,8 @@ from lagsweep.service.job_store import JobStore
 from lagsweep.sweeps.store import Cube
 from tests.support.stores import contents
 
+pytestmark = pytest.mark.filterwarnings("ignore:This cube has cells from lagsweep 0.1.0")
+
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1.zip"
 
 
@@ -109,7 +111,7 @@ def test_an_older_cube_resumes_without_a_later_variable(later_variable, released
     assert resumed.lagsweep_version == "0.1.0"
 
 
-def test_only_the_first_releases_labels_have_been_corrected(released):
+def test_the_first_releases_labels_have_been_corrected_and_not_this_ones(released):
     older = lagsweep.open(released / "measures.zarr")
     newer = lagsweep.run(logistic("n", "r", "K"), backend="numpy", workers=1)
     assert labels_since_corrected(older.lagsweep_version)

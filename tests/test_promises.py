@@ -25,6 +25,8 @@ from lagsweep.service.routes import cubes, overview, sweeps
 from tests.support.processes import Server
 from tests.support.stores import finished_chunks
 
+pytestmark = pytest.mark.filterwarnings("ignore:This cube has cells from lagsweep 0.1.0")
+
 FIXTURES = Path(__file__).parent / "fixtures"
 
 

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -20,6 +21,7 @@ from lagsweep.cli.options import (
 from lagsweep.cli.painting import painting
 from lagsweep.cli.retrying import retry_advice
 from lagsweep.schemas.errors import SpecError, SweepError
+from lagsweep.schemas.version import DOUBTFUL_CELLS
 from lagsweep.sweeps.processes import cpu_count
 
 if TYPE_CHECKING:
@@ -52,7 +54,9 @@ def run(
         options = {"--backend": chosen, "--scheduler": scheduler, "--workers": workers}
         _print_retry(sweep, spec, settings, out, options)
         if plot and sweep.where and sweep.problem.axes:
-            draw(sweep.where)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", DOUBTFUL_CELLS)  # the sweep has said so
+                draw(sweep.where)
             print(f"Map: {plot}")
 
 

@@ -1,7 +1,7 @@
 """What the service says of a job, shared by its routes, its store and the client."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -24,6 +24,9 @@ class JobInfo(BaseModel):
     name: str = Field(default="", description="The spec's `name`.")
     reuse: str | None = Field(default=None, description="The job whose cells it takes.")
     cells_reused: int = Field(default=0, description="How many it has taken so far.")
+    audit: dict[str, Any] | None = Field(
+        default=None, description="The cube's attribute `audit`, once the job is done."
+    )
 
 
 class JobPage(BaseModel):

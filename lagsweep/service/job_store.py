@@ -29,6 +29,11 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         "CREATE INDEX jobs_by_status ON jobs (status)",
     ),
 )
+# For those who fetch a cube without this release's client, which would say more.
+_CORRECTED = (
+    "Its cells are from lagsweep 0.2.0 or earlier, some of whose labels have since been corrected. "
+    "Submit its spec again before you rely on them."
+)
 log = logging.getLogger("lagsweep.service")
 
 
@@ -87,6 +92,9 @@ class JobStore:
 
     def _info(self, text: str) -> JobInfo:
         job = JobInfo.model_validate_json(text)
+        # Those releases stored no version with a job, and no `audit`.
+        if job.cells_done and "audit" not in job.model_fields_set:
+            job.message = f"{job.message} {_CORRECTED}".strip()
         return self._unsaved.get(job.id, job)
 
     def get(self, job_id: str) -> JobInfo | None:

@@ -1,30 +1,30 @@
-"""Warnings about a cube that is unfinished, or that mixes releases."""
+"""Warnings about a cube that is unfinished, or whose labels may be wrong."""
 
+import contextlib
 import math
 import os
 import sys
 import warnings
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from lagsweep.schemas.cube import Regime
-from lagsweep.schemas.version import labels_since_corrected
+from lagsweep.schemas.version import DOUBTFUL_CELLS, affected_sweeps, labels_since_corrected
+from lagsweep.sweeps.root import Root
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from lagsweep.sweeps.root import Root
-
 # On opening, which should take a fraction of a second: some hundred files, or some dozen requests.
 _MOST_CELLS_READ = 2**22
 _MOST_CELLS_FETCHED = 2**18
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# Figures are drawn inside context managers, whose frames are no more the user's than ours are.
+_NOT_THE_USERS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
 _REMEDY = "Wait for its sweep, or resume it."
 
 
-def warn_on_opening(cube: "xr.Dataset", root: "Root", is_remote: bool) -> None:
-    if len(root.releases) > 1 and corrected_labels(root.releases):
-        _warn(corrected_labels(root.releases))
+def warn_on_opening(cube: "xr.Dataset", root: Root, is_remote: bool) -> None:
+    warn_of_labels(root.attributes)
     if root.is_finished or "regime" not in cube:
         return
     # A view, or xarray would keep what is read here and never see the cube fill.
@@ -36,11 +36,21 @@ def warn_on_opening(cube: "xr.Dataset", root: "Root", is_remote: bool) -> None:
         _warn(f"this cube is unfinished: some cells are pending. {_REMEDY}")
 
 
-def warn_if_pending(cube: "xr.Dataset") -> None:
+def warn_before_use(cube: "xr.Dataset") -> None:
     """For the part of a cube that is about to be drawn or exported."""
     if "regime" in cube:
+        warn_of_labels(cube.attrs)
         regimes = cube["regime"].variable[...].values
         _warn_if_any(int((regimes == Regime.PENDING).sum()), regimes.size)
+
+
+warn_if_pending = warn_before_use
+
+
+def warn_of_labels(attributes: Mapping[Any, Any]) -> None:
+    """If a cube with these attributes may have wrong ones."""
+    if warning := corrected_labels(Root({"attributes": attributes}).releases):
+        _warn(warning)
 
 
 def corrected_labels(releases: Iterable[str]) -> str:
@@ -49,8 +59,10 @@ def corrected_labels(releases: Iterable[str]) -> str:
     if not corrected:
         return ""
     return (
-        f"This cube has cells from lagsweep {' and '.join(corrected)}, some of whose labels have "
-        "since been corrected. Sweep into a new store before you rely on them."
+        f"{DOUBTFUL_CELLS} from lagsweep {' and '.join(corrected)}, some of whose labels have "
+        "since been corrected, even where `converged` is true. That affected "
+        f"{affected_sweeps(corrected)}. Before you rely on this cube, run its original spec into "
+        "a new store, and compare the two."
     )
 
 
@@ -71,7 +83,7 @@ def _warn(message: str) -> None:
     """At the user's own line, however deep this call is."""
     level = 1
     frame = sys._getframe()
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back and frame.f_code.co_filename.startswith(_NOT_THE_USERS):
         frame = frame.f_back
         level += 1
     warnings.warn(message, RuntimeWarning, stacklevel=level)

@@ -31,7 +31,7 @@ def open_cube(
 ) -> xr.Dataset:
     """Read lazily. A file's kind is told from its content, whatever it has been named.
 
-    With `warn`, it warns of a cube that is unfinished or mixes releases.
+    With `warn`, it warns of a cube that is unfinished, or whose labels may be wrong.
     """
     mark = b""
     if not is_url(where) and os.path.isfile(where):

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from functools import cache
 
+from lagsweep.schemas.version import DOUBTFUL_CELLS
+
 # The cores are shared out among the processes already.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _NICENESS = 10
@@ -30,8 +32,9 @@ def start_module(
 ) -> subprocess.Popen[bytes]:
     """The module should end when its standard input closes, so that it never outlives this one."""
     search_path = {"PYTHONPATH": os.pathsep.join(filter(None, _import_roots()))}
+    told_already = f"-Wignore:{DOUBTFUL_CELLS}"  # by this process, which has the same stderr
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", name, *arguments],
+        [sys.executable, "-P", told_already, "-m", name, *arguments],
         env={**environment, **ONE_THREAD, **search_path},
         stdin=subprocess.PIPE,
         stdout=output,

@@ -118,5 +118,6 @@ def test_only_unfinished_cubes_warn_old_or_new_large_or_small(
         with pytest.warns(RuntimeWarning, match="unfinished"):
             lagsweep.open(path)
     with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", "This cube has cells from lagsweep 0.1.0")
         lagsweep.open(store)
         lagsweep.open(released / "measures.zarr")

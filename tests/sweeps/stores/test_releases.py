@@ -6,6 +6,7 @@ import warnings
 from contextlib import ExitStack, contextmanager
 
 import pytest
+import xarray as xr
 from distributed import Client, LocalCluster
 
 import lagsweep
@@ -108,7 +109,7 @@ def test_a_resumed_cube_records_each_release_and_warns(released):
 
 def test_a_release_that_only_began_a_cube_is_not_held_against_it(released):
     store = released / "measures.zarr"
-    spec = json.loads(lagsweep.open(store).spec)
+    spec = json.loads(xr.open_zarr(store).spec)
     shutil.rmtree(store / "regime" / "c")
     with warnings.catch_warnings(action="error"):
         cube = lagsweep.run(spec, store, workers=1)
