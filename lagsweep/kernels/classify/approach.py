@@ -24,6 +24,8 @@ _MISS = 0.25  # of the rate
 SHARES_OF_THE_WAY = 3.0 ** -np.arange(20)
 _PULL = (0.5, 1.5)  # times the linear part's
 _ROUNDING = 1e-9  # of a state's peak
+# Of a rate's slopes at the equilibrium. A smooth model's change by about the relative distance.
+_BENT = 0.5
 
 
 def follows_normal_form(
@@ -95,3 +97,26 @@ def way_is_clear(
         # A stronger pull only hastens a node, but may make a focus overshoot.
         clear &= ~(felt & ((pull < _PULL[0]) | (focus & (pull > _PULL[1]))))
     return clear
+
+
+def nearly_linear(
+    program: Program,
+    parameters: np.ndarray,
+    x: np.ndarray,
+    offset: np.ndarray,
+    scale: np.ndarray,
+    exempt: np.ndarray,
+) -> np.ndarray:
+    """Whether the slopes of each rate stay near those at x, all the way in from x + offset.
+
+    A state's size need not be the scale on which the equations bend. Where they bend further in,
+    a small cycle may wait there, hidden under another state's decay. Arrays are (states, cells).
+    """
+    n, n_cells = x.shape
+    points = np.hstack([x + share * offset for share in (0, *SHARES_OF_THE_WAY)])
+    slopes = program.derivatives.matrices(points, np.tile(parameters, points.shape[1] // n_cells))
+    slopes = slopes[:, :n, :n].reshape(len(slopes), n, n, -1, n_cells) * scale[:, None]
+    at_equilibrium = slopes[..., :1, :]
+    change = np.abs(slopes - at_equilibrium).sum(axis=(0, 2))
+    bent = (change > _BENT * np.abs(at_equilibrium).sum(axis=(0, 2))).any(axis=1)
+    return ~(bent & ~exempt).any(axis=0)

@@ -4,8 +4,11 @@ With a long delay, a front can circle the feedback loop and barely feel the one 
 wave then repeats to any tolerance, while its duty cycle drifts at a rate like exp(-lag), until it
 collapses. Its second Floquet multiplier is one to rounding, and no length of run shows that.
 
-So where a loop can hold two fronts, a copy of the trajectory is perturbed, and must come back to
-an unperturbed copy. The cell's own trajectory is left alone.
+A trajectory also lingers on a cycle that repels, if it starts beside an invariant set that holds
+the cycle: two states then move in step, or one hardly moves.
+
+In these cases a copy of the trajectory is perturbed, and must come back to an unperturbed copy. The
+cell's own trajectory is left alone. One that is on the invariant set itself stays there.
 """
 
 import numpy as np
@@ -29,6 +32,11 @@ _FEWEST_PERIODS = 64  # that the copy is given; more once the cell itself has ru
 # to it, is one that a symmetry holds the trajectory on, or one with a narrow basin.
 _DEPARTED = 0.2
 _SOON = 0.1
+# States are in step if their places in their ranges, now and on average, differ by less than this.
+# Further apart, even a weak repulsion changes the figures by more than a verdict allows.
+_IN_STEP = 0.02
+_QUIET = 1e-3  # of the largest amplitude: such a state's changes go unseen beside the others'
+_ROUNDING = 1e-12  # a smaller gap, or amplitude, is that of a trajectory on the invariant set
 
 
 def in_doubt(batch: Batch, window: Window, roots: Spectrum) -> np.ndarray:
@@ -46,6 +54,22 @@ def in_doubt(batch: Batch, window: Window, roots: Spectrum) -> np.ndarray:
     return doubt & (window.returns_per_period > 0) & (batch.layout.points == 1)
 
 
+def beside_invariant_set(batch: Batch, window: Window, lost: np.ndarray) -> np.ndarray:
+    """Whether two states move nearly in step, or one nearly rests. Exactly so does not count."""
+    amplitude = np.where(lost, np.nan, window.relative_amplitude)
+    largest = np.minimum(np.fmax.reduce(amplitude, axis=0), 1)
+    quiet = (amplitude < _QUIET * largest) & (amplitude > _ROUNDING)
+
+    now = batch.plain(batch.state(window.cells)[: len(lost)], window.cells)
+    places = (np.stack([now, window.mean]) - window.low) / (window.high - window.low)
+    places = np.where(amplitude > _ROUNDING, places, np.nan)
+    first, second = np.triu_indices(len(lost), 1)
+    alike = np.abs(places[:, first] - places[:, second]).max(axis=0)
+    opposite = np.abs(places[:, first] + places[:, second] - 1).max(axis=0)
+    gap = np.minimum(alike, opposite)
+    return np.asarray(quiet.any(axis=0) | ((gap < _IN_STEP) & (gap > _ROUNDING)).any(axis=0))
+
+
 def attracts(
     batch: Batch,
     window: Window,
@@ -53,8 +77,12 @@ def attracts(
     section: Section,
     returns: np.ndarray,
     tolerance: np.ndarray,
+    lingering: np.ndarray,
 ) -> np.ndarray:
-    """(cells,), for a window of periodic cells, observed with this section and these returns."""
+    """(cells,), for a window of periodic cells, observed with this section and these returns.
+
+    A cell that may be `lingering` beside an invariant set proves nothing by having stayed.
+    """
     n = len(window)
     copies = batch.fork(np.tile(window.cells, 2), batch.integrator)
     copies.set_tolerance(np.arange(2 * n), np.tile(np.minimum(tolerance, _RTOL), 2))
@@ -78,6 +106,7 @@ def attracts(
 
         elapsed = plain.end - window.end[rows]
         departed = ~(apart < _DEPARTED) & (elapsed < _SOON * window.end[rows])
+        departed &= ~lingering[rows]
         verdict[rows] = (apart < _RETURNED) | (departed & (plain.returns_per_period > 0))
         alive = copies.alive(rows) & copies.alive(n + rows)
         rows = rows[~verdict[rows] & alive & (elapsed < horizon[rows])]
@@ -88,7 +117,9 @@ def attracts(
 def _perturb(copies: Batch, cells: np.ndarray, window: Window) -> None:
     """Shifts each state's levels, with its history, by shares that are special to no symmetry."""
     direction = np.cos(1.0 + np.arange(len(window.mean)))[:, None]
-    shift = _PERTURBATION * direction * np.minimum(window.relative_amplitude, 1) * window.unit
+    amplitude = np.maximum(window.relative_amplitude, window.least_amplitude(window.rare))
+    amplitude = np.where(window.relative_amplitude > _ROUNDING, np.minimum(amplitude, 1), 0)
+    shift = _PERTURBATION * direction * amplitude * window.unit
     extremes = np.stack([window.low_level, window.high_level])
     stretch(copies, cells, extremes, extremes + np.where(window.rare | window.deep, 0, shift))
     restore_totals(copies, cells)

@@ -5,7 +5,7 @@ Every choice is made per cell from that cell's own trajectory, so no result depe
 
 import numpy as np
 
-from lagsweep.kernels.classify.attraction import attracts, in_doubt
+from lagsweep.kernels.classify.attraction import attracts, beside_invariant_set, in_doubt
 from lagsweep.kernels.classify.cycles import CycleEvidence, Movement, MovingVerdict
 from lagsweep.kernels.classify.equilibrium import EquilibriumEvidence
 from lagsweep.kernels.classify.floquet import LockedOrbits
@@ -168,11 +168,19 @@ class Classifier:
         """Of the cells that the verdict calls moving, those whose motion also attracts."""
         moving = verdict.moving.copy()
         # Where moves of the shortcut have measured the multiplier, it is known to attract.
-        doubtful = moving & ~movement.on_cycle & verdict.periodic
-        doubtful &= in_doubt(self.batch, window, roots)
+        doubtful = ~movement.on_cycle & in_doubt(self.batch, window, roots)
+        lingering = self.may_linger(window, roots)
+        doubtful = (doubtful | lingering) & moving & verdict.periodic
         if doubtful.any():
-            moving[doubtful] = self.attracts(window[doubtful])
+            moving[doubtful] = self.attracts(window[doubtful], lingering[doubtful])
         return moving
+
+    def may_linger(self, window: Window, roots: Spectrum) -> np.ndarray:
+        """In a continuum of cycles, nothing brings a perturbed copy back, and nothing repels."""
+        isolated = ~(roots.neutral | roots.continuum) & (window.returns_per_period > 0)
+        if self.batch.layout.points > 1:
+            return np.zeros(len(window), bool)
+        return isolated & beside_invariant_set(self.batch, window, self.lost[:, window.cells])
 
     def solves_for_cycle(self, window: Window, moving: np.ndarray) -> np.ndarray:
         """Writes the slow cells whose cycle collocation settles, and returns which they are.
@@ -210,7 +218,7 @@ class Classifier:
             self.verdicts.moving(one, lost[:, [row]], yes, yes, roots)
         return solved
 
-    def attracts(self, window: Window) -> np.ndarray:
+    def attracts(self, window: Window, lingering: np.ndarray) -> np.ndarray:
         cells = window.cells
         schedule = self.schedule
         return attracts(
@@ -220,6 +228,7 @@ class Classifier:
             schedule.section[cells],
             schedule.returns[cells],
             schedule.tolerance[cells],
+            lingering,
         )
 
     def reason_to_give_up(self, window: Window) -> np.ndarray:

@@ -29,6 +29,10 @@ _NOT_ADDING_UP = 0.1
 _LOOSEST_PERIOD = 10 * SAME_RETURN  # a mismatch up to which a period is reported, if unconverged
 # A spiral that has had fewer of its equilibrium's e-folding times than this looks like a cycle.
 _E_FOLDS = 2
+# A state that moves on by this share of its own range each round, and by as much of its last move,
+# is drifting. Errors of rounding, which may keep their sign too, stay under _ROUNDING of its size.
+_ONWARD = 0.5
+_ROUNDING = 1e-13
 _LONG_RUN = 20_000  # steps: some hundreds of turns
 # Irregular motion beside a stable equilibrium may be a transient, so it must last longer.
 _LONG_RUN_BESIDE_STABLE = 300_000
@@ -46,11 +50,12 @@ class Movement:
     contracting: np.ndarray  # they have not, but the changes are small and dying out
     irregular: np.ndarray  # the range has held, and the longest window shows no period
     out_of_budget: np.ndarray  # the budget is spent, and the motion is contracting or irregular
+    drifts: np.ndarray  # a state creeps one way, too slowly for the figures to show it
 
     @property
     def candidate(self) -> np.ndarray:
         cycle = self.on_cycle | self.limited_by_rounding | self.repeats
-        return cycle | self.irregular | self.out_of_budget
+        return (cycle | self.irregular | self.out_of_budget) & ~self.drifts
 
 
 @dataclass
@@ -100,6 +105,7 @@ class CycleEvidence:
             window.rare, 0, (window.centroid - before.centroid) / window.coordinate_unit
         )
         turned = (drift * self.drift[:, cells]).cumsum(axis=0)[-1] < 0
+        drifts = self._drifts(window, lost, drift)
         self.drift[:, cells] = drift
 
         # Either the figures held over a long stretch, or their drift projects to as little.
@@ -137,7 +143,18 @@ class CycleEvidence:
             irregular=no_period & self.schedule.long_enough(window),
             out_of_budget=self.schedule.out_of_budget(cells)
             & (contracting | (no_period & ~near_equilibrium)),
+            drifts=drifts,
         )
+
+    def _drifts(self, window: Window, lost: np.ndarray, drift: np.ndarray) -> np.ndarray:
+        """Judges the states that take little part in the motion, each against its own range."""
+        before = self.drift[:, window.cells]
+        minor = ~lost & (window.relative_amplitude < window.least_amplitude(lost))
+        least = np.maximum(_ONWARD * 2 * window.half_range / window.coordinate_unit, _ROUNDING)
+        # In the first rounds a move is not yet known, and counts as a drift.
+        moves = ~(np.abs(drift) <= least) & (window.half_range > 0)
+        dying_out = drift / before < _ONWARD
+        return np.asarray((minor & moves & ~dying_out).any(axis=0))
 
     def verdict(
         self, window: Window, movement: Movement, roots: Spectrum, near_equilibrium: np.ndarray

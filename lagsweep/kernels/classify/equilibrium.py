@@ -1,7 +1,8 @@
 """Evidence that a trajectory is bound for an equilibrium.
 
 A stable equilibrium proves nothing about one history. The trajectory must also have arrived, or be
-seen to close in as the equilibrium's rightmost root predicts (`approach.py`).
+seen to close in as the equilibrium's rightmost root predicts (`approach.py`). No state vouches
+for another: each must keep pace, and the equations must be nearly linear on the way in.
 
 A state's distance is relative to its room between the equilibrium and its edge. Where there is
 none, as when it dies out, the distance is relative to the state's peak. So it is
@@ -15,7 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagsweep.kernels.classify.approach import follows_normal_form, spirals_in, way_is_clear
+from lagsweep.kernels.classify.approach import (
+    follows_normal_form,
+    nearly_linear,
+    spirals_in,
+    way_is_clear,
+)
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Control
@@ -34,6 +40,7 @@ _LEAST_SCALE = 1e-4  # of the peak, for Newton's steps in a state that is dying 
 _STOPPED = 1e-3  # a window's relative range, below which its mean is good to a figure's tolerance
 _SAME_EQUILIBRIUM = 1e-9  # Newton's method is good to a hundredth of this
 _SHRINKING = 0.5  # per round
+_SLOWEST_PACE = 0.95  # per round: the least shrinking that a verdict on a spiral rests on
 _UNDERFLOWED = 1e-90  # a distance so small may no longer be seen to shrink
 _NOT_GROWING = 1 + 1e-12  # but for rounding
 _NONZERO = 1e-300
@@ -111,6 +118,7 @@ class EquilibriumEvidence:
         # A trajectory that decays faster than it turns is measured as at a node.
         focus = (roots.deciding.imag > np.abs(roots.deciding.real)) & ~roots.continuum
 
+        in_pace = self._keep_pace(cells, distances, absent)
         arrived = self._arrived(cells, distances, roots, absent)
         moves = np.abs(window.mean - self.mean[:, cells])
         still = (moves <= _STILL * distances.scale).all(axis=0)
@@ -122,15 +130,29 @@ class EquilibriumEvidence:
         arrived &= roots.stable & (still | ~roots.continuum) & ~afar
         # Exactly on a boundary the root decides nothing, and only the closing in counts.
         closing = self._closing_in(window, distances, roots, focus) & (roots.stable | roots.neutral)
+        closing &= in_pace
         # From afar, only a node is sure not to be overshot.
         closing &= ~afar | (roots.stable & (roots.deciding.imag == 0) & ~roots.continuum)
         bound = near & (arrived | closing) & (absent | ~singular).all(axis=0)
 
+        outer = np.where(window.ceiling - x > x - window.floor, window.ceiling, window.floor)
+        regular = bound & ~roots.continuum & ~singular.any(axis=0) & (distances.largest > 0)
+        linear = regular & roots.stable
+        if linear.any():
+            # The rate of a state that dies out vanishes with it, and `way_is_clear` judges that.
+            dying = self.coordinates.has_edge & distances.by_peak
+            bound[linear] = nearly_linear(
+                self.batch.program,
+                self.batch.parameters[:, cells[linear]],
+                x[:, linear],
+                (outer - x)[:, linear],
+                distances.scale[:, linear],
+                dying[:, linear],
+            )
+
         furthest = np.where(afar & ~distances.afar, 0, distances.each).argmax(axis=0)
-        unsure = bound & distances.by_peak[furthest, np.arange(len(cells))]
-        unsure &= ~roots.continuum & ~singular.any(axis=0) & (distances.largest > 0)
+        unsure = bound & regular & distances.by_peak[furthest, np.arange(len(cells))]
         if unsure.any():
-            outer = np.where(window.ceiling - x > x - window.floor, window.ceiling, window.floor)
             bound[unsure] = way_is_clear(
                 self.batch.program,
                 self.batch.parameters[:, cells[unsure]],
@@ -204,6 +226,18 @@ class EquilibriumEvidence:
         same = (now == self.log_size[:, cells]).all(axis=0)
         self.log_size[:, cells] = now
         return np.asarray(same)
+
+    def _keep_pace(
+        self, cells: np.ndarray, distances: _Distances, absent: np.ndarray
+    ) -> np.ndarray:
+        """Whether every state has arrived, or closes in at half the furthest one's rate or more."""
+        now = distances.each
+        before = self.distances[:, cells]
+        pace = np.sqrt(np.minimum(distances.largest / before.max(axis=0), _SLOWEST_PACE))
+        # Beside an old peak, only shrinking shows that a state has not stopped short.
+        tied = self.batch.totals[cells].weights.any(axis=0)
+        there = now < np.where(distances.by_peak & ~tied, _UNDERFLOWED, _ARRIVED)
+        return np.asarray((there | absent | (now <= pace * before)).all(axis=0))
 
     def _arrived(
         self, cells: np.ndarray, distances: _Distances, roots: Spectrum, absent: np.ndarray

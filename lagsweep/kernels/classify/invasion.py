@@ -1,7 +1,8 @@
 """Evidence that a state is on its way to an edge while the others keep moving.
 
 Once a state is too rare to act on the others, the slope of its logarithm is its invasion exponent
-on their attractor. Being small is no evidence; the same negative slope in two rounds is.
+on their attractor. Being small is no evidence; the same negative slope in two rounds is, if
+the state also falls within the window.
 
 Beside a denominator that vanishes with them, rare states still act on each other through their
 ratios. There the slope holds for good only if no ratio is on its way to change a rate.
@@ -72,7 +73,9 @@ class InvasionEvidence:
         drop = self.level[:, cells] - level
         exponent = -drop / (time - self.time[:, cells])
         holds = np.abs(exponent / self.exponent[:, cells] - 1) < _SAME_EXPONENT
-        declining = holds & (drop > _LEAST_DROP)
+        # Two windows may catch a state that bursts and crashes, each time on its way back up.
+        recovering = np.where(upper, -window.trend, window.trend) > 0
+        declining = holds & (drop > _LEAST_DROP) & ~recovering
         if batch.program.ratios:
             declining &= self._ratios_hold(window, drop)
         declining &= ~self._hump_ahead(window, declining & window.rare, exponent)

@@ -124,10 +124,22 @@ def _find_period(
     last.period = period
     amplitudes = (figures.high_level - figures.low_level)[part.section, :, np.arange(len(rows))].T
     last.amplitude_rate = np.where(per_period == 1, _gain_per_return(amplitudes) / period, np.nan)
+    span = np.where(repeats, per_period, len(durations) // 2)
+    later, earlier = (_centroid(arcs, durations, k * span, (k + 1) * span) for k in (0, 1))
+    window.trend[:, rows] = levels(later) - levels(earlier)
     window.mismatch[rows] = mismatch
     window.separation[rows] = separation
     for name in _PERIODIC_FIGURES:
         getattr(window, name)[..., rows[repeats]] = getattr(last, name)[..., repeats]
+
+
+def _centroid(
+    arcs: Arcs, durations: np.ndarray, nearest: np.ndarray, beyond: np.ndarray
+) -> np.ndarray:
+    """The time average over a run of arcs, which are counted back from the last."""
+    age = np.arange(len(durations))[::-1, None]
+    chosen = (age >= nearest) & (age < beyond)
+    return _merged(arcs, chosen).moment / np.where(chosen, durations, 0).cumsum(axis=0)[-1]
 
 
 def _short_period(window: Window, arcs: Figures) -> tuple[np.ndarray, ...]:

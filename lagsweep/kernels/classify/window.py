@@ -71,6 +71,7 @@ class Window:
     mismatch: np.ndarray  # how far one period's figures are from the last one's
     separation: np.ndarray  # how far they are from repeating in fewer returns
     amplitude_rate: np.ndarray  # d log(amplitude)/dt of the section's component; NaN unless even
+    trend: np.ndarray  # each level's gain in a period, or in half the returns; NaN with too few
 
     @property
     def duration(self) -> np.ndarray:
@@ -107,7 +108,7 @@ class Window:
         high = own.high_level - other.high_level
         low = own.low_level - other.low_level
         span = np.maximum(
-            2 * self.half_range, self._least_amplitude(ignored) * self.coordinate_unit
+            2 * self.half_range, self.least_amplitude(ignored) * self.coordinate_unit
         )
         weight = np.where(ignored, 0, 1 / span)
         weight = weight[:, None] if high.ndim == 3 else weight
@@ -116,7 +117,7 @@ class Window:
         extremes = self.relative_change(high, low, ignored)
         return np.maximum(np.maximum(extremes, centroid.max(axis=0)), duration)
 
-    def _least_amplitude(self, ignored: np.ndarray) -> np.ndarray:
+    def least_amplitude(self, ignored: np.ndarray) -> np.ndarray:
         return LEAST_AMPLITUDE * np.minimum(
             np.where(ignored, 0, self.relative_amplitude).max(axis=0), 1
         )
@@ -127,7 +128,7 @@ class Window:
         The changes are (components, ..., cells), and the result (..., cells). A peak counts in
         full however deep the trough is.
         """
-        span = np.maximum(self.relative_amplitude, self._least_amplitude(ignored)) * self.unit
+        span = np.maximum(self.relative_amplitude, self.least_amplitude(ignored)) * self.unit
         unit = self.unit
         if high.ndim == 3:
             span, ignored, unit = (array[:, None] for array in (span, ignored, unit))
@@ -193,4 +194,5 @@ def summarise(
         mismatch=np.full(len(cells), np.inf),
         separation=np.full(len(cells), np.inf),
         amplitude_rate=np.full(len(cells), np.nan),
+        trend=np.full(mean.shape, np.nan),
     )

@@ -43,4 +43,27 @@ static ROUTINE bool way_is_clear(Path& path, const double* x, const double* offs
   return true;
 }
 
+static ROUTINE bool nearly_linear(const Path& path, const double* x, const double* offset,
+                                  const double* scale, const bool* exempt) {
+  double at_equilibrium[1 + DELAYS][ORDER][ORDER], slopes[1 + DELAYS][ORDER][ORDER];
+  derivatives::matrices(path, x, &at_equilibrium[0][0][0]);
+  ROLLED for (int k = 0; k < N_SHARES_OF_THE_WAY; k++) {
+    double probe[STATES];
+    FOR_STATES(i) probe[i] = x[i] + SHARES_OF_THE_WAY[k] * offset[i];
+    derivatives::matrices(path, probe, &slopes[0][0][0]);
+    FOR_STATES(i) {
+      double change = 0;
+      double size = 0;
+      ROLLED for (int d = 0; d <= DELAYS; d++) {
+        FOR_STATES(j) {
+          change += v_abs(slopes[d][i][j] - at_equilibrium[d][i][j]) * scale[j];
+          size += v_abs(at_equilibrium[d][i][j]) * scale[j];
+        }
+      }
+      if (!exempt[i] && change > BENT * size) return false;
+    }
+  }
+  return true;
+}
+
 }  // namespace approach

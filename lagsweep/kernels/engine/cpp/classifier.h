@@ -52,6 +52,7 @@ struct Classifier {
     const Spectrum& roots = surrounded.find(path, window, lost);
     bool converged = cycles::converged(path, window, movement, roots, approached.near);
     bool doubtful = !movement.on_cycle && attraction::in_doubt(path, window, roots);
+    doubtful |= attraction::beside_invariant_set(path, window, lost);
     path.hard |= roots.neutral() || (converged ? doubtful : movement.limited_by_rounding);
     if (!converged) return false;
     verdicts::equilibrium(result, surrounded.x, roots);

@@ -5,9 +5,9 @@ namespace cycles {
 
 struct Movement {
   double change;
-  bool wanders, on_cycle, limited_by_rounding, repeats;
+  bool wanders, on_cycle, limited_by_rounding, repeats, drifts;
 
-  METHOD bool candidate() const { return on_cycle || limited_by_rounding || repeats; }
+  METHOD bool candidate() const { return (on_cycle || limited_by_rounding || repeats) && !drifts; }
 };
 
 INLINE bool accounted(const Window& window, const bool* lost) {
@@ -25,11 +25,17 @@ struct Evidence {
                          double floquet_gap) {
     bool above_noise = window.largest_amplitude(lost) > LEAST_AMPLITUDE_IN_TOLERANCES * tolerance;
     double change = window.distance(figures, lost, window.figures);
+    double least_amplitude = window.least_amplitude(lost);
     double onward = 0;
+    bool drifts = false;
     FOR_STATES(i) {
       double moved = (window.figures.centroid[i] - figures.centroid[i]) / window.coordinate_unit[i];
       if (window.rare[i]) moved = 0;
       onward += moved * drift[i];
+      bool minor = !lost[i] && window.relative_amplitude(i) < least_amplitude;
+      double least = v_max(ONWARD * 2 * window.half_range[i] / window.coordinate_unit[i], ROUNDING);
+      bool moves = !(v_abs(moved) <= least) && window.half_range[i] > 0;
+      drifts |= minor && moves && !(moved / drift[i] < ONWARD);
       drift[i] = moved;
     }
     figures = window.figures;
@@ -44,6 +50,7 @@ struct Evidence {
 
     Movement movement;
     movement.change = change;
+    movement.drifts = drifts;
     movement.wanders = onward < 0 && !(change < SMALL_CHANGE);
     movement.on_cycle = distance < CYCLE_RTOL;
     movement.limited_by_rounding = distance < LINEAR_RANGE && tolerance <= MIN_RTOL;

@@ -56,6 +56,7 @@ struct Evidence {
     if (near) update_roots(path, now);
     bool focus = spectrum.deciding.im > v_abs(spectrum.deciding.re);
 
+    bool in_pace = keep_pace(now);
     bool arrived = has_arrived(now);
     bool still = true;
     FOR_STATES(i) {
@@ -66,19 +67,24 @@ struct Evidence {
     bool from_afar = any_of(now.afar);
     arrived &= spectrum.stable() && !from_afar;
     bool closing = closing_in(window, now, focus) && (spectrum.stable() || spectrum.neutral());
+    closing &= in_pace;
     closing &= !from_afar || (spectrum.stable() && spectrum.deciding.im == 0);
     if (!(near && (arrived || closing))) return false;
 
     double counted[STATES], offset[STATES];
+    bool dying[STATES];
     FOR_STATES(i) {
+      dying[i] = has_edge(i) && now.by_peak[i];
       counted[i] = from_afar && !now.afar[i] ? 0 : now.each[i];
       double above = window.ceiling[i] - now.x[i];
       double below = window.floor[i] - now.x[i];
       offset[i] = above > -below ? above : below;
     }
+    if (!(largest(now.each) > 0)) return true;
+    if (spectrum.stable() && !approach::nearly_linear(path, now.x, offset, now.scale, dying))
+      return false;
     int furthest = place_of_largest(counted);
-    bool unsure = now.by_peak[furthest] && largest(now.each) > 0;
-    return !unsure || approach::way_is_clear(path, now.x, offset, furthest, focus);
+    return !now.by_peak[furthest] || approach::way_is_clear(path, now.x, offset, furthest, focus);
   }
 
   static METHOD void locate(Path& path, const Window& window, const double* peak, double* x) {
@@ -134,6 +140,15 @@ struct Evidence {
       log_size[i] = size;
     }
     return same;
+  }
+
+  METHOD bool keep_pace(const Distances& now) const {
+    double pace = v_sqrt(v_min(largest(now.each) / largest(distances), SLOWEST_PACE));
+    FOR_STATES(i) {
+      bool there = now.each[i] < (now.by_peak[i] ? UNDERFLOWED : ARRIVED);
+      if (!(there || now.each[i] <= pace * distances[i])) return false;
+    }
+    return true;
   }
 
   METHOD bool has_arrived(const Distances& now) {

@@ -39,7 +39,8 @@ struct Evidence {
       double drop = level[i] - now;
       double slope = -drop / (when - time[i]);
       bool holds = v_abs(slope / exponent[i] - 1) < SAME_EXPONENT;
-      lost[i] = window.rare[i] && holds && drop > LEAST_DROP;
+      bool recovering = (upper ? -window.trend[i] : window.trend[i]) > 0;
+      lost[i] = window.rare[i] && holds && drop > LEAST_DROP && !recovering;
       level[i] = now;
       time[i] = when;
       exponent[i] = slope;

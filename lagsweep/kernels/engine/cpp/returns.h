@@ -81,6 +81,13 @@ INLINE bool contained(const Window& window, const Arc& cycle, const Arc& tail) {
   return true;
 }
 
+// The level of a state's time average, over the `count` arcs that end with `last`.
+static ROUTINE double mean_level(const Return* last, int count, int i) {
+  double moment = 0;
+  ROLLED for (int k = 1 - count; k <= 0; k++) moment += last[k].arc.moment[i];
+  return coordinates::level(i, moment / (last->time - last[-count].time));
+}
+
 static ROUTINE void read_window(const Path& path, double start, Window& window) {
   const auto& observer = path.cell.observer;
   const Return* seen = reinterpret_cast<const Return*>(path.arcs);
@@ -103,7 +110,10 @@ static ROUTINE void read_window(const Path& path, double start, Window& window) 
   const Return* last = seen + window.n_returns - 1;
   int per_period = short_period(window, last + 1 - n_arcs, n_arcs);
   Arc cycle = merged(last + 1 - per_period, per_period - 1, last->arc);
-  if (!(window.mismatch < SIMILAR_RETURN && contained(window, cycle, tail))) return;
+  bool repeats = window.mismatch < SIMILAR_RETURN && contained(window, cycle, tail);
+  int span = repeats ? per_period : n_arcs / 2;
+  FOR_STATES(i) window.trend[i] = mean_level(last, span, i) - mean_level(last - span, span, i);
+  if (!repeats) return;
 
   double period = last->time - last[-per_period].time;
   window.describe(path, cycle, period);

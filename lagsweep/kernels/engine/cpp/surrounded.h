@@ -53,4 +53,23 @@ INLINE bool in_doubt(const Path& path, const Window& window, const Spectrum& roo
   return loop >= LONG_LOOP && (positive_feedback || window.period() < 2 * lag);
 }
 
+static ROUTINE bool beside_invariant_set(const Path& path, const Window& window, const bool* lost) {
+  double largest = v_min(window.largest_amplitude(lost), 1);
+  double now[STATES], mean[STATES];
+  FOR_STATES(i) {
+    bool moves = !lost[i] && window.relative_amplitude(i) > ROUNDING;
+    if (moves && window.relative_amplitude(i) < QUIET * largest) return true;
+    double range = moves ? window.high[i] - window.low[i] : not_a_number();
+    now[i] = (path.plain(i, path.state(i)) - window.low[i]) / range;
+    mean[i] = (window.mean[i] - window.low[i]) / range;
+    ROLLED for (int j = 0; j < i; j++) {
+      double alike = v_max(v_abs(now[i] - now[j]), v_abs(mean[i] - mean[j]));
+      double opposite = v_max(v_abs(now[i] + now[j] - 1), v_abs(mean[i] + mean[j] - 1));
+      double gap = v_min(alike, opposite);
+      if (gap < IN_STEP && gap > ROUNDING) return true;
+    }
+  }
+  return false;
+}
+
 }  // namespace attraction

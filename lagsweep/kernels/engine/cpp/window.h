@@ -18,6 +18,7 @@ struct Window {
   bool deep[STATES], rare[STATES];
   int section, n_returns, returns_per_period;
   double mismatch, separation, amplitude_rate;
+  double trend[STATES];
 
   METHOD double duration() const { return end - start; }
   METHOD double period() const { return figures.duration; }
@@ -77,6 +78,7 @@ struct Window {
     describe(path, whole, duration());
     FOR_STATES(i) {
       floor[i] = low[i];
+      trend[i] = not_a_number();
       ceiling[i] = high[i];
       double edge = nearest_edge(i, mean[i]);
       double from_edge = v_max(v_abs(ceiling[i] - edge), v_abs(floor[i] - edge));
