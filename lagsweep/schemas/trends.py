@@ -23,6 +23,7 @@ _FADED = 1e-14  # of its size: the rest of a fading term is lost in rounding
 # power of t, and no path would be followed to its end.
 _SLOWEST_FADING = 1e4
 _NEAR = 1e-3
+_HALFWAY = 0.5
 _LADDER = np.append(0.0, 2.0 ** np.arange(-30, 61))[:, None]  # waits that span any unit of time
 _RUNG = np.linspace(0, 1, 17)[:, None]  # shares of one wait, or of one period
 _LAST_RUNGS = 4  # on which a term must be constant
@@ -44,7 +45,7 @@ class Trend:
         value: The constant part, where it is a known number; else NaN.
         alternates: Whether the node changes sign when shifted by half its period.
         fades: Whether the form is only a limit, reached to rounding at `end`.
-        last_zero: The last time at which a part of the node is known to pass zero.
+        last_zero: The last time at which a part of the node is known to pass zero, or to turn.
     """
 
     end: Any = 0.0
@@ -322,13 +323,15 @@ class Trends:
         finer = evaluate(node, self.values, origin + low + _RUNG * width)
         share = np.append(_RUNG, 1.0)[_first_to_stay(np.abs(finer - limit) <= tolerance)]
         end = origin + low + share * width
+        # A pulse between two steep turns may lie between two rungs, but not after the later turn.
+        turned = origin + waits[_first_to_stay(distance <= _HALFWAY * greatest)]
         switch = node.op in _SIDES
         return Trend(
             end=np.where(settles, end, trend.end),
             period=np.where(settles, 0.0, np.nan),
             value=np.where(settles, limit, np.nan),
             fades=settles & (not switch),
-            last_zero=np.where(settles & switch, end, origin),
+            last_zero=np.where(settles, end if switch else np.minimum(turned, end), origin),
         )
 
 

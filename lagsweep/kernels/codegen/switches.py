@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import sympy
 
-from lagsweep.kernels.codegen.functions import Elementary, Exp, Log, Pow, Sqrt, elementary
+from lagsweep.kernels.codegen.functions import Elementary, Log, Pow, Sqrt, elementary
 from lagsweep.kernels.codegen.symbolic import TIME, ZERO, symbol
 from lagsweep.kernels.codegen.terms import is_constant
+from lagsweep.kernels.codegen.turns import SATURATING, is_linear_in_time, turns
 
 Step, Heaviside, Sign, Floor, If = map(elementary, ("step", "heaviside", "sign", "floor", "if"))
 JUMPS = (Step, Heaviside, Sign, Floor)
@@ -85,20 +86,20 @@ class Switches:
         return If(Heaviside(self._sign(args[0] - args[1])), larger, smaller)
 
     def _mark_pulses(self, function: type, args: list[sympy.Expr], within: bool) -> None:
-        """Smooth pulses in time have no switch, so one is put at their peak for steps to land on.
+        """Smooth pulses in time have no switch, so one is put at each turn for steps to land on.
 
-        Such are exp(-(t - c)^2/w), and sharp functions of a sine.
+        Such are exp(-(t - c)^2/w), products of steep sigmoids, and sharp functions of a sine.
         """
-        sharp = function in (Exp, Pow) or (function is sympy.Pow and args[1] >= _SHARP_POWER)
+        sharp = function in (*SATURATING, Pow) or (function is sympy.Pow and args[1] >= _SHARP_POWER)
         call = function(*args)
         if holds_state(call):
             return
         waves = call.atoms(_Sin, _Cos) if sharp or within else set()
         for wave in sorted(waves, key=sympy.default_sort_key):
-            if _is_linear_in_time(wave.args[0]):
+            if is_linear_in_time(wave.args[0]):
                 self._mode(wave.args[0] * (2 / math.pi), True)
-        if function is sympy.Pow and args[1] % 2 == 0 and _is_linear_in_time(args[0]):
-            self._sign(args[0])
+        for turn in turns(call):
+            self._sign(turn)
 
     def _sign(self, g: sympy.Expr) -> sympy.Expr:
         """Switches on one surface share a mode, so that a path can slide on it."""
@@ -125,7 +126,3 @@ def _holds(expr: sympy.Expr, *arrays: str) -> bool:
 def _moves(expr: sympy.Expr) -> bool:
     """Whether it changes within a step, as parameters and modes do not."""
     return holds_state(expr) or expr.has(TIME)
-
-
-def _is_linear_in_time(expr: sympy.Expr) -> bool:
-    return Switch(expr, False).timed and expr.diff(TIME) != ZERO
