@@ -14,6 +14,7 @@ from lagsweep.kernels.classify.lyapunov import measure_lyapunov
 from lagsweep.kernels.classify.outputs import with_outputs
 from lagsweep.kernels.classify.patterns import SpatialClassifier
 from lagsweep.kernels.classify.peaks import measure_peaks
+from lagsweep.kernels.classify.refinement import REFINEMENT, meshes_agree
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.engine.pool import Pool, covers
 from lagsweep.kernels.gamma_verdicts import without_helpers
@@ -21,6 +22,7 @@ from lagsweep.kernels.helper_states import Group, run_groups
 from lagsweep.kernels.integrate.backends.base import CompiledBackend
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.integrate.rest import starts_at_rest
 from lagsweep.kernels.tally import Tally
 from lagsweep.schemas.cube import OUTPUTS, Reason, Regime, blank_cells
 from lagsweep.schemas.forcing import Forcing, forcing_of
@@ -50,6 +52,8 @@ def label_cells(
     """`parameters` is (parameters, cells); each result has the cell first."""
     if integrator.program.system.gamma_delays:
         return _label_with_helper_states(integrator, parameters, measure, tally)
+    if integrator.program.system.spatial:
+        return _label_on_two_meshes(integrator, parameters, measure, tally)
     backend = integrator.backend
     if not (isinstance(backend, CompiledBackend) and labels_in_kernel(integrator, measure)):
         return label_on_host(integrator, parameters, measure, tally)
@@ -59,6 +63,21 @@ def label_cells(
         finish = label_on_host if backend.cpu is backend else label_cells
         on_cpu = replace(integrator, backend=backend.cpu)
         _fill(values, left, finish(on_cpu, parameters[:, left], (), tally))
+    return values
+
+
+@np.errstate(all="ignore")
+def _label_on_two_meshes(
+    integrator: Integrator, parameters: np.ndarray, measure: Collection[str], tally: Tally | None
+) -> Values:
+    """The finer one only says which patterns are `resolved`."""
+    values = label_on_host(integrator, parameters, measure, tally)
+    cells = np.flatnonzero(values["patterned"] & values["resolved"])
+    if cells.size:
+        program = integrator.program.on_mesh(REFINEMENT * integrator.program.layout.points)
+        fine = label_on_host(replace(integrator, program=program), parameters[:, cells])
+        coarse = {name: array[cells] for name, array in values.items()}
+        values["resolved"][cells] = meshes_agree(coarse, fine)
     return values
 
 
@@ -90,7 +109,7 @@ def label_in_kernel(
     groups = []
     for program, cells in integrator.program.by_start(parameters):
         own = replace(integrator, program=program)
-        cells = cells[~_conserving(program, parameters)[cells]]
+        cells = cells[~_for_the_host(program, parameters)[cells]]
         if cells.size == n_cells > 0:  # as is usual, and then nothing need be copied
             return _run(Pool(own, parameters), tally)
         if cells.size:
@@ -106,10 +125,15 @@ def _run(pool: Pool, tally: Tally | None) -> Values:
         return pool.run()
 
 
-def _conserving(program: Program, parameters: np.ndarray) -> np.ndarray:
-    """(cells,): which have a conserved total."""
+def _for_the_host(program: Program, parameters: np.ndarray) -> np.ndarray:
+    """(cells,): which have a conserved total, or start at rest."""
+
+    def special(block: np.ndarray) -> np.ndarray:
+        conserving = program.invariants.weights(block).any(axis=(0, 1))
+        return np.asarray(conserving | starts_at_rest(program, block))
+
     blocks = np.array_split(parameters, 1 + parameters.shape[1] // _CELLS_IN_CACHE, axis=1)
-    return np.concatenate([program.invariants.weights(p).any(axis=(0, 1)) for p in blocks])
+    return np.concatenate(list(map(special, blocks)))
 
 
 def label_on_host(

@@ -7,6 +7,7 @@ from lagsweep.kernels.codegen.initial_history import history_at
 from lagsweep.kernels.helper_states import Group, run_groups
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.integrate.rest import starts_at_rest
 from lagsweep.schemas.outputs import evaluate_output
 
 _BYTES_PER_SAMPLE = 24  # the kernel's output, a launch's copy of it, and its conversion
@@ -28,8 +29,12 @@ def sample_trajectories(
         for index, time in enumerate(times[:first_ahead]):
             values[:, cells, index] = history_at(program.system, batch.parameters, time, time == 0)
         if first_ahead < len(times):
+            valid = batch.alive(np.arange(len(cells)))
             ahead = batch.sample(np.arange(len(cells)), times[first_ahead:])
-            values[:, cells, first_ahead:] = ahead
+            resting = starts_at_rest(program, batch.parameters) & valid
+            values[:, cells, first_ahead:] = np.where(
+                resting[:, None], batch.start[..., None], ahead
+            )
 
     in_batches(integrator, parameters, integrate, _BYTES_PER_SAMPLE * observed * len(times))
     return values

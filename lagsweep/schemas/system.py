@@ -129,7 +129,7 @@ class System:
     @cached_property
     def _identity(self) -> str:
         prose = {"name", "description", "citation", "meanings", "symbols", "units", "parameters"}
-        return json.dumps([self.model.model_dump(exclude=prose), self.parameters])
+        return json.dumps([self.model.model_dump(exclude=prose), self.parameters, self.points])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and self._identity == other._identity

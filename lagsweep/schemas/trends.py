@@ -45,7 +45,8 @@ class Trend:
         value: The constant part, where it is a known number; else NaN.
         alternates: Whether the node changes sign when shifted by half its period.
         fades: Whether the form is only a limit, reached to rounding at `end`.
-        last_zero: The last time at which a part of the node is known to pass zero, or to turn.
+        last_zero: The last time at which a part of the node is known to pass zero.
+        turned: A time by which each fading part has come halfway to its limit.
     """
 
     end: Any = 0.0
@@ -55,6 +56,7 @@ class Trend:
     alternates: Any = np.False_
     fades: Any = np.False_
     last_zero: Any = 0.0
+    turned: Any = 0.0
 
     @property
     def constant(self) -> Any:
@@ -98,6 +100,7 @@ def _joined(parts: Sequence[Trend]) -> Trend:
         period=reduce(common_period, [part.period for part in parts], 0.0),
         fades=reduce(np.logical_or, [part.fades for part in parts], np.False_),
         last_zero=reduce(np.maximum, [part.last_zero for part in parts], 0.0),
+        turned=reduce(np.maximum, [part.turned for part in parts], 0.0),
     )
 
 
@@ -323,15 +326,18 @@ class Trends:
         finer = evaluate(node, self.values, origin + low + _RUNG * width)
         share = np.append(_RUNG, 1.0)[_first_to_stay(np.abs(finer - limit) <= tolerance)]
         end = origin + low + share * width
-        # A pulse between two steep turns may lie between two rungs, but not after the later turn.
-        turned = origin + waits[_first_to_stay(distance <= _HALFWAY * greatest)]
         switch = node.op in _SIDES
+        if not switch:
+            # A pulse between two steep turns may lie between two rungs, but not after the later.
+            end = np.maximum(end, trend.turned)
+        halfway = origin + waits[_first_to_stay(distance <= _HALFWAY * greatest)]
         return Trend(
             end=np.where(settles, end, trend.end),
             period=np.where(settles, 0.0, np.nan),
             value=np.where(settles, limit, np.nan),
             fades=settles & (not switch),
-            last_zero=np.where(settles, end if switch else np.minimum(turned, end), origin),
+            last_zero=np.where(settles & switch, end, origin),
+            turned=np.where(settles, np.clip(halfway, trend.turned, end), trend.turned),
         )
 
 

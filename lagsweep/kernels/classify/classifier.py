@@ -26,7 +26,8 @@ from lagsweep.kernels.classify.verdicts import Verdicts
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Status
-from lagsweep.kernels.stability.spectrum import Spectrum
+from lagsweep.kernels.integrate.rest import starts_at_rest
+from lagsweep.kernels.stability.spectrum import Spectrum, spectrum
 from lagsweep.schemas.cube import Reason
 
 
@@ -51,8 +52,22 @@ class Classifier:
         self.run_rounds(np.arange(self.batch.n_cells))
 
     def run_rounds(self, cells: np.ndarray) -> None:
+        cells = cells[~self.at_unstable_rest(cells)]
         while cells.size:
             cells = self.decide(self.schedule.watch(cells))
+
+    def at_unstable_rest(self, cells: np.ndarray) -> np.ndarray:
+        """Writes the cells that only rounding would set going, and returns which they are."""
+        batch = self.batch
+        resting = starts_at_rest(batch.program, batch.parameters[:, cells]) & batch.alive(cells)
+        if not resting.any():
+            return resting
+        x = batch.start[:, cells[resting]]
+        absent = batch.coordinates.has_edge[: len(x)] & (x == batch.coordinates.nearest_edge(x))
+        roots = spectrum(batch.integrator, x, batch.parameters[:, cells[resting]], absent)
+        resting[resting] = roots.unstable
+        self.verdicts.unstable_rest(cells[resting], roots[roots.unstable])
+        return resting
 
     def decide(self, window: Window) -> np.ndarray:
         """Writes the verdicts that the window allows, and returns the cells that go on."""

@@ -75,6 +75,14 @@ class Verdicts:
         self.values["reason"][window.cells] = reason
         self._figures(window.cells, window.floor, window.ceiling, window.mean)
 
+    def unstable_rest(self, cells: np.ndarray, roots: Spectrum) -> None:
+        """For histories that are exactly an unstable equilibrium."""
+        x = self.batch.start[:, cells]
+        self.values["regime"][cells] = Regime.UNDECIDED
+        self.values["reason"][cells] = Reason.UNSTABLE_REST
+        self._figures(cells, x, x, x)
+        self.equilibrium(cells, x, roots)
+
     def failed(self, cells: np.ndarray) -> None:
         batch = self.batch
         status = batch.status(cells)

@@ -107,9 +107,7 @@ class Window:
         own = own or self.figures
         high = own.high_level - other.high_level
         low = own.low_level - other.low_level
-        span = np.maximum(
-            2 * self.half_range, self.least_amplitude(ignored) * self.coordinate_unit
-        )
+        span = np.maximum(2 * self.half_range, self.least_amplitude(ignored) * self.coordinate_unit)
         weight = np.where(ignored, 0, 1 / span)
         weight = weight[:, None] if high.ndim == 3 else weight
         centroid = np.where(weight == 0, 0, weight * np.abs(own.centroid - other.centroid))

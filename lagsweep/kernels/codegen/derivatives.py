@@ -27,6 +27,7 @@ _VANISHING_LIMIT = 1e-20  # a fractional power of those values is below this
 # A third derivative of the rates can hold this many time derivatives of a direction, from the
 # zeroth: one for a neutral term, and two more where its lag moves.
 _TRACKED_DERIVATIVES = 4
+_LARGE_NETWORK = 64  # states; with more, the symbolic Jacobian can take many minutes
 _NUDGE = 1e-7  # of a state, for a forward difference: about the root of rounding
 
 
@@ -60,9 +61,11 @@ class Derivatives:
         values = _in_the_limit(self._residual, x, p)
         return values[:n], values[n:].reshape(n, n, x.shape[1])
 
-    def rough_residual(self, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same by forward differences, which need no symbolic Jacobian."""
+    def residual_at_any_size(self, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same, but for a large network by forward differences."""
         n, n_cells = x.shape
+        if n <= _LARGE_NETWORK:
+            return self.residual(x, p)
         largest = np.abs(x).max(axis=0)
         nudge = _NUDGE * np.where(x != 0, np.abs(x), np.where(largest > 0, largest, 1))
         points = np.repeat(x[:, None], n + 1, axis=1)

@@ -1,6 +1,7 @@
 """Everything generated from one system: its layout, and its functions for each backend."""
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement, compress, pairwise
 from math import comb
@@ -141,6 +142,10 @@ class Program:
             program = _build(self.system, tuple(self.baked.items()), False, between)
             programs.append((program, np.flatnonzero(group.ravel() == index)))
         return programs
+
+    def on_mesh(self, points: int) -> "Program":
+        """The same spatial model with this many volumes."""
+        return _build(replace(self.system, points=points), tuple(self.baked.items()), False, ())
 
     @cached_property
     def _intervals(self) -> Intervals:

@@ -90,7 +90,9 @@ class Switches:
 
         Such are exp(-(t - c)^2/w), products of steep sigmoids, and sharp functions of a sine.
         """
-        sharp = function in (*SATURATING, Pow) or (function is sympy.Pow and args[1] >= _SHARP_POWER)
+        sharp = function in (*SATURATING, Pow) or (
+            function is sympy.Pow and args[1] >= _SHARP_POWER
+        )
         call = function(*args)
         if holds_state(call):
             return

@@ -11,7 +11,6 @@ from lagsweep.schemas.language.tree import Node
 # A state that starts almost at zero may have any relative rate, which says little. So that rate
 # counts for at most this many times the Jacobian's.
 _MOST_RELATIVE_RATE = 1e3
-_LARGE_NETWORK = 64  # states; with more, the symbolic Jacobian can take many minutes
 _HALVINGS = 20  # so a pulse is found down to a millionth of the delay
 _FEATURE = 0.01  # of the history's range: a second difference that a step must not straddle
 _CELLS_AT_ONCE = 256  # to bound memory
@@ -24,9 +23,7 @@ def time_scale(
 
     The rates are sqrt |J_ij J_ji| and |f_i/x_i|, which no change of units alters.
     """
-    derivatives = program.derivatives
-    residual = derivatives.rough_residual if len(x) > _LARGE_NETWORK else derivatives.residual
-    rates, jacobian = residual(x, parameters)
+    rates, jacobian = program.derivatives.residual_at_any_size(x, parameters)
     loops = np.sqrt(np.abs(jacobian * jacobian.transpose(1, 0, 2))).reshape(-1, x.shape[1])
     fastest = np.nan_to_num(loops, posinf=0).max(axis=0)
     relative = np.nan_to_num(np.abs(rates / x), posinf=0).max(axis=0)

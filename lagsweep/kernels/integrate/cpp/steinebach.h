@@ -66,19 +66,23 @@ struct Method {
     rates(cell, t, y, x, delayed, f);
   }
 
+#if SWITCHING
   // The matrix by central differences: for the lanes that slide, whose rates are a mixture, and
   // where lags hold states.
-  SHARED void difference(const Cell& cell, History& history, const Step& step, const real* size,
-                         const mask& where) {
+  SHARED void difference(const Cell& cell, const History& history, const Step& step,
+                         const real* size, const mask& where) {
+    History probe = history;  // what it reads is not read by the step
+    real reach = LAGS_HOLD_STATES ? step.h / cell.history.longest_lag : infinity();
+    real share = clamp(SPACING * reach, LEAST_NUDGE, NUDGE);
     real y[COMPONENTS], x[COMPONENTS], above[COMPONENTS], below[COMPONENTS];
     real t = inward(cell, step, cell.stepper.t);
     FOR_COMPONENTS(i, COMPONENTS) y[i] = cell.stepper.y[i];
     FOR_ROWS(c, 0, COMPONENTS) {
-      real nudge = NUDGE * size[c];
+      real nudge = share * size[c];
       y[c] = cell.stepper.y[c] + nudge;
-      derivative(cell, history, t, y, x, above);
+      derivative(cell, probe, t, y, x, above);
       y[c] = cell.stepper.y[c] - nudge;
-      derivative(cell, history, t, y, x, below);
+      derivative(cell, probe, t, y, x, below);
       y[c] = cell.stepper.y[c];
       FOR_ROWS(r, 0, COMPONENTS) {
         real shift = r == c ? step.inv_h * (1 / GAMMA) : real(0.0);
@@ -87,6 +91,7 @@ struct Method {
       }
     }
   }
+#endif
 
   // Factors I/(GAMMA h) - J. The slopes that count are those of `StiffProgram.jacobian`.
   METHOD void factor(const Cell& cell, History& history, const Step& step) {

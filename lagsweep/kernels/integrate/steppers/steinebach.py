@@ -85,6 +85,9 @@ class Steinebach(Stepper):
     BETTER_PIVOT = 8.0
     # The slopes of a path that slides are central differences, over this share of each size.
     NUDGE = 1e-5
+    # Where lags hold states, a nudge moves the delayed time. It must not outreach a very short step,
+    # which is reading a fast transient, but rounding needs this much.
+    LEAST_NUDGE = 1e-10
     # The error given to a step that would turn a growing mode into a decaying one.
     OUTGROWN = 1e100
 
@@ -150,10 +153,13 @@ class Steinebach(Stepper):
         # A mixture of rates, and a lag that holds states, take central differences.
         in_lags = bool(program.tracking and program.tracking.hold_states)
         if program.switching and (in_lags or cell.switches.sliding.any()):
+            reach = step.h / self.history.state.longest_lag if in_lags else np.inf
+            share = np.clip(self.SPACING * reach, self.LEAST_NUDGE, self.NUDGE)
+            probe = self.history.rewound()  # what it reads is not read by the step
             for column, direction in enumerate(np.eye(len(x))[..., None]):
-                nudge = self.NUDGE * sizes[column]
-                above = self.derivative(t, state.y + nudge * direction)
-                below = self.derivative(t, state.y - nudge * direction)
+                nudge = share * sizes[column]
+                above = self._rates(step, state.t, state.y + nudge * direction, probe)
+                below = self._rates(step, state.t, state.y - nudge * direction, probe)
                 mixed = (above - below) / (2 * nudge)
                 np.copyto(jacobian[:, column], mixed, where=in_lags | (cell.switches.sliding > 0))
         return jacobian
