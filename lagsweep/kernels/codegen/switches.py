@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import sympy
 
 from lagsweep.kernels.codegen.functions import Elementary, Log, Pow, Sqrt, elementary
-from lagsweep.kernels.codegen.symbolic import TIME, ZERO, symbol
+from lagsweep.kernels.codegen.symbolic import TIME, symbol
 from lagsweep.kernels.codegen.terms import is_constant
 from lagsweep.kernels.codegen.turns import SATURATING, is_linear_in_time, turns
 

@@ -85,8 +85,8 @@ class Steinebach(Stepper):
     BETTER_PIVOT = 8.0
     # The slopes of a path that slides are central differences, over this share of each size.
     NUDGE = 1e-5
-    # Where lags hold states, a nudge moves the delayed time. It must not outreach a very short step,
-    # which is reading a fast transient, but rounding needs this much.
+    # Where lags hold states, a nudge moves the delayed time. It must not outreach a very short
+    # step, which is reading a fast transient, but rounding needs this much.
     LEAST_NUDGE = 1e-10
     # The error given to a step that would turn a growing mode into a decaying one.
     OUTGROWN = 1e100
