@@ -12,6 +12,7 @@ from lagsweep.kernels.stability.spectrum import Spectrum
 
 CYCLE_RTOL = 2e-5  # of the amplitude, in each of a period's figures: four digits hold
 _LEAST_AMPLITUDE_IN_TOLERANCES = 2000  # a smaller one may be the integrator's own
+_CHANGE_IN_TOLERANCES = 10  # likewise, for a change between rounds
 # Just short of a period doubling, alternate arcs differ by an amount that dies out slowly. So what
 # tells a period from a shorter one must itself hold, to this share.
 _SEPARATION_HOLDS = 0.01
@@ -104,7 +105,7 @@ class CycleEvidence:
         drift = np.where(
             window.rare, 0, (window.centroid - before.centroid) / window.coordinate_unit
         )
-        turned = (drift * self.drift[:, cells]).cumsum(axis=0)[-1] < 0
+        onward = (drift * self.drift[:, cells]).cumsum(axis=0)[-1]
         drifts = self._drifts(window, lost, drift)
         self.drift[:, cells] = drift
 
@@ -112,6 +113,9 @@ class CycleEvidence:
         projected = window.mismatch * (window.end / window.period)
         allowed = np.minimum(CYCLE_RTOL, _SEPARATION_HOLDS * window.separation)
         held = (change < allowed) | (accounted & (projected < allowed))
+        # However small, a change that keeps its direction and grows is a departure.
+        growing = change > np.maximum(self.change[cells], _CHANGE_IN_TOLERANCES * tolerance)
+        held &= ~(growing & (onward > 0))
         gap = np.minimum(floquet_gap, 1)
         # NaN compares false, so a cycle whose multiplier is unknown is not held back.
         too_early = gap * (window.end - self.origin[cells]) < _RELAXATION_TIMES * window.period
@@ -135,7 +139,7 @@ class CycleEvidence:
         self._remember(window, change)
         return Movement(
             change=change,
-            wanders=turned & ~(change < _SMALL_CHANGE),
+            wanders=(onward < 0) & ~(change < _SMALL_CHANGE),
             on_cycle=distance < CYCLE_RTOL,
             limited_by_rounding=(distance < _LINEAR_RANGE) & (tolerance <= MIN_RTOL),
             repeats=above_noise & held & (window.mismatch < SAME_RETURN) & ~too_early,

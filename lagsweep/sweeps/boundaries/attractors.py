@@ -5,6 +5,7 @@ passed from one basin into the other.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,12 @@ from lagsweep.kernels.labelling import label_cells
 from lagsweep.kernels.stability.continuation.arclength import End, Point
 from lagsweep.kernels.stability.continuation.equilibria import EquilibriumSystem
 from lagsweep.kernels.stability.continuation.family import Axis, Family
-from lagsweep.kernels.stability.continuation.following import Follower
+from lagsweep.kernels.stability.continuation.following import Follower, alike
 from lagsweep.kernels.stability.continuation.matrices import Unsolved
 from lagsweep.schemas.cube import Regime
+from lagsweep.sweeps.boundaries.changes import Changes, is_narrow
+from lagsweep.sweeps.boundaries.jumps import Jumps
 from lagsweep.sweeps.boundaries.lines import Lines
-from lagsweep.sweeps.boundaries.simulated import Changes
 from lagsweep.sweeps.continuation.helpers import with_helpers
 from lagsweep.sweeps.continuation.seeding import (
     Cells,
@@ -26,12 +28,55 @@ from lagsweep.sweeps.continuation.seeding import (
     typical_sizes,
     with_locked_periods,
 )
+from lagsweep.sweeps.continuation.theory import Theory
 
 # Both are shares of the axis.
 _BACK_OFF = 2e-3  # nearer to a fold of cycles, a label may rest on the cycle's ghost
 _MARGIN = 1e-4  # how far from its cause a change of label may be found
 _FARTHER = 5  # the second label of a secant than the first; any curve is straight between near ones
+_SAME_ATTRACTOR = 1e-5  # relative, between two solutions of one system at one value
+# A jump that cannot be followed must be most of the change over this many times its width.
+_WIDTHS_BESIDE = 30
 _GOES_ON = "goes on"
+_SMOOTH = "smooth"  # one attractor leads to the other
+_UNSETTLED = "unsettled"  # neither could be followed, although they are of a kind that can be
+
+
+class Fate(NamedTuple):
+    name: str  # an event, `_GOES_ON`, or empty
+    points: list[Point]  # on the way there
+
+
+def explained(
+    integrator: Integrator, lines: Lines, changes: Changes, jumps: Jumps, theory: Theory
+) -> tuple[Changes, np.ndarray, np.ndarray]:
+    """The changes without the jumps that are only steep, and each one's `detail` and value."""
+    if theory == Theory.NONE:
+        details, values = invasions(lines, changes)
+    else:
+        details, values = causes(integrator, lines, changes)
+    # Only a parameter of the rates can make one attractor change as steeply as a canard does.
+    doubtful = (details == "") | ((details == _UNSETTLED) & lines.moves_only_the_history)
+    details[doubtful & changes.is_jump & ~_abrupt(lines, changes, jumps)] = _SMOOTH
+    details[doubtful & (details == _UNSETTLED)] = ""
+    unshown = np.isin(details, (_SMOOTH, _UNSETTLED))
+    details[unshown] = ""
+    kept = ~(unshown & changes.is_jump)
+    return changes.only(kept), details[kept], values[kept]
+
+
+def _abrupt(lines: Lines, changes: Changes, jumps: Jumps) -> np.ndarray:
+    low = changes.low
+    high = changes.high
+    reach = _WIDTHS_BESIDE * (high.value - low.value)
+    rows = list(zip(changes.below, reach, strict=True))
+    below = changes.labels[np.array([changes.backed_off(row, -1, far) for row, far in rows], int)]
+    above = changes.labels[
+        np.array([changes.backed_off(row + 1, 1, far) for row, far in rows], int)
+    ]
+    beside = jumps.distance(below, low) + jumps.distance(high, above)
+    has_sides = (below.value < low.value) & (high.value < above.value)
+    return np.asarray(is_narrow(lines, changes) & has_sides & (beside < jumps.distance(low, high)))
 
 
 def causes(integrator: Integrator, lines: Lines, changes: Changes) -> tuple[np.ndarray, np.ndarray]:
@@ -43,11 +88,14 @@ def causes(integrator: Integrator, lines: Lines, changes: Changes) -> tuple[np.n
     if not len(low) or integrator.program.system.spatial:
         return details, values
     reach = _BACK_OFF * lines.span
-    rows = [_back_off(changes, row, -1, reach) for row in changes.below]
-    rows += [_back_off(changes, row + 1, 1, reach) for row in changes.below]
+    rows = [changes.backed_off(row, -1, reach) for row in changes.below]
+    rows += [changes.backed_off(row + 1, 1, reach) for row in changes.below]
     starts = changes.labels[np.array(rows)]
     parameters = lines.parameters(starts.line, starts.value)
     cells = label_cells(integrator, parameters)
+
+    is_jump = changes.is_jump
+    followable = low.converged & high.converged & (not lines.problem.system.neutral)
 
     for change in range(len(low)):
         sides = [change, change + len(low)]
@@ -66,12 +114,29 @@ def causes(integrator: Integrator, lines: Lines, changes: Changes) -> tuple[np.n
         fates = [
             _fate(helped, family, own, side, starts.value[sides[side]], window) for side in range(2)
         ]
-        events = [(fate, value) for fate, value in fates if fate not in ("", _GOES_ON)]
-        if events:
-            details[change], values[change] = events[0]
-        elif all(fate == _GOES_ON for fate, _ in fates):
-            details[change] = "basin_edge"
+        details[change], value = _cause(fates, is_jump[change], followable[change])
+        values[change] = values[change] if np.isnan(value) else value
     return details, values
+
+
+def _cause(fates: list[Fate], is_jump: bool, followable: bool) -> tuple[str, float]:
+    below, above = fates
+    if is_jump and (_leads_to(below, above) or _leads_to(above, below)):
+        return _SMOOTH, np.nan
+    for fate in fates:
+        if fate.name not in ("", _GOES_ON):
+            return fate.name, fate.points[-1].values[0]
+    going_on = [fate.name == _GOES_ON for fate in fates]
+    if all(going_on):
+        return "basin_edge", np.nan
+    return (_UNSETTLED if followable and not any(going_on) else ""), np.nan
+
+
+def _leads_to(one: Fate, other: Fate) -> bool:
+    """Whether an attractor, followed through the window, turns out to be the other."""
+    if one.name != _GOES_ON:
+        return False
+    return any(alike(one.points[-1], point, _SAME_ATTRACTOR) for point in other.points)
 
 
 def invasions(lines: Lines, changes: Changes) -> tuple[np.ndarray, np.ndarray]:
@@ -94,7 +159,7 @@ def invasions(lines: Lines, changes: Changes) -> tuple[np.ndarray, np.ndarray]:
         if not falling.size:
             continue
         near = falling[0 if way > 0 else -1]
-        far = _back_off(changes, near, way, _BACK_OFF * lines.span)
+        far = changes.backed_off(near, way, _BACK_OFF * lines.span)
         distance = labels.value[far] - labels.value[near]
         rise = labels.growth_rate[far] - labels.growth_rate[near]
         zero = labels.value[near] - labels.growth_rate[near] * distance / rise
@@ -106,17 +171,6 @@ def invasions(lines: Lines, changes: Changes) -> tuple[np.ndarray, np.ndarray]:
     return details, values
 
 
-def _back_off(changes: Changes, row: int, way: int, reach: float) -> int:
-    """The nearest row that far from this one with the same label, or else the farthest."""
-    values = changes.labels.value
-    start = row
-    while abs(values[row] - values[start]) < reach:
-        if not 0 <= row + way < len(values) or changes.run[row + way] != changes.run[start]:
-            break
-        row += way
-    return row
-
-
 def _fate(
     integrator: Integrator,
     family: Family,
@@ -124,23 +178,25 @@ def _fate(
     side: int,
     start: float,
     window: np.ndarray,
-) -> tuple[str, float]:
-    """Of the attractor below the window (side 0) or above it: an event within it, and its value.
+) -> Fate:
+    """Of the attractor below the window (side 0) or above it: an event within it.
 
     Otherwise it goes on through the window, or the name is empty if that could not be settled.
     """
-    axis = Axis(np.sort([start, window[1 - side]]), whole=family.axes[0])
+    # A point at the near side of the window too, where the other attractor may arrive.
+    stops = [start, window[1 - side], np.clip(window[side], *sorted([start, window[1 - side]]))]
+    axis = Axis(np.unique(stops), whole=family.axes[0])
     family = replace(family, axes=(axis,))
     try:
         point = _attractor(integrator, family, cells, side, start)
     except Unsolved:
-        return "", np.nan
+        return Fate("", [])
     branch = Follower().to_first_event(point.reversed() if side else point)
     last = branch.points[-1]
     if last.event and window[0] <= last.values[0] <= window[1]:
-        return last.event, last.values[0]
+        return Fate(last.event, branch.points)
     passed = branch.last_end.reason == End.AXIS and last.values[0] != start
-    return (_GOES_ON if passed and not last.event else ""), np.nan
+    return Fate(_GOES_ON if passed and not last.event else "", branch.points)
 
 
 def _attractor(

@@ -23,6 +23,8 @@ _SURPRISE = 0.5  # how much a step may differ from its prediction, relative to t
 _DRIFT = 1e-3  # what it may differ by in any case over an interval, as at an extreme
 _FIRST_STEP = 1e-4  # from a seed, only to learn the slope
 _SHORTEST_STEP = 1e-9
+_SHORTER = 1e-2  # than the first step, to see whether the branch is continuous
+_AS_FAR = 0.9  # even a tenth root then moves only 0.63 times as far
 # Shares of the distance to an edge. A step aims short of it, since one beyond it only fails slowly.
 _AIMED_AT_EDGE = 0.9
 _TRUSTED_TO_EDGE = 0.95  # a prediction that goes further is no guess for Newton's method
@@ -200,7 +202,21 @@ class Branches:
         front += _Front(line, value, x, x, below, -up)[new & (below >= 0)]
         step = _FIRST_STEP * (fine[front.target] - front.value)
         nearby = self.solve(front.line, front.value + step, front.x, _ITERATIONS_NEARBY)
-        return replace(front, slope=np.nan_to_num((nearby - front.x) / step, posinf=0, neginf=0))
+        front.slope = np.nan_to_num((nearby - front.x) / step, posinf=0, neginf=0)
+        return front[~self._leaps(front, step)]
+
+    def _leaps(self, front: _Front, step: np.ndarray) -> np.ndarray:
+        """Whether a far shorter first step moves as far. Such a seed lies on no branch.
+
+        It is one of a continuum that exists at its value alone, as where a rate is zero.
+        """
+        scale = self.scale_at(front.line, front.x)
+        moved = np.abs(front.slope * step / scale).max(axis=0)
+        leaps = moved > _FIRST_STEP
+        far = front[leaps]
+        x = self.solve(far.line, far.value + _SHORTER * step[leaps], far.x, _ITERATIONS_NEARBY)
+        leaps[leaps] = np.abs((x - far.x) / scale[:, leaps]).max(axis=0) > _AS_FAR * moved[leaps]
+        return np.asarray(leaps)
 
     def _plant_on_edges(self, ended: _Front) -> _Front:
         """A branch that runs into an edge hands over to one that lies on that edge."""

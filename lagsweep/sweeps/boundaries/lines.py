@@ -54,6 +54,20 @@ class Lines:
     def __len__(self) -> int:
         return len(self.block)
 
+    @property
+    def moves_only_the_history(self) -> bool:
+        system = self.problem.system
+        events = (tree for event in system.events for tree in event.trees())
+        trees = [*system.equations.values(), *system.flux.values(), *events]
+        in_rates = set().union(*(tree.names("parameter") for tree in trees))
+        parameters = self.parameters(np.zeros(len(self.values), int), self.values)
+        return in_rates.isdisjoint(np.array(system.parameters)[np.ptp(parameters, axis=1) > 0])
+
+    def spacing_at(self, value: np.ndarray) -> np.ndarray:
+        """The width of the grid's interval that holds each value."""
+        intervals = np.diff(self.values)
+        return intervals[np.clip(np.searchsorted(self.values, value) - 1, 0, len(intervals) - 1)]
+
     def grid_points(self) -> tuple[np.ndarray, np.ndarray]:
         """The line and the value of every cell, line after line."""
         line = np.repeat(np.arange(len(self)), len(self.values))

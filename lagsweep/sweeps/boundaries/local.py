@@ -45,7 +45,12 @@ class Crossings(Table):
         rows = self[np.lexsort((self.value, self.line))]
         slack = np.where(rows.rough[1:] | rows.rough[:-1], _DEAD_END_ERROR, _ROUNDING) * span
         repeats = np.diff(rows.value) <= _SAME_VALUE * np.abs(rows.value[1:]) + slack
-        repeats &= (np.diff(rows.line) == 0) & (rows.kind[1:] == rows.kind[:-1])
+        # A branch that meets another very steeply stops there as if at a fold.
+        meets = np.diff(rows.value) <= _SAME_VALUE * np.abs(rows.value[1:])
+        meets &= (rows.rough[1:] != rows.rough[:-1]) & (
+            rows.frequency[1:] + rows.frequency[:-1] == 0
+        )
+        repeats &= (np.diff(rows.line) == 0) & ((rows.kind[1:] == rows.kind[:-1]) | meets)
         group = np.cumsum(np.r_[True, ~repeats][: len(rows)])
         exact_first = np.lexsort((rows.rough, group))
         _, first = np.unique(group[exact_first], return_index=True)
@@ -157,7 +162,19 @@ class _Roots:
         # A root that jumps across, at a kink, has not crossed.
         arrives = np.abs(root.real) < _ARRIVED * size
         # Just off an edge the root is rounding. The branch on the edge reports that crossing.
-        return found[arrives & (self.branches.room(pieces.line, pieces.x_start) > ON_EDGE)]
+        found = found[arrives & (self.branches.room(pieces.line, pieces.x_start) > ON_EDGE)]
+        return found[~self._zero_up_to_an_end(found)]
+
+    def _zero_up_to_an_end(self, found: Crossings) -> np.ndarray:
+        """A root that only reaches the axis at an end of the line takes its sign from rounding."""
+        fine = self.branches.lines.fine
+        outermost = (found.value <= fine[1]) | (found.value >= fine[-2])
+        near = found[outermost]
+        halfway = (near.value + np.where(near.value <= fine[1], fine[0], fine[-1])) / 2
+        x = self.branches.solve(near.line, halfway, near.x)
+        root = self.at(near.line, halfway, np.where(np.isnan(x), near.x, x))
+        outermost[outermost] = np.abs(root.real) <= _ALWAYS_ZERO * self.largest[near.line]
+        return np.asarray(outermost)
 
 
 def _changes_sides(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -171,7 +188,11 @@ def _at_dead_ends(roots: _Roots, ends: Pieces) -> Crossings:
     room = roots.branches.room(ends.line, ends.x_end)
     closing_in = room < CLOSING_IN * roots.branches.room(ends.line, ends.x_start)
     meets_edge = (room < ON_EDGE) | ((room < NEAR_EDGE) & closing_in)
-    ends = ends[at_zero & ~meets_edge]
+    # Newton also loses a branch as its rates vanish, just short of an end of the axis.
+    lines = roots.branches.lines
+    to_an_end = np.minimum(ends.end - lines.values[0], lines.values[-1] - ends.end)
+    inside = to_an_end > _DEAD_END_ERROR * lines.spacing_at(ends.end)
+    ends = ends[at_zero & ~meets_edge & inside]
     kind = np.full(len(ends), "transcritical", object)
     rough = np.ones(len(ends), bool)
     return Crossings(ends.line, ends.end, kind, kind.copy(), np.zeros(len(ends)), ends.x_end, rough)

@@ -8,22 +8,24 @@ import pandas as pd
 
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.labelling import label_cells
+from lagsweep.kernels.stability.continuation.following import FOLDS
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.forcing import check_labellable
 from lagsweep.schemas.problem import Problem
-from lagsweep.sweeps.boundaries.attractors import causes, invasions
+from lagsweep.sweeps.boundaries.attractors import explained
+from lagsweep.sweeps.boundaries.changes import differences, unexplained_changes
 from lagsweep.sweeps.boundaries.equilibria import Branches
+from lagsweep.sweeps.boundaries.jumps import Jumps
 from lagsweep.sweeps.boundaries.lines import Lines
 from lagsweep.sweeps.boundaries.local import Crossings, hopf_coefficients, local_crossings
 from lagsweep.sweeps.boundaries.locked import locked_crossings, no_crossings
 from lagsweep.sweeps.boundaries.simulated import (
     Labels,
     as_labels,
-    differences,
     label,
+    off_degenerate_ends,
     under_force,
-    unexplained_changes,
 )
 from lagsweep.sweeps.continuation.helpers import with_helpers
 from lagsweep.sweeps.continuation.spreading import Spreader
@@ -103,13 +105,17 @@ def _needs_helpers(integrator: Integrator, lines: Lines, theory: Theory) -> bool
     return theory == Theory.LOCKED or bool(integrator.program.invariants.weights(parameters).any())
 
 
+@np.errstate(all="ignore")
 def _columns(integrator: Integrator, lines: Lines, theory: Theory) -> dict[str, np.ndarray]:
     problem = lines.problem
     points = lines.grid_points()
     cells = label_cells(integrator, lines.parameters(*points))
     labels = as_labels(lines, *points, cells)
+    branches = None
     if theory == Theory.AUTONOMOUS:
-        crossings, probes = _crossings_and_probes(integrator, lines, labels)
+        labels = off_degenerate_ends(integrator, lines, labels)
+        branches = Branches(integrator.program, lines)
+        crossings, probes = _crossings_and_probes(integrator, branches, labels)
     else:
         labels = under_force(integrator, lines, labels)
         crossings = no_crossings(lines)
@@ -117,11 +123,10 @@ def _columns(integrator: Integrator, lines: Lines, theory: Theory) -> dict[str, 
             crossings = locked_crossings(integrator, lines, cells)
         probes = _probe(integrator, lines, crossings)
     below, above = (probes[side] for side in np.split(np.arange(len(probes)), 2))
-    changes = unexplained_changes(integrator, lines, labels + probes, crossings)
-    if theory == Theory.NONE:
-        details, values = invasions(lines, changes)
-    else:
-        details, values = causes(integrator, lines, changes)
+    jumps = Jumps(lines, labels, branches)
+    changes = unexplained_changes(integrator, lines, labels + probes, crossings, jumps)
+    changes, details, values = explained(integrator, lines, changes, jumps, theory)
+    folds = np.isin(crossings.detail, FOLDS) & jumps.apart(below, above)
     turning = (crossings.kind == "hopf") | (crossings.detail == "torus")
     kinds = np.full(len(values), "other", object)
     if theory != Theory.AUTONOMOUS:
@@ -135,7 +140,10 @@ def _columns(integrator: Integrator, lines: Lines, theory: Theory) -> dict[str, 
         "first_lyapunov": (hopf_coefficients(integrator, lines, crossings), blank),
         "before": (below.regime, changes.low.regime),
         "after": (above.regime, changes.high.regime),
-        "change": (differences(lines, below, above), differences(lines, changes.low, changes.high)),
+        "change": (
+            differences(lines, jumps, below, above, folds),
+            differences(lines, jumps, changes.low, changes.high, changes.is_jump),
+        ),
         "detail": (crossings.detail, details),
     }
     rows = {name: np.concatenate(pair) for name, pair in local_and_other.items()}
@@ -147,15 +155,14 @@ def _columns(integrator: Integrator, lines: Lines, theory: Theory) -> dict[str, 
     rows["criticality"][rows["first_lyapunov"] > 0] = "subcritical"
     rows["criticality"][rows["first_lyapunov"] < 0] = "supercritical"
     table = lines.columns(rows["line"], rows["value"]) | {name: rows[name] for name in COLUMNS}
-    further = ["detail"] if problem.system.ordinary else ["detail", "change"]
-    return table | {column_name(name, problem.axes): rows[name] for name in further}
+    return table | {column_name(name, problem.axes): rows[name] for name in ("detail", "change")}
 
 
 def _crossings_and_probes(
-    integrator: Integrator, lines: Lines, labels: Labels
+    integrator: Integrator, branches: Branches, labels: Labels
 ) -> tuple[Crossings, Labels]:
     """The local crossings, and the labels below and above each, which may show new branches."""
-    branches = Branches(integrator.program, lines)
+    lines = branches.lines
 
     def crossings_through(seeds: Labels) -> Crossings:
         growth = branches.grow(seeds.line, seeds.value, seeds.equilibrium)
@@ -181,8 +188,7 @@ def _either_side(lines: Lines, crossings: Crossings) -> np.ndarray:
     value = crossings.value
     grid = lines.values
     gaps = np.where(np.diff(crossings.line) == 0, np.diff(value), np.inf)
-    spacing = np.diff(grid)[np.clip(np.searchsorted(grid, value) - 1, 0, len(grid) - 2)]
-    reach = np.minimum(_PROBE * lines.span, spacing / 4)
+    reach = np.minimum(_PROBE * lines.span, lines.spacing_at(value) / 4)
     below = np.minimum(np.r_[np.inf, gaps][: len(value)], value - grid[0])
     above = np.minimum(np.r_[gaps, np.inf][: len(value)], grid[-1] - value)
     return np.r_[value - np.minimum(reach, below / 3), value + np.minimum(reach, above / 3)]

@@ -18,7 +18,7 @@ INLINE bool accounted(const Window& window, const bool* lost) {
 struct Evidence {
   // From the last window.
   Figures figures;
-  double drift[STATES];
+  double drift[STATES], last_change;
 
   // `floquet_gap` is 1 - mu, or NaN.
   ROUTINE Movement weigh(const Window& window, const bool* lost, double tolerance,
@@ -44,6 +44,8 @@ struct Evidence {
     double projected = window.mismatch * (window.end / window.period());
     double allowed = v_min(CYCLE_RTOL, SEPARATION_HOLDS * window.separation);
     bool held = change < allowed || (complete && projected < allowed);
+    held &= !(change > v_max(last_change, CHANGE_IN_TOLERANCES * tolerance) && onward > 0);
+    last_change = change;
     double gap = v_min(floquet_gap, 1);
     bool too_early = gap * window.end < RELAXATION_TIMES * window.period();
     double distance = complete && change < LINEAR_RANGE ? window.mismatch / gap : not_a_number();

@@ -53,7 +53,7 @@ class Signature:
         if values.keys() != self.parameters.keys():
             raise TypeError(f"`{self.name}` takes {list(self.parameters)}, not {list(values)}")
         lengths = dict(sizes)
-        bound = {}
+        bound: dict[str, Any] = {}
         for name, kind in self.parameters.items():
             if kind is float:
                 bound[name] = np.float64(values[name])
