@@ -24,6 +24,7 @@ from lagsweep.plots.selecting import (
     fixed_values,
     nearest,
     one_of,
+    outcomes,
     points_alone,
     state_name,
 )
@@ -66,8 +67,12 @@ class Accessor:
             codes.append(Regime[name.upper()])
         return self._cube.where(self._cube["regime"].isin(codes))
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, survivors: bool = False) -> pd.DataFrame:
         """Count the cells in each regime.
+
+        Args:
+            survivors: Also tell them apart by who is left. The index then has a second level,
+                `lost`, which names the populations that die out, and only rows with cells.
 
         Returns:
             A row per regime, with its `cells`, their `share` of the cube, and how many are
@@ -77,18 +82,25 @@ class Accessor:
         # After `where`, flags are floats, and NaN for a masked cell.
         bistable = self._cube["bistable"].values == 1
         converged = self._cube["converged"].values == 1
-        rows = {}
-        for regime in Regime:
-            inside = regimes == regime
-            if regime == Regime.PENDING and not inside.any():
-                continue
-            rows[regime.name.lower()] = {
+
+        def row(inside: np.ndarray) -> dict[str, Any]:
+            return {
                 "cells": inside.sum(),
                 "share": inside.mean(),
                 "bistable": np.sum(inside & bistable),
                 "converged": np.sum(inside & converged),
             }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("regime")
+
+        if survivors:
+            found, places, states = outcomes(self._cube)
+            order = sorted(range(len(found)), key=found.__getitem__)
+            names = [found[place].regime.name.lower() for place in order]
+            losses = [", ".join(states[i] for i in found[place].lost) for place in order]
+            index = pd.MultiIndex.from_arrays([names, losses], names=["regime", "lost"])
+            return pd.DataFrame([row(places == place) for place in order], index)
+        shown = [r for r in Regime if r != Regime.PENDING or (regimes == r).any()]
+        names = [regime.name.lower() for regime in shown]
+        return pd.DataFrame([row(regimes == r) for r in shown], pd.Index(names, name="regime"))
 
     def sensitivity(
         self, variable: str, state: str | None = None, confidence: float = 0.95, **at: float

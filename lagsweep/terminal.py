@@ -1,7 +1,8 @@
 """What a run shows in a terminal or notebook: progress, counts, and a picture of the map."""
 
+import string
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING
@@ -11,7 +12,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.text import Text
 
-from lagsweep.schemas.cube import REGIME_COLOURS, Regime
+from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.legend import Entry, legend
+from lagsweep.schemas.outcomes import Outcome, distinct_outcomes
 
 if TYPE_CHECKING:
     from lagsweep.sweeps.sweep import Sweep
@@ -70,26 +73,33 @@ def progress_bar(console: Console, total: int) -> Iterator[Callable[..., None]]:
 
 
 def print_outcome(console: Console, sweep: "Sweep") -> None:
-    """A picture of the map, and the cells in each regime."""
+    """A picture of the map, and the cells in each regime, by who is left."""
     from lagsweep.sweeps.retrying import other_remedies  # the client does without the kernels
 
-    _print_map(console, sweep)
-    for code, count in enumerate(sweep.total.counts):
-        regime = Regime(code)
+    system = sweep.problem.system
+    counts = {Outcome(regime): 0 for regime in Regime if regime != Regime.PENDING}
+    counts = counts | sweep.total.outcomes
+    entries = legend(counts, system.reported, system.model.predators)
+    swatches = _swatches(console, entries.values())
+    _print_map(console, sweep, {outcome: swatches[entry] for outcome, entry in entries.items()})
+    for entry, swatch in swatches.items():
+        count = sum(counts[outcome] for outcome in entries if entries[outcome] == entry)
         share = count / sweep.problem.n_cells
-        line = f" {regime.name.lower():<14}{count:>13,} {share:7.1%}"
-        console.print(_swatch(console, regime) + line)
+        line = f" {entry.regime.name.lower():<14}{count:>13,} {share:7.1%}  {entry.loss}"
+        console.print(swatch + line.rstrip())
     for remedy in other_remedies(sweep.total.undecided):
         console.print(remedy)
     if sweep.reuse:
         console.print(f"Reused: {sweep.total.reused:,} cells; computed {sweep.total.computed:,}.")
 
 
-def _swatch(console: Console, regime: Regime) -> Text:
+def _swatches(console: Console, entries: Iterable[Entry]) -> dict[Entry, Text]:
     has_colour = console.color_system is not None and not console.no_color
+    distinct = dict.fromkeys(entries)
     if has_colour and "utf" in console.encoding:
-        return Text("█", REGIME_COLOURS[regime])
-    return Text(_GLYPHS[regime])
+        return {entry: Text("█", entry.colour) for entry in distinct}
+    letters = iter(string.ascii_uppercase)
+    return {e: Text(next(letters) if e.loss else _GLYPHS[e.regime]) for e in distinct}
 
 
 def _shown_indices(shape: tuple[int, ...]) -> list[np.ndarray]:
@@ -104,22 +114,24 @@ def _shown_indices(shape: tuple[int, ...]) -> list[np.ndarray]:
     ]
 
 
-def _print_map(console: Console, sweep: "Sweep") -> None:
+def _print_map(console: Console, sweep: "Sweep", swatches: dict[Outcome, Text]) -> None:
     """The first axis runs across and the second up, in a few slices along the third."""
     axes = list(sweep.problem.axes.items())
     if not axes or sweep.problem.points:
         return
     indices = _shown_indices(sweep.problem.shape)
-    regimes = sweep.cube.arrays["regime"].oindex[tuple(indices)]
-    regimes = regimes.reshape((*regimes.shape, 1, 1)[:3])  # (columns, rows, panels)
+    arrays = sweep.cube.arrays
+    survivors = arrays["survivors"].oindex[tuple(indices)] if "survivors" in arrays else None
+    outcomes, places = distinct_outcomes(arrays["regime"].oindex[tuple(indices)], survivors)
+    places = places.reshape((*places.shape, 1, 1)[:3])  # (columns, rows, panels)
+    cells = [swatches[outcome] for outcome in outcomes]
 
     if len(axes) > 2:
         name, values = axes[2]
         titles = (f"{name} = {value:.4g}".ljust(_PANEL_COLUMNS) for value in values[indices[2]])
         console.print("  ".join(titles))
-    swatches = {regime: _swatch(console, regime) for regime in Regime}
-    for row in regimes.transpose(1, 2, 0)[::-1]:
-        panels = (Text().join(swatches[code] for code in panel) for panel in row)
+    for row in places.transpose(1, 2, 0)[::-1]:
+        panels = (Text().join(cells[place] for place in panel) for panel in row)
         console.print(Text("  ").join(panels))
 
     notes = [

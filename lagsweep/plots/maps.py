@@ -18,8 +18,8 @@ from lagsweep.plots.local_boundaries import LocalBoundaries, Search, joined, sea
 from lagsweep.plots.panels import Panels
 from lagsweep.plots.sheet import save
 from lagsweep.plots.style import swatch
-from lagsweep.schemas.cube import REGIME_COLOURS, Regime
 from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.legend import Entry, legend_of_cells
 from lagsweep.sweeps.continuation.theory import has_equilibrium_theory
 
 # For each flag its hatching on a grid, and its mark on scattered cells.
@@ -44,19 +44,22 @@ def regime_map(
     local = None
     if table is None and boundaries and panels.up and _has_local_boundaries(panels):
         local = LocalBoundaries(panels.cube, panels.across, panels.up, search)
-    colours = ListedColormap(list(REGIME_COLOURS.values()))
-    norm = Normalize(min(Regime) - 0.5, max(Regime) + 0.5)
+    entries, places = _legend(panels)
+    colours = ListedColormap([entry.colour for entry in entries] or ["white"])
+    norm = Normalize(-0.5, len(entries) - 0.5)
     flags: dict[str, Any] = {}
     curves: dict[str, Any] = {}
     for ax, panel in panels:
-        panels.paint(ax, panel["regime"], cmap=colours, norm=norm)
+        panels.paint(ax, panels.part_of(places, ax), cmap=colours, norm=norm)
         for name in _FLAGS:
             if name in panel and (flagged := panel[name] == 1).any():  # a masked flag is NaN
                 flags[name] = (_mark if panels.scattered else _hatch)(ax, panels, flagged, name)
         if panels.up and table is not None:
             fixed = selecting.fixed_values(panel)
             curves |= draw_on_map(ax, table, panels.across, panels.up, fixed)
-    swatches = _swatches(panels)
+    swatches = [swatch(entry.colour, entry.label) for entry in entries]
+    if places.isnull().any() and not panels.scattered:
+        swatches.append(swatch("white", "left out"))
     if local:
         for ax, own in zip(panels.axes, local.segments(), strict=True):
             curves |= _local_boundaries(ax, own)
@@ -77,15 +80,16 @@ def _has_local_boundaries(panels: Panels) -> bool:
     return has_every_state and has_equilibrium_theory(selecting.shown_problem(cube))
 
 
-def _swatches(panels: Panels) -> list[Patch]:
-    codes = np.unique(panels.cube["regime"].values)
-    regimes = [regime for regime in Regime if regime in codes]
-    if len(regimes) < len(codes) - np.isnan(codes).sum():
-        raise SpecError("`regime` holds values that are no regime. Mask cells with NaN.", "cube")
-    handles = [swatch(REGIME_COLOURS[r], r.name.lower().replace("_", "-")) for r in regimes]
-    if np.isnan(codes).any() and not panels.scattered:
-        handles.append(swatch("white", "left out"))
-    return handles
+def _legend(panels: Panels) -> tuple[list[Entry], xr.DataArray]:
+    """Its entries, and each cell's place among them, or NaN."""
+    cube = panels.cube
+    outcomes, places, states = selecting.outcomes(cube)
+    has_losses = any(outcome.lost for outcome in outcomes) and "spec" in cube.attrs
+    predators = selecting.problem(cube).system.model.predators if has_losses else []
+    entries, places = legend_of_cells(
+        outcomes, places, states, predators, panels.sheet.words.symbol
+    )
+    return entries, cube["regime"].copy(data=np.where(places >= 0, places, np.nan))
 
 
 def _hatch(ax: Axes, panels: Panels, flagged: xr.DataArray, name: str) -> Patch:

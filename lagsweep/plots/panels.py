@@ -55,6 +55,7 @@ class Panels:
         for name in () if self.scattered else self._shown:
             cube = self._thinned(selecting.with_gaps(cube, name), name, _MOST_PIXELS)
         self.cube = cube
+        self._facet = facet
         self.slices = [cube.isel({facet: i}) for i in range(cube.sizes[facet])] if facet else [cube]
         self._logarithmic = [selecting.on_log_scale(cube, name) for name in self._shown]
         self.axes = self._several_axes() if facet else self._one_axes()
@@ -136,6 +137,10 @@ class Panels:
     def __iter__(self) -> Iterator[tuple[Axes, xr.Dataset]]:
         """Each panel's axes, and its part of the cube."""
         return zip(self.axes, self.slices, strict=True)
+
+    def part_of(self, variable: xr.DataArray, ax: Axes) -> xr.DataArray:
+        """What one panel shows of a variable over all of them."""
+        return variable.isel({self._facet: list(self.axes).index(ax)} if self._facet else {})
 
     def paint(self, ax: Axes, variable: xr.DataArray, **colours: Any) -> Any:
         """Colours each cell by its value, and leaves it white where that is NaN."""

@@ -12,10 +12,11 @@ from matplotlib.axes import Axes
 
 from lagsweep.plots.options import split_options
 from lagsweep.plots.sheet import Sheet
-from lagsweep.schemas.cube import VARIABLES, Variable, plain_name
+from lagsweep.schemas.cube import VARIABLES, Regime, Variable, plain_name, stored_name
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.fields import to_number
 from lagsweep.schemas.loading import load
+from lagsweep.schemas.outcomes import Outcome, distinct_outcomes
 from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.spacing import is_logarithmic
 from lagsweep.schemas.system import respell
@@ -116,6 +117,22 @@ def states(cube: xr.Dataset) -> list[str]:
         remedy = "Keep it, and select without `drop=True`."
         raise SpecError(f"this selection has lost its `state`. {remedy}", "cube")
     return list(map(str, cube["state"].values))
+
+
+def outcomes(cube: xr.Dataset) -> tuple[list[Outcome], np.ndarray, list[str]]:
+    """As `distinct_outcomes`, with the states that the losses refer to: those of the selection."""
+    regime = cube["regime"]
+    if not np.isin(regime.fillna(Regime.PENDING), list(Regime)).all():
+        raise SpecError("`regime` holds values that are no regime. Mask cells with NaN.", "cube")
+    survivors = cube.data_vars.get(stored_name("survivors", list(map(str, cube.coords))))
+    if survivors is None or "state" not in cube.coords:
+        return *distinct_outcomes(regime.values, None), []
+    if "state" not in survivors.dims:
+        survivors = survivors.expand_dims("state")
+    by_cell = survivors.broadcast_like(regime).transpose(*regime.dims, "state")
+    return *distinct_outcomes(regime.values, by_cell.values), list(
+        map(str, by_cell["state"].values)
+    )
 
 
 def state_name(cube: xr.Dataset, state: str | None) -> str:

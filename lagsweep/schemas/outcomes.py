@@ -25,6 +25,7 @@ def distinct_outcomes(
     shown = np.isfinite(regime)
     codes = regime[shown].astype(int)
     lost = np.zeros((len(codes), 0), bool) if survivors is None else (survivors == 0)[shown]
+    lost &= ((codes >= Regime.EXTINCTION) & (codes <= Regime.OSCILLATORY))[:, None]
     keys = codes - min(Regime)
     for state in np.flatnonzero(lost.any(axis=0)):
         if keys.max() > _MOST_KEYS:

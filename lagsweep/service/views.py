@@ -9,8 +9,10 @@ import numpy as np
 from lagsweep.schemas.cube import REGIME_COLOURS, VARIABLES, Reason, Regime
 from lagsweep.schemas.documents import decode, parse_document
 from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.legend import legend_of_cells
 from lagsweep.schemas.limits import Limits
 from lagsweep.schemas.loading import load
+from lagsweep.schemas.outcomes import distinct_outcomes
 from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.spacing import is_logarithmic
 from lagsweep.schemas.writing import spec_yaml
@@ -99,7 +101,8 @@ def layout(where: str) -> dict[str, Any]:
 def regime_map(where: str, at: list[int]) -> dict[str, Any]:
     """The map's axes, thinned as in `layout`, at the given indices of the others."""
     cube = Cube.open(where)
-    drawn = _drawn(problem_of(cube.group.attrs, "cube"))
+    problem = problem_of(cube.group.attrs, "cube")
+    drawn = _drawn(problem)
     selection = (*drawn, *_checked(at, cube.chunks.shape[len(drawn) :]))
 
     def read(name: str) -> np.ndarray:
@@ -108,7 +111,17 @@ def regime_map(where: str, at: list[int]) -> dict[str, Any]:
     marked = read("bistable")
     if "patterned" in cube.arrays:
         marked = marked | read("patterned")
-    return {"regime": _plain(read("regime")), "marked": _plain(marked.astype(int))}
+    regime = read("regime")
+    survivors = read("survivors").reshape(len(regime), -1) if "survivors" in cube.arrays else None
+    system = problem.system
+    outcomes = distinct_outcomes(regime, survivors)
+    entries, places = legend_of_cells(*outcomes, system.reported, system.model.predators)
+    return {
+        "regime": _plain(regime),
+        "marked": _plain(marked.astype(int)),
+        "legend": [[entry.label, entry.colour] for entry in entries],
+        "entry": _plain(places),
+    }
 
 
 def _cell(cube: Cube, at: list[int]) -> dict[str, Any]:

@@ -27,9 +27,9 @@ export class Grid {
     const [columns, rows] = this.sizes;
     const x = (i) => Math.round(area.left + (i * area.width) / columns);
     const y = (j) => Math.round(area.top + area.height - (j * area.height) / rows);
-    slice.regime.forEach((code, cell) => {
+    slice.entry.forEach((entry, cell) => {
       const i = Math.floor(cell / rows), j = cell % rows;
-      for (const fill of [colour(code), ...(slice.marked[cell] ? [hatch] : [])]) {
+      for (const fill of [colour(entry), ...(slice.marked[cell] ? [hatch] : [])]) {
         pen.fillStyle = fill;
         pen.fillRect(x(i), y(j + 1), x(i + 1) - x(i), y(j) - y(j + 1));
       }
@@ -106,7 +106,7 @@ export class Scatter {
     this.places.forEach(([x, y], i) => {
       pen.beginPath();
       pen.arc(area.left + x * area.width, area.top + (1 - y) * area.height, radius, 0, 2 * Math.PI);
-      Object.assign(pen, { fillStyle: colour(slice.regime[i]), strokeStyle: "#1c1c1c", lineWidth: slice.marked[i] ? 1.8 : 0.3 });
+      Object.assign(pen, { fillStyle: colour(slice.entry[i]), strokeStyle: "#1c1c1c", lineWidth: slice.marked[i] ? 1.8 : 0.3 });
       pen.fill();
       pen.stroke();
     });

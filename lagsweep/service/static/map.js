@@ -76,9 +76,9 @@ export class RegimeMap {
     this.slice = slice;
     this.hovered = null;
     this.draw();
-    const entries = [...new Set(slice.regime)].sort().map((code) => {
-      const item = element("li", this.regimes[code][0].replace("_", "-")), swatch = element("i");
-      swatch.style.background = this.regimes[code][1];
+    const entries = slice.legend.map(([label, colour]) => {
+      const item = element("li", label), swatch = element("i");
+      swatch.style.background = colour;
       item.prepend(swatch);
       return item;
     });
@@ -91,7 +91,7 @@ export class RegimeMap {
     if (!this.slice) return;
     $("plane").hidden = false;
     fitCanvas($("map"), MAP_SIZE, $("job").clientWidth);
-    this.cells.draw(this.slice, (code) => this.regimes[code][1]);
+    this.cells.draw(this.slice, (entry) => this.slice.legend[entry][1]);
     this.select(this.selection);
   }
 

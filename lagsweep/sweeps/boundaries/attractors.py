@@ -184,7 +184,8 @@ def _fate(
     Otherwise it goes on through the window, or the name is empty if that could not be settled.
     """
     # A point at the near side of the window too, where the other attractor may arrive.
-    stops = [start, window[1 - side], np.clip(window[side], *sorted([start, window[1 - side]]))]
+    low, high = sorted([start, window[1 - side]])
+    stops = [low, high, np.clip(window[side], low, high)]
     axis = Axis(np.unique(stops), whole=family.axes[0])
     family = replace(family, axes=(axis,))
     try:
