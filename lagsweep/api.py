@@ -44,6 +44,7 @@ def run(
     scheduler: Any = None,
     workers: int | None = None,
     reuse: xr.Dataset | str | os.PathLike[str] | None = None,
+    audit: bool = True,
 ) -> xr.Dataset:
     """Sweep a spec, and return its cube.
 
@@ -57,6 +58,7 @@ def run(
         workers: Threads or processes to use here; by default one per core or GPU.
         reuse: An older cube, or anything that `open` takes. Its cells that are the same problem
             are taken instead of computed, and it is left as it is.
+        audit: Label a sample of the cells again by other routes, into `attrs["audit"]`.
 
     Returns:
         The cube, with a dimension for each axis of the grid. It is lazy if `out` is given. A cell
@@ -69,13 +71,14 @@ def run(
         SweepError: The sweep stopped early, as on a full disk. Run it again to resume.
 
     Warns:
-        RuntimeWarning: Some patterns are too fine for the mesh, or a GPU failed and the CPU
-            took over, or the cube to reuse is of another problem, or nothing depends on an axis.
+        RuntimeWarning: The audit found cells that differ, or some patterns are too fine for the
+            mesh, or a GPU failed and the CPU took over, or the cube to reuse is of another
+            problem, or nothing depends on an axis.
     """
     console = library_console()
     problem = load(spec)
     with _on_disk(reuse) as old:
-        sweep = run_sweep(problem, out, backend, scheduler, workers, console, old)
+        sweep = run_sweep(problem, out, backend, scheduler, workers, console, old, audit)
     if not console.quiet:
         print_outcome(console, sweep)
         if sweep.total.counts[Regime.UNDECIDED]:

@@ -48,6 +48,7 @@ def run_sweep(
     workers: int | None,
     console: Console,
     reuse: str | os.PathLike[str] | None = None,
+    audit: bool = True,
 ) -> Sweep:
     """Runs to the last cell. The arguments are those of `lagsweep.run`."""
     check_labellable(problem)
@@ -59,12 +60,12 @@ def run_sweep(
     where = None if out is None else location(out)
     old = None if reuse is None else location(reuse)
     if scheduler is None:
-        return _run_locally(problem, where, backend, workers, console, old)
+        return _run_locally(problem, where, backend, workers, console, old, audit)
     with connected(scheduler) as client:
         # Importing Dask takes longer than a small sweep does.
         from lagsweep.sweeps.dispatch import run_on_cluster
 
-        sweep = Sweep(problem, where, backend, reuse=old)
+        sweep = Sweep(problem, where, backend, reuse=old, audit=audit)
         with _shown(sweep, f"{backend}, on each worker", console) as show:
 
             def on_progress(is_staffed: bool) -> None:
@@ -81,6 +82,7 @@ def _run_locally(
     workers: int | None,
     console: Console,
     reuse: str | None,
+    audit: bool,
 ) -> Sweep:
     """On threads, which an embedded cluster relieves if they are too few for a long sweep."""
     check_workers(workers)
@@ -90,7 +92,8 @@ def _run_locally(
     n_chunks = len(plan_chunks(problem))
     environments = worker_environments(plan.backend.name, workers)[:n_chunks]
     # On a device `auto` stays as it is, so that a worker may still fall back to the CPU.
-    sweep = Sweep(problem, where, backend if on_device else plan.backend.name, reuse=reuse)
+    name = backend if on_device else plan.backend.name
+    sweep = Sweep(problem, where, name, reuse=reuse, audit=audit)
     sweep.warn(plan.warning)
     n_threads = _useful_threads(problem, plan.backend, len(environments))
     with (

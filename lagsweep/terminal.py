@@ -89,6 +89,8 @@ def print_outcome(console: Console, sweep: "Sweep") -> None:
         console.print(swatch + line.rstrip())
     for remedy in other_remedies(sweep.total.undecided):
         console.print(remedy)
+    if sweep.total.audit:
+        console.print(sweep.total.audit.line)
     if sweep.reuse:
         console.print(f"Reused: {sweep.total.reused:,} cells; computed {sweep.total.computed:,}.")
 

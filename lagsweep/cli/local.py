@@ -43,13 +43,14 @@ def run(
     reuse: Annotated[
         str | None, typer.Option(metavar="CUBE", help="Take the cells that it shares with this.")
     ] = None,
+    audit: Annotated[bool, typer.Option(help="Label a sample again, by other routes.")] = True,
     settings: SetOption = None,
 ) -> None:
     """Sweep a spec into a Zarr cube, or resume that sweep."""
     check_output(plot, FIGURES, "--plot")
     with painting(plot, min(workers or cpu_count(), cpu_count())) as draw:
         out = out or f"{Path(spec).stem}.zarr"
-        sweep = _sweep(spec, settings, out, reuse, backend, scheduler, workers)
+        sweep = _sweep(spec, settings, out, reuse, backend, scheduler, workers, audit)
         chosen = None if backend == "auto" else backend
         options = {"--backend": chosen, "--scheduler": scheduler, "--workers": workers}
         _print_retry(sweep, spec, settings, out, options)
@@ -68,6 +69,7 @@ def _sweep(
     backend: str,
     scheduler: str | None,
     workers: int | None,
+    audit: bool,
 ) -> "Sweep":
     """Runs it, and prints how it went."""
     from lagsweep.running import run_sweep
@@ -77,7 +79,7 @@ def _sweep(
     problem = load(spec, settings=settings)
     console = plain_console()
     try:
-        sweep = run_sweep(problem, out, backend, scheduler, workers, console, reuse)
+        sweep = run_sweep(problem, out, backend, scheduler, workers, console, reuse, audit)
     except KeyboardInterrupt:
         raise SweepError("interrupted. Run the same command to resume.") from None
     print_outcome(console, sweep)

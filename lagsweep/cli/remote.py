@@ -101,6 +101,7 @@ def submit(
 ) -> None:
     """Send a spec to a service, and print the job's id."""
     from lagsweep.client import Client
+    from lagsweep.schemas.audit import Audit
     from lagsweep.schemas.loading import load
 
     if out and out.exists():
@@ -116,6 +117,11 @@ def submit(
     if out:
         job.download(out)
     # The id stays alone on standard output, for scripts.
+    if info.audit:
+        audit = Audit.model_validate(info.audit)
+        print(audit.line, file=sys.stderr)
+        if audit.differ:
+            print(f"warning: {audit.warning}", file=sys.stderr)
     if reuse:
         print(f"Reused: {info.cells_reused:,} cells. {info.message}".strip(), file=sys.stderr)
     if info.regimes.get("undecided"):

@@ -1,6 +1,6 @@
 """From parameter values to the cube's variables."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -51,7 +51,7 @@ def label_cells(
 ) -> Values:
     """`parameters` is (parameters, cells); each result has the cell first."""
     if integrator.program.system.gamma_delays:
-        return _label_with_helper_states(integrator, parameters, measure, tally)
+        return _label_with_helper_states(integrator, parameters, measure, tally, label_cells)
     if integrator.program.system.spatial:
         return _label_on_two_meshes(integrator, parameters, measure, tally)
     backend = integrator.backend
@@ -64,6 +64,13 @@ def label_cells(
         on_cpu = replace(integrator, backend=backend.cpu)
         _fill(values, left, finish(on_cpu, parameters[:, left], (), tally))
     return values
+
+
+def label_by_classifier(integrator: Integrator, parameters: np.ndarray) -> Values:
+    """As `label_cells`, with no engine, measure or finer mesh."""
+    if integrator.program.system.gamma_delays:
+        return _label_with_helper_states(integrator, parameters, (), None, label_on_host)
+    return label_on_host(integrator, parameters)
 
 
 @np.errstate(all="ignore")
@@ -82,13 +89,17 @@ def _label_on_two_meshes(
 
 
 def _label_with_helper_states(
-    integrator: Integrator, parameters: np.ndarray, measure: Collection[str], tally: Tally | None
+    integrator: Integrator,
+    parameters: np.ndarray,
+    measure: Collection[str],
+    tally: Tally | None,
+    route: Callable[..., Values],
 ) -> Values:
     values = blank_cells(parameters.shape[1], integrator.program.system, measure)
 
     def label(group: Group) -> np.ndarray:
         counted = values["regime"][group.cells[0]] != Regime.PENDING
-        found = label_cells(group.integrator, group.parameters, measure, None if counted else tally)
+        found = route(group.integrator, group.parameters, measure, None if counted else tally)
         found = without_helpers(group, parameters[:, group.cells], found)
         _fill(values, group.cells, found)
         n_states = integrator.program.layout.states

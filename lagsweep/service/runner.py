@@ -41,6 +41,7 @@ class _Progress(NamedTuple):
     started: bool = False
     error: Exception | None = None
     reused: int = 0
+    done: bool = False
 
 
 class Runner:
@@ -162,7 +163,9 @@ class Runner:
         old = self.settings.cube_location(job.reuse) if job and job.reuse else None
         is_gone = old is not None and storage_at(old).is_vacant()
         where = self.settings.cube_location(job_id)
-        sweep = Sweep(problem, where, self.settings.backend, reuse=None if is_gone else old)
+        sweep = Sweep(
+            problem, where, self.settings.backend, reuse=None if is_gone else old, audit=True
+        )
         if is_gone:
             sweep.warn("The job to reuse has no cube, so its cells are computed anew.")
         return sweep
@@ -176,7 +179,8 @@ class Runner:
         sweep = self._sweeps[job_id]
         started = sweep.cells_done > 0 or dispatcher.is_running(sweep)
         error = sweep.error if dispatcher.has_failed(sweep) else None
-        now = _Progress(sweep.total.computed, sweep.cells_done, started, error, sweep.total.reused)
+        total = sweep.total
+        now = _Progress(total.computed, sweep.cells_done, started, error, total.reused, sweep.done)
         before = self._reported.get(job_id, _Progress())
         if now == before:
             return
@@ -186,6 +190,8 @@ class Runner:
             "status": "done" if sweep.done else "running",
             "message": sweep.warning,
         }
+        if total.audit:
+            changes["audit"] = total.audit.model_dump(mode="json")
         # After a restart the finished shards are counted again, which must not look like a loss.
         job = self.store.get(job_id)
         if job and sweep.cells_done >= job.cells_done:

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from lagsweep.schemas.audit import Audit
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.version import DOUBTFUL_CELLS, affected_sweeps, labels_since_corrected
 from lagsweep.sweeps.root import Root
@@ -51,6 +52,8 @@ def warn_of_labels(attributes: Mapping[Any, Any]) -> None:
     """If a cube with these attributes may have wrong ones."""
     if warning := corrected_labels(Root({"attributes": attributes}).releases):
         _warn(warning)
+    if (audit := Audit.of(attributes)) and audit.differ:
+        _warn(audit.warning)
 
 
 def corrected_labels(releases: Iterable[str]) -> str:

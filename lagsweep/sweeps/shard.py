@@ -13,11 +13,14 @@ from lagsweep.kernels.fallback import label_safely
 from lagsweep.kernels.integrate.integrator import Statistics
 from lagsweep.kernels.selection import plan_backend, start_integrator
 from lagsweep.kernels.tally import Tally
+from lagsweep.schemas.audit import Audit
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import LagsweepError
 from lagsweep.schemas.loading import load
 from lagsweep.schemas.outcomes import Outcome, count_outcomes
 from lagsweep.schemas.problem import Problem
+from lagsweep.sweeps.audit.relabelling import audit_sample
+from lagsweep.sweeps.audit.sample import Sample, draw_sample
 from lagsweep.sweeps.chunks import plan_chunks
 from lagsweep.sweeps.store import Cube
 
@@ -36,6 +39,8 @@ class Shard:
     for_device: bool = False  # the kind of worker that it was sized for
     untouched: bool = field(default=False, compare=False)  # none of its chunks can be done already
     reuse: str | None = None  # an older cube to take cells from
+    is_audit: bool = False  # it labels nothing, and audits a sample of these chunks
+    sample: Sample | None = field(default=None, compare=False)  # if the worker cannot read that
 
 
 @dataclass
@@ -56,6 +61,7 @@ class Report:
     writing_seconds: float = 0.0
     statistics: Statistics = field(default_factory=Statistics)
     values: dict[int, Values] = field(default_factory=dict)  # by chunk, until they are written
+    audit: Audit | None = None
 
     def count(self, regimes: np.ndarray, survivors: np.ndarray | None) -> None:
         self.counts += np.bincount(regimes.ravel(), minlength=len(self.counts))
@@ -92,6 +98,10 @@ def label_shard(
     """Labels the chunks that `cube` lacks. Their values are left in the report."""
     problem = _problem(shard.spec)
     backend = plan_backend(problem, shard.backend).backend
+    if shard.is_audit:
+        sample = shard.sample or (cube and draw_sample(cube, problem))
+        assert sample
+        return Report(audit=audit_sample(problem, sample, backend, checkpoint))
     if (backend.name == "cuda") != shard.for_device:
         return Report(declined=True)
     chunks = cube.chunks if cube else plan_chunks(problem)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import zarr
 
+from lagsweep.schemas.audit import Audit
 from lagsweep.schemas.cube import FORMAT_VERSION, Regime, plain_name
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.loading import load
@@ -159,6 +160,9 @@ class Cube:
             )
 
         self.store.change_root(noted)
+
+    def note_audit(self, audit: Audit) -> None:
+        self.store.change_root(lambda root: root.with_attributes(audit=audit.model_dump_json()))
 
     def note_finished(self) -> None:
         """From now on a missing `regime` is a loss, and not pending. An older cube cannot say."""

@@ -10,9 +10,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from lagsweep.kernels.selection import backend_name
+from lagsweep.schemas.audit import Audit
 from lagsweep.schemas.doubts import doubts
 from lagsweep.schemas.errors import LagsweepError, SpecError, SweepError
 from lagsweep.schemas.problem import Problem
+from lagsweep.sweeps.audit.sample import draw_sample, sampled_chunks
 from lagsweep.sweeps.cautions import corrected_labels
 from lagsweep.sweeps.shard import Report, Shard, note_backends, write_values
 from lagsweep.sweeps.sizing import Pace, device_shard_cells
@@ -41,7 +43,8 @@ def _obstacle_to_reuse(reuse: str, problem: Problem, where: str | None) -> str:
 class Sweep:
     """`where` is a store's location, or None to fill a cube in memory. Threads may share one.
 
-    `reuse` is the location of an older cube to take cells from.
+    `reuse` is the location of an older cube to take cells from. With `audit`, a last shard audits
+    the finished cube, unless that has been done.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class Sweep:
         backend: str = "auto",
         shard_chunks: int | None = None,
         reuse: str | None = None,
+        audit: bool = False,
     ) -> None:
         self.problem = problem
         self.where = where
@@ -63,7 +67,9 @@ class Sweep:
         except OSError as error:
             raise self.explain(error) from error
         self._is_new = not releases
-        self.total = Report()
+        self.total = Report(audit=Audit.of(self.cube.group.attrs))
+        self._wants_audit = audit and self.total.audit is None
+        self._audit_is_out = False
         self.underway = Underway()
         self.foreign_workers = ""  # a warning that names those left out
         self.error: LagsweepError | None = None
@@ -88,13 +94,21 @@ class Sweep:
 
     @property
     def done(self) -> bool:
+        return self._is_labelled and not self._wants_audit
+
+    @property
+    def _is_labelled(self) -> bool:
         return self._chunks_done == len(self.cube.chunks)
+
+    @property
+    def _audit_is_due(self) -> bool:
+        return self._is_labelled and self._wants_audit and not self._audit_is_out
 
     @property
     def has_work(self) -> bool:
         if self.error is not None:
             return False
-        return bool(self.returned or self.cells_left)
+        return bool(self.returned or self.cells_left or self._audit_is_due)
 
     @property
     def warning(self) -> str:
@@ -108,6 +122,8 @@ class Sweep:
                 f"{self.total.unresolved:,} cells have a pattern too fine for the mesh; `resolved` "
                 "is false for them. Raise `space.points`."
             )
+        if self.total.audit and self.total.audit.differ:
+            warnings.insert(0, self.total.audit.warning)
         return " ".join(warnings)
 
     def warn(self, warning: str) -> None:
@@ -127,6 +143,8 @@ class Sweep:
                 return None
             if self.returned:
                 return replace(self.returned.popleft(), untouched=False)
+            if self._audit_is_due:
+                return self._audit_shard()
             for_device = self.on_device(worker)
             if self._fixed_shard_chunks:
                 chunks = self._take(0, self._fixed_shard_chunks)
@@ -139,6 +157,12 @@ class Sweep:
                 chunks = self._take(wanted - self._each / 2, max(fewest, 1))
             shard = Shard(self._spec, self.backend, self.where, chunks, for_device, self._is_new)
             return replace(shard, reuse=None if self._obstacle else self.reuse)
+
+    def _audit_shard(self) -> Shard:
+        self._audit_is_out = True
+        sample = None if self.where else draw_sample(self.cube, self.problem)
+        chunks = sampled_chunks(self.cube)
+        return Shard(self._spec, self.backend, self.where, chunks, is_audit=True, sample=sample)
 
     @property
     def _each(self) -> int:
@@ -166,6 +190,11 @@ class Sweep:
         """Takes in a shard that has ended, and writes its values if its worker did not."""
         write_values(report, self.cube)
         with self._lock:
+            if report.audit:
+                self.cube.note_audit(report.audit)
+                self.total.audit = report.audit
+                self._wants_audit = False
+                return
             if report.declined:
                 self._on_device[worker] = not shard.for_device
                 self._is_new &= shard.untouched

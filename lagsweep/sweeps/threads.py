@@ -58,6 +58,10 @@ class Threads:
             while not self._retiring.is_set():
                 self._checkpoint()
                 shard = self.sweep.next_shard(self._cores, HERE)
+                if shard is None and writing:
+                    writing.result()  # the audit is due once the last shard is written
+                    writing = None
+                    continue
                 if shard is None:
                     return
                 report = self._label(shard)

@@ -16,7 +16,7 @@ def inline(equations, history, **more):
 
 def sweep(model, parameters=None, backend="native", **spec):
     spec = {"model": model, "parameters": parameters or {}, **spec}
-    return lagsweep.run(spec, backend=backend, workers=1)
+    return lagsweep.run(spec, backend=backend, workers=1, audit=False)
 
 
 def labels(cube):

@@ -45,6 +45,7 @@ class Integrator:
     checkpoint: Callable[[], None] = lambda: None  # called between launches; raises to stop
     statistics: Statistics = field(default_factory=Statistics)
     kept_lags: float = KEPT_LAGS[0]
+    counts_roots: bool = True  # by the backend's argument principle; else by collocation alone
 
     @property
     def starts_implicit(self) -> bool:

@@ -23,7 +23,7 @@ def rightmost(
     roots = np.full(lags.shape[1], UNKNOWN)
     if roots.size and len(matrices) > 1 + len(lags):  # the count needs a retarded equation
         return by_collocation(integrator, matrices, lags, zeros)
-    if roots.size:
+    if roots.size and integrator.counts_roots:
         roots = integrator.backend.rightmost_roots(integrator.program, matrices, lags, zeros)
     unproved = np.flatnonzero(np.isnan(roots))
     size = max(1, _ENTRIES_AT_ONCE // matrices.shape[1] ** 2)

@@ -1,0 +1,163 @@
+"""Models in which one state, one direction or one window would vouch for all the others."""
+
+import numpy as np
+import pytest
+
+import lagsweep
+from tests.support.cells import inline, labels, reasons, sweep
+
+# Any limit on the step keeps a cell from the engine.
+ROUTES = {"engine": {}, "classifier": {"max_step": 1e15}}
+both_routes = pytest.mark.parametrize("solver", ROUTES.values(), ids=ROUTES)
+both_backends = pytest.mark.parametrize("backend", ["native", "numpy"])
+SET_POINT = {"G": "c - G - 4*tanh((G(t - 3) - c)^3) + D", "D": "-k*D"}
+
+
+@both_routes
+def test_hutchinson_from_a_birth_rate_of_zero(solver):
+    model = inline({"x": "r*x*(1 - x(t - tau))"}, {"x": 0.5}, prey="x")
+    cube = sweep(model, grid={"r": [0, 0.5, 1, 1.5, 2], "tau": [0.5, 1, 1.5, 2]}, solver=solver)
+    cycles = (cube.r * cube.tau > np.pi / 2).values
+    assert labels(cube) == np.where(cycles, "oscillatory", "steady").tolist()
+    periods = cube.period.sel(r=[1.5, 2], tau=1.5)
+    np.testing.assert_allclose(periods, [7.193862, 10.60013], rtol=1e-5)
+    assert cube.maximum.sel(r=1.5, tau=1.5).item() == pytest.approx(3.692904, rel=1e-5)
+
+
+@both_routes
+def test_a_slow_decay_hides_no_cycle_even_far_from_zero(solver):
+    model = inline(SET_POINT, {"G": "c + 5", "D": 1}, prey="G")
+    cube = sweep(model, grid={"c": [100, 1e4, 1e6], "k": [1, 0.01]}, solver=solver).sel(state="G")
+    assert labels(cube) == [["oscillatory"] * 2] * 3
+    np.testing.assert_allclose(cube.maximum - cube.c, 3.7365, rtol=1e-3)
+
+
+@both_routes
+def test_a_cycle_that_no_constant_history_feels(solver):
+    equations = SET_POINT | {"G": "c - G + 4*tanh((G - G(t - 3))^3) + D"}
+    model = inline(equations, {"G": "c + 5*cos(t)", "D": 1}, parameters={"c": 100}, prey="G")
+    cube = sweep(model, grid={"k": [1, 0.01]}, solver=solver).sel(state="G")
+    assert labels(cube) == ["oscillatory"] * 2
+    assert cube.amplitude[1] == pytest.approx(float(cube.amplitude[0]), rel=1e-3)
+
+
+@both_routes
+@pytest.mark.parametrize("unit", [1, 7])
+def test_the_rival_that_starts_ahead_wins(solver, unit):
+    equations = {
+        "x": "x*(1 - x(t - 1.8) - a*y(t - 1.8)/K)",
+        "y": "y*(1 - y(t - 1.8)/K - a*x(t - 1.8))",
+    }
+    model = inline(equations, {"x": 0.3, "y": "0.3*K*(1 + lead)"}, prey=["x", "y"])
+    grid = {"a": [1.005, 1.02], "lead": [1e-4, 1e-6, -1e-6]}
+    cube = sweep(model, {"K": unit}, grid=grid, solver=solver)
+    assert cube.survivors.values.tolist() == [[[False, True], [False, True], [True, False]]] * 2
+    np.testing.assert_allclose((cube.maximum / [1, unit]).max("state"), 2.29853, rtol=1e-4)
+
+
+@both_routes
+def test_twin_cells_leave_their_synchronous_cycle_unless_they_start_on_it(solver):
+    equations = {
+        "x": "2/(1 + x(t - 2)^4) + 0.1/(1 + y^4) - x",
+        "y": "2/(1 + y(t - 2)^4) + 0.1/(1 + x^4) - y",
+    }
+    twins = inline(equations, {"x": 0.5, "y": "0.5 + lead"})
+    cube = sweep(twins, grid={"lead": [0, 5e-7]}, solver=solver).sel(state="x")
+    one = sweep(inline({"x": equations["x"].replace("y", "x")}, {"x": 0.5})).sel(state="x")
+    np.testing.assert_allclose(cube.minimum, [one.minimum, 0.44468], rtol=1e-4)
+    np.testing.assert_allclose(cube.maximum, [one.maximum, 1.73813], rtol=1e-4)
+
+
+@both_routes
+def test_a_path_does_not_end_on_an_unstable_cycle(solver):
+    """The history lies almost on the cycle that parts a large one from the equilibrium."""
+    grid = {"k": [63.8806, 63.8807, 63.88074, 63.8808]}
+    cube = sweep("maturation", {"tau": 0.02}, grid=grid, solver=solver).isel(state=0)
+    np.testing.assert_allclose(cube.maximum, [1.549, 1.549, 0.2941, 0.2941], rtol=1e-3)
+
+
+@both_routes
+def test_a_creeping_death_rate_is_a_transient(solver):
+    equations = {"x": "x*(1 - x/4) - x*y/(1 + x)", "y": "x*y/(1 + x) - m*y", "m": "e*(0.9 - m)"}
+    model = inline(equations, {"x": 1, "y": 1, "m": 0.3}, prey="x", predators="y")
+    cube = sweep(model, grid={"e": [0, 1e-9, 1e-3]}, solver=solver | {"max_steps": 100_000})
+    assert labels(cube) == ["oscillatory", "undecided", "predator_free"]
+
+
+@both_routes
+def test_a_predator_that_grows_when_rare_is_never_lost(solver):
+    equations = {
+        "u": "0.8*u*(1 - u(t - lag)/0.7) - 1.3*0.73*u*v",
+        "v": "v*(1 - v(t - 2)/(0.73*u(t - 2)))",
+    }
+    model = inline(equations, {"u": 0.4, "v": 0.3}, prey="u", predators="v")
+    cube = sweep(model, grid={"lag": [7 / 3, 3, 4]}, solver=solver)
+    assert cube.survivors.all()
+    assert not {"predator_free", "steady", "extinction"} & set(labels(cube))
+
+
+def test_a_front_that_the_mesh_holds_is_not_resolved():
+    """It moves at sqrt(2) (a - 1/2). On the longer domain, twice the points hold it too."""
+    model = inline(
+        {"u": "u*(1 - u)*(u - 0.52)"},
+        {"u": "0.5 - 0.49*tanh(x - 0.4*L)"},
+        flux={"u": "-dx(u)"},
+        space={"length": "L", "points": 128},
+        prey="u",
+    )
+    with pytest.warns(RuntimeWarning, match="2 cells have a pattern too fine"):
+        cube = sweep(model, grid={"L": [30, 350, 1500]})
+    assert labels(cube) == ["extinction", "steady", "steady"]
+    assert cube.resolved.values.tolist() == [True, False, False]
+
+
+PULSES = {
+    "logistic": "1/((1 + exp((b - t)/w))*(1 + exp((t - b - 0.5)/w)))",
+    "tanh": "(tanh((t - b)/w) - tanh((t - b - 0.5)/w))/2",
+    "sech": "1/(4*w*cosh((t - b)/w)^2)",
+    "hill": "(1 - 1/(1 + (t/b)^(b/w)))/(1 + (t/(b + 0.5))^(b/w))",
+}
+
+
+@pytest.mark.parametrize("shape", PULSES)
+def test_a_steep_smooth_pulse_is_felt_in_full(shape):
+    """Each has an area of 1/2, which lifts x over its threshold."""
+    equations = {"x": "x*(1 - x)*(x(t - 1) - 0.3) + pulse", "store": "pulse"}
+    model = inline(equations, {"x": 0, "store": 0}, definitions={"pulse": PULSES[shape]}, prey="x")
+    cube = sweep(model, grid={"b": [5, 20, 300.3], "w": [1e-3, 1e-5]})
+    assert labels(cube) == [["steady"] * 2] * 3
+    np.testing.assert_allclose(cube.maximum, np.broadcast_to([1, 0.5], (3, 2, 2)), rtol=1e-5)
+
+
+def test_a_steep_smooth_pulse_on_numpy():
+    model = inline({"store": PULSES["logistic"]}, {"store": 0}, parameters={"b": 5, "w": 1e-3})
+    path = lagsweep.simulate({"model": model}, [15], backend="numpy")
+    assert path.store.item() == pytest.approx(0.5, rel=1e-6)
+
+
+@both_backends
+def test_a_moving_lag_reads_a_fast_transient(backend):
+    """The delayed time is zero at s, after which b = (1 - exp(-s)) exp(s - t), but for 1/k."""
+    model = inline(
+        {"a": "1 - k*a", "l": "0.5*(2 - l)", "b": "a(t - l) - b"}, {"a": 1, "l": 1, "b": 0}
+    )
+    spec = {"model": model, "grid": {"k": [1e6, 1e9]}, "solver": {"method": "stiff"}}
+    s = 1.53607809
+    paths = lagsweep.simulate(spec, [3], backend=backend)
+    np.testing.assert_allclose(paths.b, (1 - np.exp(-s)) * np.exp(s - 3), rtol=2e-5)
+    if backend == "native":
+        cube = sweep(model, {"k": 1e6})
+        assert labels(cube) == "steady"
+        np.testing.assert_allclose(cube.maximum, [1e-6, 2, 1e-6], rtol=1e-6)
+
+
+@both_backends
+def test_a_history_at_rest_stays_there(backend):
+    model = inline({"n": "3*n*(1 - n(t - 1)/K)"}, {"n": "K*(1 + off)"}, prey="n")
+    grid = {"K": [0.3, 2, 3, 49], "off": [0, 1e-12]}
+    paths = lagsweep.simulate({"model": model, "grid": grid}, [100], backend=backend).n
+    assert paths.sel(off=0).values.ravel().tolist() == grid["K"]
+    assert (abs(paths.sel(off=1e-12) / paths.K - 1) > 0.01).all()
+    cube = sweep(model, {"off": 0}, backend, grid={"K": grid["K"]})
+    assert reasons(cube) == ["unstable_rest"] * 4
+    assert cube.maximum.values.ravel().tolist() == grid["K"]
