@@ -8,8 +8,9 @@ import sys
 import yaml
 
 from benchmarks.zoo.delay_generator import random_delay_models
+from benchmarks.zoo.everyday_generator import random_everyday_models
 from benchmarks.zoo.generator import random_models
-from benchmarks.zoo.hunt import OPEN, WRONG, hunt
+from benchmarks.zoo.hunt import OPEN, WRONG, hunt, hunt_in_company
 from benchmarks.zoo.models import published, published_delays, published_piecewise
 from benchmarks.zoo.piecewise_generator import random_piecewise_models
 
@@ -20,6 +21,7 @@ parser.add_argument("--kind", choices=("smooth", "piecewise", "delays"))
 parser.add_argument("--models", default="", metavar="REGEX", help="those whose name or family fits")
 parser.add_argument("--workers", type=int, help="processes; one per core by default")
 parser.add_argument("--backend", default="auto")
+parser.add_argument("--company", action="store_true", help="run the checks that need no oracle")
 parser.add_argument("--all", action="store_true", help="list the cells that either leaves open")
 parser.add_argument("--dump", metavar="NAME", help="print that model's spec as YAML, and stop")
 parser.add_argument("--cell", type=int, help="with --dump: narrow the grid to this cell")
@@ -40,7 +42,7 @@ if __name__ == "__main__":
         models += published() + published_piecewise() + published_delays()
     if arguments.only != "published":
         models += random_models(arguments.seed) + random_piecewise_models(arguments.seed)
-        models += random_delay_models(arguments.seed)
+        models += random_delay_models(arguments.seed) + random_everyday_models(arguments.seed)
     if arguments.kind:
         models = [m for m in models if m.kind == arguments.kind]
     pattern = f"^{re.escape(arguments.dump)}$" if arguments.dump else arguments.models
@@ -49,6 +51,8 @@ if __name__ == "__main__":
         parser.error("no model has such a name. See benchmarks/zoo/published/, or try random-00a")
     if arguments.dump:
         dump(models[0], arguments.cell)
+    elif arguments.company:
+        sys.exit(1 if hunt_in_company(models, arguments.seed, arguments.workers) else 0)
     else:
         shown = (*WRONG, *OPEN) if arguments.all else WRONG
         sys.exit(1 if hunt(models, arguments.backend, arguments.workers, shown) else 0)

@@ -39,7 +39,7 @@ def _meanings(variable):
     return {int(value): meaning for value, meaning in flags}
 
 
-def _wrong_figures(found, answer, states):
+def _wrong_figures(found, answer, states, uniform):
     """What differs among the figures of a cell that the product calls converged."""
     if answer.motion == "irregular":
         if answer.mismatch > APERIODIC:
@@ -58,7 +58,8 @@ def _wrong_figures(found, answer, states):
     size = np.maximum(np.abs(low), np.abs(high))
     allowed = TOLERANCE * (high - low) + _FLAT * size
     if answer.motion == "rest":
-        right["equilibrium"] = answer.mean
+        if uniform:
+            right["equilibrium"] = answer.mean
         allowed = TOLERANCE * size
     allowed += np.where(np.isnan(answer.log_minimum), _DEPTH * np.array(answer.peak), 0)
     for name, values in right.items():
@@ -90,6 +91,8 @@ def audit(model, cube, answers):
         names.append("survivors")
     if "period" in model.hints:
         names.append("subharmonic")
+    if "patterned" in cube:
+        names.append("patterned")
     columns = {}
     for name in names:
         values = cube[name].transpose(*model.grid, ...).values
@@ -121,7 +124,9 @@ def audit(model, cube, answers):
             result.note("wrong label", cell, detail)
         elif found["converged"]:
             result.counts["converged"] += 1
-            differences = list(_wrong_figures(found, answer, model.states))
+            differences = list(
+                _wrong_figures(found, answer, model.states, not found.get("patterned"))
+            )
             if differences:
                 result.note("wrong figure", cell, f"{truth}: " + "; ".join(differences[:3]))
         elif answer.motion != "irregular":

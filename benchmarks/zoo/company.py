@@ -107,7 +107,7 @@ def applies(model, variant):
 
 
 def disagreements(model, variant, seed, plain=None):
-    """How many cells both the plain grid and the variant decide, and those that differ, in words."""
+    """How many cells the plain grid and the variant both decide, and how each of them differs."""
     plain = plain or plain_answers(model)
     cells, found = VARIANTS[variant](model, np.random.default_rng(seed))
     expected = {name: values[cells] for name, values in plain.items()}

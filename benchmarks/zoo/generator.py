@@ -32,6 +32,11 @@ class Structure:
     delays: list = field(default_factory=list)
     levers: list = field(default_factory=list)  # the parameters that make good axes
     conserved: dict = field(default_factory=dict)
+    # For everyday_generator.py.
+    shape: tuple = ()  # of the grid
+    axes: dict = field(default_factory=dict)  # that the structure is there to sweep
+    history: dict = field(default_factory=dict)  # where it is not simply a parameter
+    hints: dict = field(default_factory=dict)
 
     def pick(self, *options):
         return options[self.rng.integers(len(options))]
@@ -68,7 +73,7 @@ class Structure:
         return name
 
 
-def _ago(state, lag):
+def ago(state, lag):
     return f"{state}(t - {lag})" if lag else state
 
 
@@ -93,7 +98,7 @@ def _growth(s, x):
     r = s.number("r", 0.4, 1.6, lever=True)
     capacity = s.number("K", 0.5, 4, lever=True)
     lag = s.lag()
-    past = _ago(x, lag)
+    past = ago(x, lag)
     form = s.pick("logistic", "logistic", "allee", "ricker", "hill", "memory")
     if form == "allee":
         threshold = s.number("A", 0.03, 0.3, lever=True)
@@ -119,7 +124,7 @@ def food_web(s, n):
         s.terms[x].append(_growth(s, x))
     for x, rival in itertools.permutations(species, 2):
         strength = s.number("q", 0.1, 1, off=0.2, lever=True)
-        s.terms[x].append(f"-{strength}*{x}*{_ago(rival, s.lag(0.2))}")
+        s.terms[x].append(f"-{strength}*{x}*{ago(rival, s.lag(0.2))}")
     forms = ("linear", "holling2", "holling2", "holling3", "beddington", "ratio")
     for i in range(n - n_prey):
         y = s.state(f"y{i + 1}", "predators")
@@ -127,7 +132,7 @@ def food_web(s, n):
             eaten = _response(s, forms)
             s.terms[x].append(f"-{eaten(x, y)}")
             lag = s.lag()
-            s.terms[y].append(f"{s.number('e', 0.3, 0.9)}*{eaten(_ago(x, lag), _ago(y, lag))}")
+            s.terms[y].append(f"{s.number('e', 0.3, 0.9)}*{eaten(ago(x, lag), ago(y, lag))}")
         s.terms[y].append(f"-{s.number('d', 0.08, 0.6, lever=True)}*{y}")
         s.terms[y].append(f"-{s.number('m', 0.01, 0.2, off=0.6)}*{y}^2")
         species.append(y)
@@ -136,7 +141,7 @@ def food_web(s, n):
 
 def _pace_each_state(s):
     for state, terms in s.terms.items():
-        s.terms[state] = [f"{s.pace()}*({_joined(terms)})"]
+        s.terms[state] = [f"{s.pace()}*({joined(terms)})"]
 
 
 def _consumers(s, n):
@@ -161,7 +166,7 @@ def chemostat(s, n):
         s.terms[food].append(f"-{pace}*{eaten(food, x)}")
         lag = s.lag()
         survive = f"exp(-{pace}*{dilution}*{lag})*" if lag else ""
-        gain = f"{s.number('e', 0.5, 1)}*{survive}{eaten(_ago(food, lag), _ago(x, lag))}"
+        gain = f"{s.number('e', 0.5, 1)}*{survive}{eaten(ago(food, lag), ago(x, lag))}"
         s.terms[x].append(f"{pace}*({gain} - {dilution}*{x})")
 
 
@@ -181,10 +186,10 @@ def closed_ecosystem(s, n):
         death = s.number("d", 0.05, 0.5, lever=True)
 
         def feeding(lag, x=x, food=food, eaten=eaten, pace=pace):
-            return f"{pace}*{eaten(_ago(food, lag), _ago(x, lag))}"
+            return f"{pace}*{eaten(ago(food, lag), ago(x, lag))}"
 
         def dying(lag, x=x, death=death, pace=pace):
-            return f"{pace}*{death}*{_ago(x, lag)}"
+            return f"{pace}*{death}*{ago(x, lag)}"
 
         flow(x, "N", dying, s.lag())
         flow(food, x, feeding, s.lag(0.3))
@@ -201,7 +206,7 @@ def closed_epidemic(s, n):
     caution = s.number("h", 0.3, 5, off=0.4)
     force = s.pick("{I}/(1 + {h}*{I})", "{I}*exp(-{h}*{I})", "{I}*(1 + {h}*{I})/2")
     fast = s.pace()
-    infection = f"{fast}*{contact}*S*{force.format(I=_ago('I', s.lag(0.4)), h=caution)}"
+    infection = f"{fast}*{contact}*S*{force.format(I=ago('I', s.lag(0.4)), h=caution)}"
     s.terms["S"].append(f"-{infection}")
     s.terms[chain[0]].append(infection)
     in_transit = []
@@ -210,7 +215,7 @@ def closed_epidemic(s, n):
         rate = f"{pace}*{s.number('g', 0.3, 1.5, lever=True)}"
         lag = s.lag()
         s.terms[source].append(f"-{rate}*{source}")
-        s.terms[target].append(f"{rate}*{_ago(source, lag)}")
+        s.terms[target].append(f"{rate}*{ago(source, lag)}")
         if lag:
             in_transit.append(f"integral({rate}*{source}, {lag})")
     s.conserved = {"S": " + ".join([*s.terms, *in_transit])}
@@ -222,7 +227,7 @@ def gene_circuit(s, n):
     for i, gene in enumerate(genes):
         factors = [s.number("v", 1.5, 6, lever=True)]
         for regulator in [genes[i - 1], *([s.pick(*genes)] if s.chance(0.35) else [])]:
-            bound = f"{_ago(regulator, s.lag())}^{s.number('n', 2, 8, lever=True)}"
+            bound = f"{ago(regulator, s.lag())}^{s.number('n', 2, 8, lever=True)}"
             factors.append(s.pick("", "", f"*(0.1 + {bound})") + f"/(1 + {bound})")
         s.terms[gene] += ["".join(factors), f"-{s.number('d', 0.5, 1.5)}*{gene}"]
     _pace_each_state(s)
@@ -236,7 +241,7 @@ def neural_network(s, n):
         s.terms[unit] += [drive, s.pick(f"-{unit}", f"-{unit} - {unit}^3/3")]
         for source in dict.fromkeys([units[i - 1], s.pick(*units)]):
             weight = s.number("w", 0.6, 4, lever=True)
-            s.terms[unit].append(f"{s.pick('-', '-', '')}{weight}*tanh({_ago(source, s.lag())})")
+            s.terms[unit].append(f"{s.pick('-', '-', '')}{weight}*tanh({ago(source, s.lag())})")
     _pace_each_state(s)
 
 
@@ -253,19 +258,19 @@ _KINDS = (
 )
 
 
-def _joined(terms):
+def joined(terms):
     return " + ".join(terms).replace("+ -", "- ")
 
 
-def _log_uniform(rng, low, high):
+def log_uniform(rng, low, high):
     return rounded(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def _draw(s, name, family, spread, shape):
     rng = s.rng
-    unit = _log_uniform(rng, 0.1, 10)  # the fastest time scale
+    unit = log_uniform(rng, 0.1, 10)  # the fastest time scale
     values = {
-        parameter: 0.0 if s.chance(off) else _log_uniform(rng, low, high)
+        parameter: 0.0 if s.chance(off) else log_uniform(rng, low, high)
         for parameter, (low, high, off) in s.ranges.items()
     }
     # The first pace is the fastest, another is the slowest, and the rest lie between.
@@ -273,7 +278,7 @@ def _draw(s, name, family, spread, shape):
     for pace, power in zip(s.paces, slowness, strict=False):
         values[pace] = rounded(1 / (unit * spread**power))
     for delay in s.delays:
-        values[delay] = _log_uniform(rng, 0.5 * unit, 4 * unit)
+        values[delay] = log_uniform(rng, 0.5 * unit, 4 * unit)
 
     levers = [str(lever) for lever in rng.permutation(s.levers)]
     spans = {lever: (0.7 * s.ranges[lever][0], 1.2 * s.ranges[lever][1]) for lever in levers[:2]}
@@ -284,7 +289,7 @@ def _draw(s, name, family, spread, shape):
         for (key, (low, high)), num in zip(spans.items(), shape, strict=True)
     }
     model = {
-        "equations": {state: _joined(terms) for state, terms in s.terms.items()},
+        "equations": {state: joined(terms) for state, terms in s.terms.items()},
         "parameters": values,
         "history": {state: f"{state}_start" for state in s.terms},
         **s.roles,

@@ -1,5 +1,6 @@
 """Runs the product and the oracle over models, and prints what differs."""
 
+import json
 import time
 import warnings
 from collections import Counter, defaultdict
@@ -11,6 +12,7 @@ from multiprocessing import get_context
 import lagsweep
 from benchmarks.common import print_row, print_table
 from benchmarks.zoo.audit import audit
+from benchmarks.zoo.company import VARIANTS, applies, disagreements, plain_answers
 from benchmarks.zoo.oracle.cache import answers
 
 WRONG = ("wrong label", "wrong figure")
@@ -38,6 +40,8 @@ def examine(models, backend):
             warnings.simplefilter("ignore")  # of undecided and failed cells, which are counted
             cube = lagsweep.run(model.spec, backend=backend, workers=1)
         audits.append(audit(model, cube, of_model))
+        for cell in json.loads(cube.attrs["audit"])["cells"]:
+            print(f"own audit: {model.name} {cell}", flush=True)
         audits[-1].counts["seconds"] = time.perf_counter() - started
     return audits
 
@@ -92,3 +96,31 @@ def hunt(models, backend="auto", workers=None, shown=WRONG):
         total.update(counts)
     _print_counts("all", total)
     return sum(total[kind] for kind in WRONG)
+
+
+def _in_company(model, seed):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        plain = plain_answers(model)
+        variants = [variant for variant in VARIANTS if applies(model, variant)]
+        return {variant: disagreements(model, variant, seed, plain) for variant in variants}
+
+
+def hunt_in_company(models, seed, workers=None):
+    """For one smooth model of each structure. Prints what differs, and returns how many do."""
+    models = [group[0] for group in by_structure(models) if group[0].kind == "smooth"]
+    compared = Counter()
+    differing = Counter()
+    with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
+        results = pool.map(partial(_in_company, seed=seed), models)
+        for model, by_variant in zip(models, results, strict=True):
+            for variant, (n_cells, findings) in by_variant.items():
+                compared[variant] += n_cells
+                differing[variant] += len(findings)
+                for cell, detail in findings:
+                    print(f"{model.name} cell {cell} {model.at(cell)}: {detail}", flush=True)
+    print()
+    print_table("variant", "cells that both decide", "differ")
+    for variant, n_cells in compared.items():
+        print_row(variant, f"{n_cells:,}", differing[variant])
+    return differing.total()

@@ -16,6 +16,10 @@ class Model:
         step: the longest step to try.
         conserved: {state: total}, each total holding its state with the coefficient 1.
         edges: {state: edge}, to integrate log(state - edge) where the state is no population.
+        copies: the states of each of some like parts, which a symmetry exchanges in a ring.
+        origins: {state: level}, to integrate state - level where that is far from zero.
+        drift: the `state` whose equation is `rate`*(`limit` - state): see oracle/drift.py.
+        diffusion: {state: coefficient}, of a spatial model: see oracle/spatial.py.
         method: rk4 or radau, for the piecewise oracle. It takes these too, as expressions:
         period: that of the force.
         end: a time by which the force has ended.

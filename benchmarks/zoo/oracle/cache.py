@@ -8,6 +8,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+from benchmarks.zoo.oracle import drift, spatial
 from benchmarks.zoo.oracle import settling as smooth
 from benchmarks.zoo.oracle.delays import settling as delays
 from benchmarks.zoo.oracle.piecewise import settling as piecewise
@@ -16,7 +17,7 @@ from benchmarks.zoo.oracle.runs import cache_folder
 
 _TEXT = ("citation", "description")  # keys of a model that change no answer
 _SHARED = ("reading.py", "runs.py", "rules.py", "settling.py")
-_SMOOTH = ("lanes.h", "stepper.cpp")
+_SMOOTH = ("lanes.h", "stepper.cpp", "invariants.py", "drift.py", "spatial.py")
 _PIECEWISE = tuple(
     f"piecewise/{name}" for name in (*_SHARED, "scalar.h", *PiecewiseStepper.sources)
 )
@@ -25,6 +26,7 @@ _DELAYS = tuple(
 )
 _FILES = {"smooth": _SMOOTH, "piecewise": _PIECEWISE, "delays": _PIECEWISE + _DELAYS}
 _SETTLE = {"smooth": smooth.settle, "piecewise": piecewise.settle, "delays": delays.settle}
+_BY_HINT = {"drift": drift.settle, "diffusion": spatial.settle}
 
 
 @cache
@@ -46,7 +48,8 @@ def _entry(model):
 
 def answers(models):
     """As `settle`, for models that differ only in their numbers."""
-    settle = _SETTLE[models[0].kind]
+    special = [settle for hint, settle in _BY_HINT.items() if hint in models[0].hints]
+    settle = special[0] if special else _SETTLE[models[0].kind]
     kind = smooth.Answer if models[0].kind == "smooth" else piecewise.PiecewiseAnswer
     missing = [model for model in models if not _entry(model).exists()]
     for model, found in zip(missing, settle(missing) if missing else [], strict=True):

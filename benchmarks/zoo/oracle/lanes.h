@@ -1,6 +1,7 @@
-// Eight runs side by side, and the elementary functions on them.
+// Four runs side by side, and the elementary functions on them.
 
-constexpr int WIDTH = 8;
+// One register of AVX2. GCC compares a vector that is wider than a register lane by lane.
+constexpr int WIDTH = 4;
 typedef double Lanes __attribute__((vector_size(8 * WIDTH)));
 typedef long long Bits __attribute__((vector_size(8 * WIDTH)));
 
@@ -19,41 +20,35 @@ INLINE Lanes v_max(Lanes a, Lanes b) { return a > b ? a : b; }
 INLINE Lanes v_abs(Lanes x) { return v_max(x, -x); }
 
 INLINE double largest(Lanes x) {
-    x = v_max(x, SHUFFLE(x, x, 4, 5, 6, 7, 0, 1, 2, 3));
-    x = v_max(x, SHUFFLE(x, x, 2, 3, 0, 1, 6, 7, 4, 5));
+    x = v_max(x, SHUFFLE(x, x, 2, 3, 0, 1));
     return x[0] > x[1] ? x[0] : x[1];
 }
 
 typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
 
-// Transposes a 4 by 4 matrix in each half of the lanes.
 INLINE void transpose(const Lanes* in, Lanes* out) {
     Lanes pairs[4];
     UNROLLED(i, 2) {
-        pairs[2 * i] = SHUFFLE(in[2 * i], in[2 * i + 1], 0, 8, 2, 10, 4, 12, 6, 14);
-        pairs[2 * i + 1] = SHUFFLE(in[2 * i], in[2 * i + 1], 1, 9, 3, 11, 5, 13, 7, 15);
+        pairs[2 * i] = SHUFFLE(in[2 * i], in[2 * i + 1], 0, 4, 2, 6);
+        pairs[2 * i + 1] = SHUFFLE(in[2 * i], in[2 * i + 1], 1, 5, 3, 7);
     }
     UNROLLED(i, 2) {
-        out[i] = SHUFFLE(pairs[i], pairs[i + 2], 0, 1, 8, 9, 4, 5, 12, 13);
-        out[i + 2] = SHUFFLE(pairs[i], pairs[i + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+        out[i] = SHUFFLE(pairs[i], pairs[i + 2], 0, 1, 4, 5);
+        out[i + 2] = SHUFFLE(pairs[i], pairs[i + 2], 2, 3, 6, 7);
     }
 }
 
 // out[k][lane] is the k-th of the four numbers at that lane's address.
 INLINE void load_fours(Bits address, Lanes* out) {
     Lanes rows[4];
-    UNROLLED(i, 4)
-        rows[i] = SHUFFLE(*(Four*)address[i], *(Four*)address[i + 4], 0, 1, 2, 3, 4, 5, 6, 7);
+    UNROLLED(i, 4) rows[i] = *(Four*)address[i];
     transpose(rows, out);
 }
 
 INLINE void store_fours(Bits address, const Lanes* in) {
     Lanes rows[4];
     transpose(in, rows);
-    UNROLLED(i, 4) {
-        *(Four*)address[i] = SHUFFLE(rows[i], rows[i], 0, 1, 2, 3);
-        *(Four*)address[i + 4] = SHUFFLE(rows[i], rows[i], 4, 5, 6, 7);
-    }
+    UNROLLED(i, 4) *(Four*)address[i] = rows[i];
 }
 
 // exp(x) = 2^k exp(r) with |r| <= ln(2)/2, by Taylor's series to r^11: good to 1e-14.

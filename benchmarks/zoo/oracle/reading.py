@@ -110,6 +110,13 @@ class Equations:
         self.definitions = model.get("definitions", {})
         populations = [*model.get("prey", []), *model.get("predators", [])]
         self.edges = dict.fromkeys(populations, 0.0) | hints.get("edges", {})
+        self.origins = hints.get("origins", {})
+        self.copies = [[self.states.index(x) for x in copy] for copy in hints.get("copies", [])]
+        self.first_copy = np.arange(len(self.states))
+        self.next_copy = np.arange(len(self.states))
+        for copy, following in zip(self.copies, self.copies[1:] + self.copies[:1], strict=True):
+            self.first_copy[copy] = self.copies[0]
+            self.next_copy[copy] = following
         self.jumps = bool(model.get("initial"))
         self.has_ratios = False  # whether anything is divided by a sum of populations
         self.constants = []  # text of the expressions in parameters alone
@@ -139,6 +146,8 @@ class Equations:
             "TAP_LAG": [lag for _, lag in self.taps],
             "INTEGRAL_LAG": [lag for _, lag in self.integrals],
             "CORRECTED": [self.states.index(state) for state in self.conserved],
+            "FIRST_COPY": self.first_copy,
+            "NEXT_COPY": self.next_copy,
         }
         sizes = {
             "STATES": len(self.states),
@@ -149,6 +158,7 @@ class Equations:
             "TAPS": len(self.taps),
             "INTEGRALS": len(self.integrals),
             "INVARIANTS": len(self.conserved),
+            "COPIES": len(self.copies),
             "JUMPS": int(self.jumps),
         }
         lines = [f"constexpr int {name} = {size};" for name, size in sizes.items()]
@@ -246,6 +256,8 @@ class Equations:
             code = f"past[{_index(self.taps, (i, _index(self.lags, lag)))}]"
         if name in self.edges:
             return _sum([*_exponential(code), Term(float(self.edges[name]))])
+        if name in self.origins:
+            return _sum(_factor(code) + self._read(parse(self.origins[name])))
         return _factor(code)
 
     def _inverse(self, terms):

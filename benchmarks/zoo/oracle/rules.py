@@ -32,6 +32,10 @@ _RANGE_HOLDS = 0.05  # of the amplitude, over three windows
 _DEPTH_HOLDS = 0.3  # likewise in logarithms, where the deepest troughs are rare
 APERIODIC = 1e-2  # a mismatch, at every pattern, that no slow approach to a cycle explains
 
+_MET = 1e-13  # a gap between copies: a hundredth of the kick, and some hundred roundings
+_APART = 1e-4  # the least gap between copies that have parted for good
+_GAP_HOLDS = 3e-3  # of that gap, between windows. It is sampled only at the steps.
+
 
 @dataclass
 class Attractor:
@@ -68,9 +72,20 @@ class Evidence:
         longest = self.run.cell.lags.max(initial=0)
         if len(self.windows) < 3 or self.windows[-2].duration < _DELAYS_IN_WINDOW * longest:
             return None
+        if self.windows[-2].duration < self.run.cell.slowest:
+            return None
         if self.run.cell.stepper.equations.has_ratios and self._ratios_move(lost):
             return None
-        return self._at_rest(lost) or self._periodic(lost) or self._irregular(lost)
+        found = self._at_rest(lost) or self._periodic(lost) or self._irregular(lost)
+        if found and self.run.cell.may_part and self._copies_move(found):
+            return None
+        return found
+
+    def rounding_parted_copies(self):
+        """Whether copies that are now apart were once so close that rounding chose their ways."""
+        if not self.run.cell.may_part:
+            return False
+        return ((self.run.least_gap < _MET) & (self.windows[-1].late_gap > _APART)).any()
 
     def distance(self, a, b):
         """The largest relative difference between two attractors' figures."""
@@ -100,7 +115,8 @@ class Evidence:
         window = self.windows[-1]
         # A population on its way out would not come back to the level.
         fall = (window.start - window.end) / (window.high - window.low + 1e-300)
-        leaving = lost | (self.in_logs & (fall > 0.5) & (window.end < self.run.cell.start - _CLEAR))
+        outset = self.run.cell.outset
+        leaving = lost | (self.in_logs & (fall > 0.5) & (window.end < outset - _CLEAR))
         section = np.argmax(np.where(leaving, -1, np.minimum(self._range(window), 1)))
         # Off the middle, where a symmetric orbit may touch it.
         level = 0.45 * window.low[section] + 0.55 * window.high[section]
@@ -111,13 +127,24 @@ class Evidence:
     def _lost(self):
         """Far down, and falling as fast as before. That lasts only if the others have settled."""
         if len(self.windows) < 2:
-            return np.zeros_like(self.in_logs)
+            return self.run.cell.absent
         before, last = self.windows[-2:]
         earlier = (before.start - before.end) / before.duration
         later = (last.start - last.end) / last.duration
         falling = (earlier > 0) & (later > (1 - _SAME_RATE) * earlier) & (last.high < before.high)
-        start = self.run.cell.start
-        return self.in_logs & falling & (last.end < start - _GONE) & (last.high < start - _CLEAR)
+        outset = self.run.cell.outset
+        deep = (last.end < outset - _GONE) & (last.high < outset - _CLEAR)
+        return (self.in_logs & falling & deep) | self.run.cell.absent
+
+    def _copies_move(self, found):
+        """A symmetric orbit may repel too slowly to show in any figure. So each pair of copies must
+        have undone the kick, or else keep its distance."""
+        before, last = (window.late_gap for window in self.windows[-2:])
+        window = self.windows[-1]
+        met = last < _MET * np.maximum(1, np.maximum(-window.low, window.high))
+        holds = (found.motion == "irregular") | (np.abs(last - before) < _GAP_HOLDS * last)
+        gone = found.lost | found.lost[self.run.cell.stepper.equations.next_copy]
+        return not (met | ((last > _APART) & holds) | gone).all()
 
     def _ratios_move(self, lost):
         """Whether a lost population is gaining on another, or is not clear of the survivors."""

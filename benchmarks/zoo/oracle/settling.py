@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from benchmarks.zoo.oracle.reading import Equations
+from benchmarks.zoo.oracle.invariants import invariants
+from benchmarks.zoo.oracle.reading import Equations, evaluate, parse
 from benchmarks.zoo.oracle.rules import Evidence, plain
-from benchmarks.zoo.oracle.runs import FIRST_WINDOW, WIDTH, Cell, Run, Stepper
+from benchmarks.zoo.oracle.runs import FIRST_WINDOW, KICK, WIDTH, Cell, Run, Stepper
 
 MOST_STEPS = 2**22  # of a first run. One that checks it may take twice as many.
 _LONGEST_STEP = 0.5  # to try first, where the model gives no hint
@@ -54,7 +56,7 @@ def _answer(model, run, attractor):
     edges = np.array([run.cell.stepper.equations.edges.get(state, 0) for state in states])
 
     def figure(values):
-        return (np.where(lost, 0, values) + edges).tolist()
+        return (np.where(lost, 0, values) + edges + run.cell.origins).tolist()
 
     return Answer(
         regime=regime,
@@ -65,7 +67,7 @@ def _answer(model, run, attractor):
         mean=figure(attractor.mean),
         period=float(attractor.period),
         log_minimum=np.where(populations & ~lost, attractor.low, np.nan).tolist(),
-        peak=np.where(run.in_logs, plain(run.cell.start, run.in_logs), run.peak).tolist(),
+        peak=np.where(run.in_logs, plain(run.cell.outset, run.in_logs), run.peak).tolist(),
         mismatch=float(attractor.mismatch),
         step=float(run.h),
         t_end=float(run.h * run.steps),
@@ -75,25 +77,30 @@ def _answer(model, run, attractor):
 class _Inquiry:
     """One cell's runs, one after another."""
 
-    def __init__(self, stepper, model, cell, most_steps):
+    def __init__(self, model, cell, most_steps):
         self.model = model.model
-        self.cell = Cell(stepper, model.model, model.values(cell))
+        self.cell = cell
         self.most_steps = most_steps
         self.answer = None
         self.proposed = None  # by the run at twice the step
         self.n_runs = 0
         self.n_disagreements = 0
+        self.kick = KICK
         self._start(model.hints.get("step", _LONGEST_STEP))
 
     def _start(self, h):
         self.n_runs += 1
         if self.n_runs > _MOST_RUNS or self.cell.lags.max(initial=0) > _MOST_STEPS_IN_DELAY * h:
-            self._close(Answer(motion="no step is short enough"))
+            self.close(Answer(motion="no step is short enough"))
             return
-        self.run = Run(self.cell, self.cell.aligned(h))
+        # The window before the last is a quarter of the run.
+        if 4 * self.cell.slowest > 2 * self.most_steps * h:
+            self.close(Answer(motion="a state is too slow to follow"))
+            return
+        self.run = Run(self.cell, self.cell.aligned(h), self.kick)
         self.evidence = Evidence(self.run)
 
-    def _close(self, answer):
+    def close(self, answer):
         self.answer = answer
         self.run = None
         self.evidence = None
@@ -117,26 +124,48 @@ class _Inquiry:
         found = self.evidence.add(window)
         if found is None:
             if run.steps >= self.most_steps * (2 if self.proposed else 1):
-                self._close(Answer(motion="out of steps", step=run.h, t_end=run.h * run.steps))
+                self.close(Answer(motion="out of steps", step=run.h, t_end=run.h * run.steps))
+            return
+        if self.evidence.rounding_parted_copies():
+            self.close(Answer(motion="rounding breaks a symmetry"))
             return
         if self.proposed and self._confirms(found):
-            self._close(_answer(self.model, run, found))
+            self.close(_answer(self.model, run, found))
             return
         self.n_disagreements += self.proposed is not None
         if self.n_disagreements > _MOST_DISAGREEMENTS:
-            self._close(Answer(motion="depends on the step"))
+            self.close(Answer(motion="depends on the step"))
             return
         self.proposed = found
+        self.kick = -self.kick  # so that two runs cannot agree on what the kick chose
         self._start(run.h / 2)
+
+
+def _inquiries(model, stepper, plain_stepper, most_steps):
+    inquiries = []
+    for number, (held, nearly_held, tied, coupled) in enumerate(
+        zip(*invariants(model), strict=True)
+    ):
+        values = model.values(number)
+        cell = Cell(stepper, model.model, values, held, tied, coupled)
+        cell.slowest = evaluate(parse(model.hints.get("slowest", 0)), values)
+        if cell.entered.any():
+            cell.opening = Cell(plain_stepper(), model.model, values, held, tied)
+        inquiries.append(_Inquiry(model, cell, most_steps))
+        if nearly_held:
+            inquiries[-1].close(Answer(motion="starts at rest only to rounding"))
+    return inquiries
 
 
 def settle(models, most_steps=MOST_STEPS):
     """For each model, an Answer for each cell. The models must differ only in their numbers."""
     stepper = Stepper(Equations(models[0].model, models[0].hints))
-    inquiries = [
-        [_Inquiry(stepper, model, cell, most_steps) for cell in range(model.n_cells)]
-        for model in models
-    ]
+
+    @cache
+    def plain_stepper():
+        return Stepper(Equations(models[0].model | {"prey": [], "predators": []}, models[0].hints))
+
+    inquiries = [_inquiries(model, stepper, plain_stepper, most_steps) for model in models]
     waiting = defaultdict(list)
 
     def queue(inquiry):

@@ -2,6 +2,7 @@
 // that reading.py writes. Each lane is a run with its own step, parameters and clock.
 
 constexpr int KEPT_CROSSINGS = 1024;
+constexpr double SPECK = 1e-4;
 
 // The Hermite cubic over one step, in powers of the fraction of that step.
 struct Cubic {
@@ -17,9 +18,13 @@ struct Crossing {
 // Laid out as `record_type` in runs.py.
 struct Run {
     double h, level, idle;  // idle is the time since the last crossing
-    long long steps, section, slots, n_crossings;
+    long long steps, section, slots, n_crossings, tied;  // tied: the copies are kept alike
     Cubic* history;  // a circular buffer of (slots, COLUMNS); slots is a power of two
     double y[N], low[N], high[N], error[N];
+    double held[N];  // zero, or the weight with which a held state's rate counts as error
+    // Between a state and its next copy: the widest gap in the window's last quarter, and the least
+    // of the widest in each block of steps.
+    double late_gap[N], least_gap[N];
     double c[CONSTANTS + 1], lag[LAGS + 1], total[INVARIANTS + 1];  // lags are in steps
 };
 
@@ -43,7 +48,9 @@ struct Moment {
 struct Group {
     Run** runs;
     Bits history, now, mask;  // `history` holds addresses
-    Lanes h, c[CONSTANTS + 1];
+    Bits instant[LAGS + 1], tied;  // masks of the lanes with a lag of zero, and with tied copies
+    Lanes h, c[CONSTANTS + 1], held[N];
+    bool constrained;  // whether any lane is held or tied
     Lanes y[N + INTEGRALS], error[N];  // the spare places take the integrals in the totals
 
     ALWAYS Bits slot(Bits offset, int column) {
@@ -59,6 +66,21 @@ struct Group {
 
     ALWAYS void recall_taps(const Moment* when, Lanes* past) {
         UNROLLED(k, TAPS) past[k] = recall(when[TAP_LAG[k]], TAP_COLUMN[k]);
+    }
+
+    // A step's worth of the rates at `at`, kept within the invariant set of the history.
+    ALWAYS void slopes(const Lanes* at, Lanes* past, Lanes* k) {
+        UNROLLED(j, TAPS) past[j] = instant[TAP_LAG[j]] ? at[DELAYED[TAP_COLUMN[j]]] : past[j];
+        rates(at, past, c, k);
+        UNROLLED(i, N) k[i] *= h;
+        if (!constrained) return;
+        UNROLLED(i, STATES) {
+            Lanes kept = held[i] > 0 ? all(0) : k[i];
+            if (FIRST_COPY[i] != i) kept = tied ? k[FIRST_COPY[i]] : kept;
+            const Lanes weight = held[i] > 0 ? held[i] : all(1);
+            error[i] = v_max(error[i], weight * v_abs(k[i] - kept));
+            k[i] = kept;
+        }
     }
 
     double longest_integral() {
@@ -111,7 +133,12 @@ struct Group {
                 if (now[l] == 0) runs[l]->total[k] = found[k][l];
                 excess[l] = smooth[l] ? found[k][l] - runs[l]->total[k] : 0;
             }
-            if (IN_LOGS[i]) excess /= v_exp(y[i]);
+            if (IN_LOGS[i]) {
+                // A population that is a speck of the total cannot take up the others' errors.
+                const Lanes size = v_exp(y[i]);
+                excess = size > SPECK * found[k] ? excess / size : all(0);
+            }
+            excess = held[i] > 0 ? all(0) : excess;
             y[i] -= excess;
             error[i] = v_max(error[i], v_abs(excess) / 4);
         }
@@ -121,6 +148,25 @@ struct Group {
 // The extremes and area of each state, piece by piece between crossings of the section.
 struct Watch {
     Lanes low[STATES], high[STATES], area[STATES], duration;
+};
+
+// How far each state is from its next copy.
+struct Gaps {
+    Lanes block[STATES], late[STATES], least[STATES];
+    Lanes left, length;  // steps. A block outlasts the delays, and so any chance meeting.
+
+    ALWAYS void add(const Lanes* y, bool is_late) {
+        left -= 1;
+        const Bits ends = left <= 0;
+        left = ends ? length : left;
+        UNROLLED(i, STATES) {
+            const Lanes gap = v_abs(y[i] - y[NEXT_COPY[i]]);
+            if (is_late) late[i] = v_max(late[i], gap);
+            block[i] = v_max(block[i], gap);
+            least[i] = ends ? v_min(least[i], block[i]) : least[i];
+            block[i] = ends ? all(0) : block[i];
+        }
+    }
 };
 
 // The area under a state over part of a step, by Simpson's rule.
@@ -161,6 +207,7 @@ static void cross(Run& run, int lane, const Lanes (*a)[4], Watch& watch, Crossin
 static void step_group(Run** runs, long long n_steps, Crossing (*crossings)[KEPT_CROSSINGS]) {
     Group g = {runs};
     Watch watch = {};
+    Gaps gaps = {};
     Moment start[LAGS + 1], middle[LAGS + 1], end[LAGS + 1];
     Lanes level, section, smooth;
     EACH(l, WIDTH) {
@@ -174,9 +221,18 @@ static void step_group(Run** runs, long long n_steps, Crossing (*crossings)[KEPT
         run.n_crossings = 0;
         EACH(k, CONSTANTS) g.c[k][l] = run.c[k];
         EACH(i, N) g.y[i][l] = run.low[i] = run.high[i] = run.y[i];
+        g.tied[l] = -run.tied;
+        g.constrained |= run.tied;
+        EACH(i, STATES) {
+            g.held[i][l] = run.held[i];
+            g.constrained |= run.held[i] > 0;
+            gaps.least[i][l] = 1;
+        }
+        gaps.left[l] = gaps.length[l] = 32 + run.slots;
         smooth[l] = 1;  // the kinks that spread from the start have faded
         EACH(k, LAGS) {
             if (run.steps < 4 * run.lag[k]) smooth[l] = 0;
+            g.instant[k][l] = -(run.lag[k] == 0);
             start[k].set(l, -run.lag[k], false);
             middle[k].set(l, 0.5 - run.lag[k], true);
             end[k].set(l, 1 - run.lag[k], true);
@@ -207,8 +263,7 @@ static void step_group(Run** runs, long long n_steps, Crossing (*crossings)[KEPT
                 else if (stage == 3) trial[i] = g.y[i] + k[2][i];
                 else trial[i] = g.y[i] + (k[0][i] + 2 * (k[1][i] + k[2][i]) + k[3][i]) * (1. / 6);
             }
-            rates(trial, past, g.c, k[stage]);
-            UNROLLED(i, N) k[stage][i] *= g.h;
+            g.slopes(trial, past, k[stage]);
         }
 
         Lanes crossed = {};  // positive where the section is crossed in this step
@@ -246,6 +301,7 @@ static void step_group(Run** runs, long long n_steps, Crossing (*crossings)[KEPT
             g.y[i] = trial[i];
             k[0][i] = k[4][i];
         }
+        if (COPIES) gaps.add(g.y, 4 * step >= 3 * n_steps);
         watch.duration += 1;
         g.now += 1;
     }
@@ -261,6 +317,8 @@ static void step_group(Run** runs, long long n_steps, Crossing (*crossings)[KEPT
         EACH(i, STATES) {
             run.low[i] = __builtin_fmin(run.low[i], watch.low[i][l]);
             run.high[i] = __builtin_fmax(run.high[i], watch.high[i][l]);
+            run.late_gap[i] = gaps.late[i][l];
+            run.least_gap[i] = gaps.least[i][l];
         }
     }
 }

@@ -57,7 +57,7 @@ kelly-congestion:
   equations: {x: k*(1 - x(t - tau)*x(t - tau)^2/(1 + x(t - tau)^2))}
   history: {x: 1}
   grid:
-    k: {start: 0.3, stop: 1.2, num: 10}
+    k: {start: 0.3, stop: 1.3, num: 10}
     tau: {start: 0.4, stop: 1.6, num: 10}
 
 pyragas-roessler:

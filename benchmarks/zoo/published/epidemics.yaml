@@ -107,7 +107,7 @@ ross-macdonald:
   history: {x: 0.05, y: 0.02}
   prey: [x, y]
   grid:
-    m: {start: 0.5, stop: 8, num: 12, scale: log}
+    m: {start: 0.5, stop: 12, num: 12, scale: log}
     tau2: {start: 4, stop: 24, num: 8}
 
 fox-rabies:

@@ -108,7 +108,7 @@ hastings-powell:
 budworm:
   citation: Ludwig, Jones and Holling's spruce budworm, with delayed crowding
   equations: {x: r*x*(1 - x(t - tau)/10) - x^2/(1 + x^2)}
-  history: {x: 2.1}
+  history: {x: 2}
   prey: [x]
   grid:
     r: {start: 0.25, stop: 0.8, num: 12}

@@ -70,6 +70,8 @@ class PiecewiseStepper:
 class PiecewiseCell(Cell):
     def __init__(self, stepper, model, cell):
         super().__init__(stepper, model.model, model.values(cell))
+        if (self.lags == 0).any():
+            raise ValueError("the piecewise oracle needs every delay to be positive")
         self.longest_step = self._value(model.hints.get("step", 0.25))
         self.period = self._value(model.hints.get("period", 0))
         self.end = self._value(model.hints.get("end", 0))

@@ -11,11 +11,11 @@ logistic-with-memory:
 blowflies-with-spread-maturation:
   citation: Blythe, Nisbet and Gurney's blowflies, whose maturation times are spread
   equations: {x: "gamma_delay(p*x*exp(-x), tau, 6) - x"}
-  history: {x: 3}
+  history: {x: 0.7}
   prey: [x]
   grid:
-    p: {start: 0.6, stop: 150, num: 6, scale: log}
-    tau: {start: 3, stop: 9, num: 3}
+    p: {start: 0.6, stop: 900, num: 8, scale: log}
+    tau: {start: 1, stop: 8, num: 4, scale: log}
   oracle: {method: delays, step: 0.08}
 
 gestation-with-a-pole:
