@@ -15,6 +15,7 @@ from lagsweep.kernels.classify.outputs import with_outputs
 from lagsweep.kernels.classify.patterns import SpatialClassifier
 from lagsweep.kernels.classify.peaks import measure_peaks
 from lagsweep.kernels.classify.refinement import REFINEMENT, meshes_agree
+from lagsweep.kernels.codegen.initial_history import history_at
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.engine.pool import Pool, covers
 from lagsweep.kernels.gamma_verdicts import without_helpers
@@ -23,6 +24,7 @@ from lagsweep.kernels.integrate.backends.base import CompiledBackend
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.integrate.rest import starts_at_rest
+from lagsweep.kernels.swept_edges import grazing_groups
 from lagsweep.kernels.tally import Tally
 from lagsweep.schemas.cube import OUTPUTS, Reason, Regime, blank_cells
 from lagsweep.schemas.forcing import Forcing, forcing_of
@@ -50,6 +52,30 @@ def label_cells(
     tally: Tally | None = None,
 ) -> Values:
     """`parameters` is (parameters, cells); each result has the cell first."""
+    return _minding_edges(_label_by_any_route, integrator, parameters, measure, tally)
+
+
+@np.errstate(all="ignore")
+def _minding_edges(
+    route: Callable[..., Values],
+    integrator: Integrator,
+    parameters: np.ndarray,
+    measure: Collection[str],
+    tally: Tally | None,
+) -> Values:
+    values = route(integrator, parameters, measure, tally)
+    program = integrator.program
+    if not program.system.gamma_delays and program.swept_edge_parameters:
+        start = history_at(program.system, parameters, 0.0, jumped=True)
+        for own, cells in grazing_groups(program, parameters, start, values):
+            again = route(replace(integrator, program=own), parameters[:, cells], measure, None)
+            _fill(values, cells, again)
+    return values
+
+
+def _label_by_any_route(
+    integrator: Integrator, parameters: np.ndarray, measure: Collection[str], tally: Tally | None
+) -> Values:
     if integrator.program.system.gamma_delays:
         return _label_with_helper_states(integrator, parameters, measure, tally, label_cells)
     if integrator.program.system.spatial:
@@ -60,7 +86,7 @@ def label_cells(
     values = label_in_kernel(integrator, parameters, tally)
     left = np.flatnonzero(values["regime"] == Regime.PENDING)
     if left.size:
-        finish = label_on_host if backend.cpu is backend else label_cells
+        finish = label_on_host if backend.cpu is backend else _label_by_any_route
         on_cpu = replace(integrator, backend=backend.cpu)
         _fill(values, left, finish(on_cpu, parameters[:, left], (), tally))
     return values
@@ -70,7 +96,7 @@ def label_by_classifier(integrator: Integrator, parameters: np.ndarray) -> Value
     """As `label_cells`, with no engine, measure or finer mesh."""
     if integrator.program.system.gamma_delays:
         return _label_with_helper_states(integrator, parameters, (), None, label_on_host)
-    return label_on_host(integrator, parameters)
+    return _minding_edges(label_on_host, integrator, parameters, (), None)
 
 
 @np.errstate(all="ignore")

@@ -26,6 +26,7 @@ _LONG_LOOP = 12
 _PERTURBATION = 0.02  # of the amplitude; it moves a front by about that share of its width,
 _RETURNED = 1e-6  # which this still sees in a period of ten thousand widths,
 _RTOL = 1e-9  # and this resolves
+_STAYED = 1e-3  # the plain copy's own move, within which the cell's figures hold
 _FIRST_PERIODS = 4
 _FEWEST_PERIODS = 64  # that the copy is given; more once the cell itself has run for longer
 # A cycle that the copy leaves, by this much, in a tenth of the time that the trajectory has kept
@@ -107,9 +108,11 @@ def attracts(
         elapsed = plain.end - window.end[rows]
         departed = ~(apart < _DEPARTED) & (elapsed < _SOON * window.end[rows])
         departed &= ~lingering[rows]
-        verdict[rows] = (apart < _RETURNED) | (departed & (plain.returns_per_period > 0))
+        # Both copies may leave a cycle that repels, and meet again on another.
+        stayed = window[rows].distance(plain.figures, lost[:, rows]) < _STAYED
+        verdict[rows] = stayed & ((apart < _RETURNED) | departed)
         alive = copies.alive(rows) & copies.alive(n + rows)
-        rows = rows[~verdict[rows] & alive & (elapsed < horizon[rows])]
+        rows = rows[~verdict[rows] & alive & stayed & (elapsed < horizon[rows])]
         periods *= 2
     return verdict
 

@@ -1,5 +1,6 @@
 """Everything generated from one system: its layout, and its functions for each backend."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -127,8 +128,8 @@ class Program:
     def by_start(self, parameters: np.ndarray) -> list[tuple["Program", np.ndarray]]:
         """The program for each group of cells, and their columns in `parameters`.
 
-        A state that starts between two edges that its equation shows stays there, and is
-        integrated as if they were its bounds.
+        A state that starts between two edges that its equation shows, or above the highest, stays
+        there, and is integrated as if they were its bounds.
         """
         n_cells = parameters.shape[1]
         if not self._intervals:
@@ -143,6 +144,19 @@ class Program:
             programs.append((program, np.flatnonzero(group.ravel() == index)))
         return programs
 
+    @cached_property
+    def swept_edge_parameters(self) -> list[str]:
+        """Those that place an invariant edge, and are not compiled in."""
+        return sorted(set(_edge_parameters(self.system)) - set(self.baked))
+
+    @cached_property
+    def swept_edge_factors(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """Of x and the parameters. Each is a factor of a rate, and zero on such an edge."""
+        equations = self.equations
+        swept = [equations.parameters[name] for name in self.swept_edge_parameters]
+        factors = [f for state in range(equations.n_states) for f in edge_factors(equations, state)]
+        return numpy_function("x, p", [factor for factor in factors if factor.has(*swept)])
+
     def on_mesh(self, points: int) -> "Program":
         """The same spatial model with this many volumes."""
         return _build(replace(self.system, points=points), tuple(self.baked.items()), False, ())
@@ -153,8 +167,9 @@ class Program:
             (state, interval)
             for state, c in enumerate(self.chosen)
             if c.kind == Kind.LOG
-            for interval in pairwise(shown_edges(self.equations, state))
+            for interval in pairwise([*shown_edges(self.equations, state), math.inf])
             if c.low <= interval[0] and interval[1] <= c.high
+            if interval != (c.anchor, math.inf)
         )
 
     @cached_property

@@ -161,3 +161,24 @@ def test_a_history_at_rest_stays_there(backend):
     cube = sweep(model, {"off": 0}, backend, grid={"K": grid["K"]})
     assert reasons(cube) == ["unstable_rest"] * 4
     assert cube.maximum.values.ravel().tolist() == grid["K"]
+
+
+@both_routes
+def test_copies_that_leave_a_cycle_together_do_not_vouch_for_it(solver):
+    """The figures are those of RK4, which agree at half the step."""
+    equations = {
+        "x": "1.138*x*(1 - x(t - 1.943) - 0.4251*y(t - 1.943))",
+        "y": "1.138*y*(1 - y(t - 1.943) - 0.4251*x(t - 1.943))",
+    }
+    model = inline(equations, {"x": 0.2296, "y": "0.2296*(1 + 1e-7)"}, prey=["x", "y"])
+    cube = sweep(model, solver=solver)
+    np.testing.assert_allclose([cube.period, *cube.maximum], [16.066, 3.21695, 3.21695], rtol=1e-4)
+
+
+@both_routes
+def test_a_cycle_that_comes_within_1e_11_of_its_threshold_swept_or_not(solver):
+    """The period is that of Heun's method in log(x - A), at two steps."""
+    model = inline({"x": "1.158*x*(x - A)*(1 - x(t - tau))"}, {"x": 0.3339}, prey="x")
+    swept = sweep(model, {"tau": 2.71}, grid={"A": [0.2228, 0.3]}, solver=solver).sel(A=0.2228)
+    fixed = sweep(model, {"tau": 2.71, "A": 0.2228}, solver=solver)
+    np.testing.assert_allclose([swept.period, fixed.period], 120.132, rtol=1e-4)
