@@ -14,8 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import print_row, print_table, timed
-from benchmarks.release import RELEASE, THIS_TREE, environment_of, unpacked_release
+from benchmarks.release import THIS_TREE, environment_of, unpacked_release
 
+_RELEASE = "563fcf2"
 _ROUNDS = 3
 _SPEC = THIS_TREE / "examples" / "flagship.yaml"
 
@@ -46,9 +47,9 @@ def seconds_of(tree, backend, workers, picture):
 
 
 def main(backend, rounds=_ROUNDS):
-    with unpacked_release() as release:
+    with unpacked_release(_RELEASE) as release:
         variants = {
-            (RELEASE, 2, True): release,
+            (_RELEASE, 2, True): release,
             ("now", 1, True): THIS_TREE,
             ("now", 2, True): THIS_TREE,
             ("now", 1, False): THIS_TREE,
@@ -65,5 +66,5 @@ def main(backend, rounds=_ROUNDS):
     for (version, workers, picture), *seconds in zip(variants, wall, processor, strict=True):
         print_row(version, workers, "yes" if picture else "no", *(f"{s:.1f}" for s in seconds))
     released, one, two, one_bare, two_bare = wall
-    print(f"\nWith its picture, on two cores, it takes {two / released:.2f} of {RELEASE}'s time.")
+    print(f"\nWith its picture, on two cores, it takes {two / released:.2f} of {_RELEASE}'s time.")
     print(f"Two workers give {one / two:.2f} times one, or {one_bare / two_bare:.2f} without it.")

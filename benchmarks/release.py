@@ -19,13 +19,13 @@ THIS_TREE = Path(__file__).resolve().parents[1]
 
 
 @contextmanager
-def unpacked_release():
+def unpacked_release(release=RELEASE):
     """A temporary folder that holds the release's files."""
     with tempfile.TemporaryDirectory(prefix="lagsweep-release-") as folder:
         archive = Path(folder, "release.tar")
-        command = ["git", "-C", THIS_TREE, "archive", "--output", archive, RELEASE]
+        command = ["git", "-C", THIS_TREE, "archive", "--output", archive, release]
         if subprocess.run(command).returncode:
-            raise SystemExit(f"Commit {RELEASE} is not here. Use a clone with its full history.")
+            raise SystemExit(f"Commit {release} is not here. Use a clone with its full history.")
         shutil.unpack_archive(archive, Path(folder, "tree"))
         yield Path(folder, "tree")
 

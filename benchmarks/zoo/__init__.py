@@ -2,10 +2,11 @@
 
     python -m benchmarks zoo
     python -m benchmarks.zoo [--seed 1] [--only published] [--kind piecewise] [--models REGEX]
-                             [--workers 2] [--all]
+                             [--workers 2] [--all] [--company]
     python -m benchmarks.zoo --dump NAME [--cell N] > spec.yaml
 
-Both exit with 1 on a wrong label or figure.
+Both exit with 1 on a wrong label or figure. With `--company` there is no oracle: each smooth
+structure is asked for in the other ways of `company.py`, and no cell's answer may change.
 
 The models
 ----------
@@ -21,6 +22,11 @@ three delays. Each structure gives six models. These SHARE THEIR EQUATION TEXT, 
 kernel, and differ in every coefficient (zero switches a term off), delay, time scale, history and
 axis. Their states' time scales are 1, 1, 3, 10, 100 and 1,000 apart. The last two have smaller
 grids. Another seed draws other structures.
+
+`everyday_generator.py` draws 44 more structures, of four models each, on linear axes that start at
+zero or set a history. They have one state or up to twelve, Allee and Leslie-Gower terms, like parts
+whose histories are nearly or exactly symmetric, states up to 1e5 from zero, a coefficient that
+drifts up to 1e9 times slower than the rest, or diffusion.
 
 The piecewise models have seasons, switches, pulses, stimuli that end, angles or stiffness. The
 published ones are in `published/piecewise/`, credited in the same way and no more checked.
@@ -55,6 +61,9 @@ Then the cell is run again at half the step, for up to twice the steps. It is se
 runs agree on the motion, on who is lost, and on the figures to 3e-4. Otherwise it is **not
 settled**, and counted apart. Answers are cached by model, grid and the oracle's own code, in the
 user's cache folder `lagsweep-zoo`, or in `LAGSWEEP_ZOO_CACHE`.
+
+A history on an invariant set is held there (`invariants.py`), and like parts must have met or parted
+for good. `drift.py` and `spatial.py` say how those two kinds are settled.
 
 The piecewise oracle
 --------------------
@@ -96,10 +105,9 @@ Among the cells that the oracle settles:
 **Undecided** cells are counted whether the oracle settles them or not. `--all` lists them, and
 the right labels that are not `converged` although the oracle finds rest or a period.
 
-What it does not try: delays of zero, unbounded models, spatial models, `growth_rate`, `bistable`,
-and the equilibrium within a cycle. A drift of under 2e-6 of the amplitude in a window escapes it,
-as does chaos that ends only after its last window. Its kick would move a history that lies exactly
-on an unstable equilibrium, so no model may start on one. The piecewise oracle takes no
+What it does not try: `growth_rate`, `bistable`, and the equilibrium within a cycle. A cell that
+blows up is not settled. A drift of under 2e-6 of the amplitude in a window escapes it, as does chaos
+that ends only after its last window. The piecewise oracle takes no
 `integral()`, and misses a threshold that is crossed twice within a step of both meshes. The oracle
 of delays takes no `integral()`, switch, event or conserved total.
 """
@@ -110,12 +118,13 @@ import sys
 def main(backend):
     # Imported here, so that the oracle and the models can be loaded without the product.
     from benchmarks.zoo.delay_generator import random_delay_models
+    from benchmarks.zoo.everyday_generator import random_everyday_models
     from benchmarks.zoo.generator import random_models
     from benchmarks.zoo.hunt import hunt
     from benchmarks.zoo.models import published, published_delays, published_piecewise
     from benchmarks.zoo.piecewise_generator import random_piecewise_models
 
-    smooth = published() + random_models(seed=1)
+    smooth = published() + random_models(seed=1) + random_everyday_models(seed=1)
     piecewise = published_piecewise() + random_piecewise_models(seed=1)
     delays = published_delays() + random_delay_models(seed=1)
     if hunt(smooth + piecewise + delays, backend):

@@ -1,5 +1,6 @@
 """The map of the regimes."""
 
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from lagsweep.plots.local_boundaries import LocalBoundaries, Search, joined, sea
 from lagsweep.plots.panels import Panels
 from lagsweep.plots.sheet import save
 from lagsweep.plots.style import swatch
+from lagsweep.schemas.cube import REGIME_COLOURS, Regime
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.legend import Entry, legend_of_cells
 from lagsweep.sweeps.continuation.theory import has_equilibrium_theory
@@ -44,13 +46,14 @@ def regime_map(
     local = None
     if table is None and boundaries and panels.up and _has_local_boundaries(panels):
         local = LocalBoundaries(panels.cube, panels.across, panels.up, search)
-    entries, places = _legend(panels)
-    colours = ListedColormap([entry.colour for entry in entries] or ["white"])
-    norm = Normalize(-0.5, len(entries) - 0.5)
+    entries, codes = _legend(panels)
+    shades = [*REGIME_COLOURS.values(), *(entry.colour for entry in entries if entry.loss)]
+    colours = ListedColormap(shades)
+    norm = Normalize(min(Regime) - 0.5, min(Regime) + len(shades) - 0.5)
     flags: dict[str, Any] = {}
     curves: dict[str, Any] = {}
     for ax, panel in panels:
-        panels.paint(ax, panels.part_of(places, ax), cmap=colours, norm=norm)
+        panels.paint(ax, panels.part_of(codes, ax), cmap=colours, norm=norm)
         for name in _FLAGS:
             if name in panel and (flagged := panel[name] == 1).any():  # a masked flag is NaN
                 flags[name] = (_mark if panels.scattered else _hatch)(ax, panels, flagged, name)
@@ -58,7 +61,7 @@ def regime_map(
             fixed = selecting.fixed_values(panel)
             curves |= draw_on_map(ax, table, panels.across, panels.up, fixed)
     swatches = [swatch(entry.colour, entry.label) for entry in entries]
-    if places.isnull().any() and not panels.scattered:
+    if codes.isnull().any() and not panels.scattered:
         swatches.append(swatch("white", "left out"))
     if local:
         for ax, own in zip(panels.axes, local.segments(), strict=True):
@@ -81,7 +84,7 @@ def _has_local_boundaries(panels: Panels) -> bool:
 
 
 def _legend(panels: Panels) -> tuple[list[Entry], xr.DataArray]:
-    """Its entries, and each cell's place among them, or NaN."""
+    """Its entries, and each cell's code: its regime's, or a later one for a loss, or NaN."""
     cube = panels.cube
     outcomes, places, states = selecting.outcomes(cube)
     has_losses = any(outcome.lost for outcome in outcomes) and "spec" in cube.attrs
@@ -89,7 +92,9 @@ def _legend(panels: Panels) -> tuple[list[Entry], xr.DataArray]:
     entries, places = legend_of_cells(
         outcomes, places, states, predators, panels.sheet.words.symbol
     )
-    return entries, cube["regime"].copy(data=np.where(places >= 0, places, np.nan))
+    later = count(max(Regime) + 1)
+    codes = np.array([*(next(later) if entry.loss else entry.regime for entry in entries), np.nan])
+    return entries, cube["regime"].copy(data=codes[places])
 
 
 def _hatch(ax: Axes, panels: Panels, flagged: xr.DataArray, name: str) -> Patch:

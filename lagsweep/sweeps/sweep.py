@@ -14,6 +14,7 @@ from lagsweep.schemas.audit import Audit
 from lagsweep.schemas.doubts import doubts
 from lagsweep.schemas.errors import LagsweepError, SpecError, SweepError
 from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.version import VERSION
 from lagsweep.sweeps.audit.sample import draw_sample, sampled_chunks
 from lagsweep.sweeps.cautions import corrected_labels
 from lagsweep.sweeps.shard import Report, Shard, note_backends, write_values
@@ -70,6 +71,7 @@ class Sweep:
         self.total = Report(audit=Audit.of(self.cube.group.attrs))
         self._wants_audit = audit and self.total.audit is None
         self._audit_is_out = False
+        self._is_older = bool(releases) and VERSION not in releases
         self.underway = Underway()
         self.foreign_workers = ""  # a warning that names those left out
         self.error: LagsweepError | None = None
@@ -203,7 +205,8 @@ class Sweep:
                 return
             # Its worker has noted these too, but two that do so at once can lose one.
             note_backends(report, self.cube)
-            if self._chunks_done + len(shard.chunks) == len(self.cube.chunks):
+            is_last = self._chunks_done + len(shard.chunks) == len(self.cube.chunks)
+            if is_last:
                 self.cube.note_finished()
             self.warn(report.warning)
             self.total.counts = self.total.counts + report.counts
@@ -216,6 +219,8 @@ class Sweep:
             self.total.writing_seconds += report.writing_seconds
             self.total.statistics += report.statistics
             self._fewest_chunks = 1 if report.computed else _CHUNKS_AFTER_FINISHED_ONES
+            if is_last and self._is_older and not self.total.computed + self.total.reused:
+                self._wants_audit = False  # a cube that an earlier release finished is left alone
             self._chunks_done += len(shard.chunks)
 
     @contextmanager

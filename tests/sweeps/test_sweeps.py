@@ -99,7 +99,7 @@ def test_a_notebook_with_its_event_loop_and_its_own_client(wide_spec, undisturbe
 
 
 def test_the_shard_size_changes_nothing(wide_spec, undisturbed):
-    sweep = Sweep(load(wide_spec), None, shard_chunks=1000)
+    sweep = Sweep(load(wide_spec), None, shard_chunks=1000, audit=True)
     with Threads(sweep, 1, cores=1) as threads:
         threads.work_until(lambda: False)
     assert xr.open_zarr(sweep.cube.group.store).identical(undisturbed)

@@ -76,7 +76,7 @@ def test_foreign_workers_are_named_and_get_no_work(tmp_path, original):
 
         client.cluster.scale(1)
         pump_until(dispatcher, lambda: dispatcher.workers)
-        sweep = Sweep(load(two_chunks()), str(tmp_path / "map.zarr"))
+        sweep = Sweep(load(two_chunks()), str(tmp_path / "map.zarr"), audit=True)
         dispatcher.add(sweep)
         pump_until(dispatcher, lambda: sweep.done)
         assert len(dispatcher.workers) == 1

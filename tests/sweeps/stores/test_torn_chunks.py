@@ -184,7 +184,7 @@ def test_a_power_cut_at_any_moment_spares_what_a_durable_file_vouches_for(tmp_pa
     monkeypatch.setattr(os, "replace", checked(replace))
     monkeypatch.setattr(os, "link", checked(link))
     lagsweep.run(two_chunks(), store, workers=1)
-    assert vouching == ["zarr.json", "zarr.json", "regime/c/0", "regime/c/1", "zarr.json"]
+    assert vouching == [*["zarr.json"] * 2, "regime/c/0", "regime/c/1", *["zarr.json"] * 2]
     assert all(is_durable(store / key) for key in contents(store))
 
 
