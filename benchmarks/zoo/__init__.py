@@ -62,8 +62,8 @@ runs agree on the motion, on who is lost, and on the figures to 3e-4. Otherwise 
 settled**, and counted apart. Answers are cached by model, grid and the oracle's own code, in the
 user's cache folder `lagsweep-zoo`, or in `LAGSWEEP_ZOO_CACHE`.
 
-A history on an invariant set is held there (`invariants.py`), and like parts must have met or parted
-for good. `drift.py` and `spatial.py` say how those two kinds are settled.
+A history on an invariant set is held there (`invariants.py`), and like parts must have met or
+parted for good. `drift.py` and `spatial.py` say how those two kinds are settled.
 
 The piecewise oracle
 --------------------
@@ -106,9 +106,9 @@ Among the cells that the oracle settles:
 the right labels that are not `converged` although the oracle finds rest or a period.
 
 What it does not try: `growth_rate`, `bistable`, and the equilibrium within a cycle. A cell that
-blows up is not settled. A drift of under 2e-6 of the amplitude in a window escapes it, as does chaos
-that ends only after its last window. The piecewise oracle takes no
-`integral()`, and misses a threshold that is crossed twice within a step of both meshes. The oracle
+blows up is not settled. A drift of under 2e-6 of the amplitude in a window escapes it, as does
+chaos that ends only after its last window. The piecewise oracle takes no `integral()`, and misses a
+threshold that is crossed twice within a step of both meshes. The oracle
 of delays takes no `integral()`, switch, event or conserved total.
 """
 

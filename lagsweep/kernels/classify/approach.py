@@ -115,8 +115,12 @@ def nearly_linear(
     n, n_cells = x.shape
     points = np.hstack([x + share * offset for share in (0, *SHARES_OF_THE_WAY)])
     slopes = program.derivatives.matrices(points, np.tile(parameters, points.shape[1] // n_cells))
-    slopes = slopes[:, :n, :n].reshape(len(slopes), n, n, -1, n_cells) * scale[:, None]
-    at_equilibrium = slopes[..., :1, :]
-    change = np.abs(slopes - at_equilibrium).sum(axis=(0, 2))
-    bent = (change > _BENT * np.abs(at_equilibrium).sum(axis=(0, 2))).any(axis=1)
-    return ~(bent & ~exempt).any(axis=0)
+    slopes = slopes.reshape(*slopes.shape[:3], -1, n_cells)
+    at_equilibrium = np.abs(slopes[..., 0, :]).sum(axis=0)
+    # After the states come the running totals of integrals, on the scale of their integrands.
+    lag = program.derivatives.lags_at(x, parameters).max(axis=0, initial=0)
+    scale = np.vstack([scale, lag * (at_equilibrium[n:, :n] * scale).sum(axis=1)])
+    size = (at_equilibrium * scale).sum(axis=1)
+    change = (np.abs(slopes - slopes[..., :1, :]) * scale[:, None]).sum(axis=(0, 2))
+    bent = (change > _BENT * size[:, None]).any(axis=1)
+    return ~(bent & np.vstack([~exempt, size[n:] > 0])).any(axis=0)

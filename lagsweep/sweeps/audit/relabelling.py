@@ -169,7 +169,8 @@ def _figures(claim: Claim, found: Claim, problem: Problem) -> list[str]:
             both = (claim.variables[name][i], found.variables[name][i])
             pairs[f"{name} of {state}"] = (*both, size[i])
     # Cells at one equilibrium may still have been run with each other's parameters.
-    if np.isnan(found.number("period")) and system.ordinary:
+    # On an edge the rate may be a measured one, which is too rough.
+    if np.isnan(found.number("period")) and system.ordinary and found.variables["mean"].all():
         rate = found.number("growth_rate")
         scale = np.hypot(rate, found.number("frequency")) + 1 / found.number("t_end")
         pairs["growth_rate"] = (claim.number("growth_rate"), rate, scale)

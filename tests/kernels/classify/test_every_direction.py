@@ -182,3 +182,11 @@ def test_a_cycle_that_comes_within_1e_11_of_its_threshold_swept_or_not(solver):
     swept = sweep(model, {"tau": 2.71}, grid={"A": [0.2228, 0.3]}, solver=solver).sel(A=0.2228)
     fixed = sweep(model, {"tau": 2.71, "A": 0.2228}, solver=solver)
     np.testing.assert_allclose([swept.period, fixed.period], 120.132, rtol=1e-4)
+
+
+@both_routes
+def test_a_rate_that_is_linear_only_in_its_integral_comes_to_rest(solver):
+    """With a uniform kernel the equilibrium is stable up to r tau = pi^2/2."""
+    model = inline({"x": "r*x*(1 - integral(x, tau)/tau)"}, {"x": 0.5}, prey="x")
+    cube = sweep(model, grid={"r": [0.5, 1.5], "tau": [1, 4]}, solver=solver)
+    assert labels(cube) == [["steady", "steady"], ["steady", "oscillatory"]]

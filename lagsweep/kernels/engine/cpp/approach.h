@@ -47,20 +47,26 @@ static ROUTINE bool nearly_linear(const Path& path, const double* x, const doubl
                                   const double* scale, const bool* exempt) {
   double at_equilibrium[1 + DELAYS][ORDER][ORDER], slopes[1 + DELAYS][ORDER][ORDER];
   derivatives::matrices(path, x, &at_equilibrium[0][0][0]);
+  double scales[ORDER] = {};
+  ROLLED for (int i = 0; i < ORDER; i++) {
+    if (i < STATES) scales[i] = scale[i];
+    ROLLED for (int d = 0; d <= DELAYS && i >= STATES; d++)
+      FOR_STATES(j) scales[i] += path.longest_lag() * v_abs(at_equilibrium[d][i][j]) * scale[j];
+  }
   ROLLED for (int k = 0; k < N_SHARES_OF_THE_WAY; k++) {
     double probe[STATES];
     FOR_STATES(i) probe[i] = x[i] + SHARES_OF_THE_WAY[k] * offset[i];
     derivatives::matrices(path, probe, &slopes[0][0][0]);
-    FOR_STATES(i) {
+    ROLLED for (int i = 0; i < ORDER; i++) {
       double change = 0;
       double size = 0;
       ROLLED for (int d = 0; d <= DELAYS; d++) {
-        FOR_STATES(j) {
-          change += v_abs(slopes[d][i][j] - at_equilibrium[d][i][j]) * scale[j];
-          size += v_abs(at_equilibrium[d][i][j]) * scale[j];
+        for (int j = 0; j < ORDER; j++) {
+          change += v_abs(slopes[d][i][j] - at_equilibrium[d][i][j]) * scales[j];
+          size += v_abs(at_equilibrium[d][i][j]) * scales[j];
         }
       }
-      if (!exempt[i] && change > BENT * size) return false;
+      if ((i < STATES ? !exempt[i] : size > 0) && change > BENT * size) return false;
     }
   }
   return true;
