@@ -8,6 +8,7 @@ import lagsweep
 from lagsweep.schemas.cube import Regime
 
 _FEW_CELLS = 4  # for the variants that cost a run, or seconds, per cell
+_NUMPY_STEPS = 10_000  # some seconds; a cell that needs more is not compared
 _FIGURE_TOLERANCE = 1e-3
 
 
@@ -26,6 +27,8 @@ def _table(model, cube, dims):
 def _as_points(model, cells, backend="native"):
     spec = model.spec
     del spec["grid"]
+    if backend == "numpy":
+        spec["solver"] = {"max_steps": _NUMPY_STEPS}
     spec["points"] = {name: [model.at(cell)[name] for cell in cells] for name in model.grid}
     cube = _run(spec, backend)
     return cells, _table(model, cube, cube.regime.dims)

@@ -34,7 +34,7 @@ def grazing_groups(
         return
     names = program.swept_edge_parameters
     rows = [system.parameters.index(name) for name in names]
-    places, group = np.unique(parameters[np.ix_(rows, cells)], axis=1, return_inverse=True)
+    places, group = np.unique(parameters[rows][:, cells], axis=1, return_inverse=True)
     for index, place in enumerate(places.T.tolist()):
-        fixed = program.baked | dict(zip(names, place, strict=True))
+        fixed = {**program.baked, **dict(zip(names, place, strict=True))}
         yield program_for(system, fixed), cells[group.ravel() == index]

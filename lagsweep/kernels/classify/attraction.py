@@ -26,7 +26,7 @@ _LONG_LOOP = 12
 _PERTURBATION = 0.02  # of the amplitude; it moves a front by about that share of its width,
 _RETURNED = 1e-6  # which this still sees in a period of ten thousand widths,
 _RTOL = 1e-9  # and this resolves
-_STAYED = 1e-3  # the plain copy's own move, within which the cell's figures hold
+_STAYED = 5e-5  # the plain copy's own move, within which the cell's figures hold
 _FIRST_PERIODS = 4
 _FEWEST_PERIODS = 64  # that the copy is given; more once the cell itself has run for longer
 # A cycle that the copy leaves, by this much, in a tenth of the time that the trajectory has kept
@@ -36,6 +36,10 @@ _SOON = 0.1
 # States are in step if their places in their ranges, now and on average, differ by less than this.
 # Further apart, even a weak repulsion changes the figures by more than a verdict allows.
 _IN_STEP = 0.02
+# Like oscillators, whose amplitudes are within this share, may be further out of step: the figures
+# change only with the square of their difference in phase.
+_ALIKE = 0.05
+_ALIKE_IN_STEP = 0.3
 _QUIET = 1e-3  # of the largest amplitude: such a state's changes go unseen beside the others'
 _ROUNDING = 1e-12  # a smaller gap, or amplitude, is that of a trajectory on the invariant set
 
@@ -65,10 +69,12 @@ def beside_invariant_set(batch: Batch, window: Window, lost: np.ndarray) -> np.n
     places = (np.stack([now, window.mean]) - window.low) / (window.high - window.low)
     places = np.where(amplitude > _ROUNDING, places, np.nan)
     first, second = np.triu_indices(len(lost), 1)
-    alike = np.abs(places[:, first] - places[:, second]).max(axis=0)
+    now_apart, mean_apart = np.abs(places[:, first] - places[:, second])
     opposite = np.abs(places[:, first] + places[:, second] - 1).max(axis=0)
-    gap = np.minimum(alike, opposite)
-    return np.asarray(quiet.any(axis=0) | ((gap < _IN_STEP) & (gap > _ROUNDING)).any(axis=0))
+    gap = np.minimum(np.maximum(now_apart, mean_apart), opposite)
+    alike = (np.abs(amplitude[first] / amplitude[second] - 1) < _ALIKE) & (mean_apart < _IN_STEP)
+    in_step = (gap < np.where(alike, _ALIKE_IN_STEP, _IN_STEP)) & (gap > _ROUNDING)
+    return np.asarray(quiet.any(axis=0) | in_step.any(axis=0))
 
 
 def attracts(

@@ -190,3 +190,16 @@ def test_a_rate_that_is_linear_only_in_its_integral_comes_to_rest(solver):
     model = inline({"x": "r*x*(1 - integral(x, tau)/tau)"}, {"x": 0.5}, prey="x")
     cube = sweep(model, grid={"r": [0.5, 1.5], "tau": [1, 4]}, solver=solver)
     assert labels(cube) == [["steady", "steady"], ["steady", "oscillatory"]]
+
+
+@both_routes
+def test_weakly_coupled_patches_drift_out_of_phase(solver):
+    """The figures are those of RK4 at t = 5,000, which agree at half the step."""
+    equations = {
+        "x": "2*x*(1 - x(t - 1)) + 5e-4*(y(t - 0.8) - x)",
+        "y": "2*y*(1 - y(t - 1)) + 5e-4*(x(t - 0.8) - y)",
+    }
+    model = inline(equations, {"x": 0.5, "y": "y0"}, prey=["x", "y"])
+    cube = sweep(model, grid={"y0": [0.51, 0.53, 0.6]}, solver=solver)
+    np.testing.assert_allclose(cube.minimum, 0.068404, rtol=1e-4)
+    np.testing.assert_allclose(cube.maximum, 2.90368, rtol=1e-4)

@@ -63,10 +63,12 @@ static ROUTINE bool beside_invariant_set(const Path& path, const Window& window,
     now[i] = (path.plain(i, path.state(i)) - window.low[i]) / range;
     mean[i] = (window.mean[i] - window.low[i]) / range;
     ROLLED for (int j = 0; j < i; j++) {
-      double alike = v_max(v_abs(now[i] - now[j]), v_abs(mean[i] - mean[j]));
+      double mean_apart = v_abs(mean[i] - mean[j]);
       double opposite = v_max(v_abs(now[i] + now[j] - 1), v_abs(mean[i] + mean[j] - 1));
-      double gap = v_min(alike, opposite);
-      if (gap < IN_STEP && gap > ROUNDING) return true;
+      double gap = v_min(v_max(v_abs(now[i] - now[j]), mean_apart), opposite);
+      double ratio = window.relative_amplitude(j) / window.relative_amplitude(i);
+      bool alike = v_abs(ratio - 1) < ALIKE && mean_apart < IN_STEP;
+      if (gap < (alike ? ALIKE_IN_STEP : IN_STEP) && gap > ROUNDING) return true;
     }
   }
   return false;
