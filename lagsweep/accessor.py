@@ -31,6 +31,7 @@ from lagsweep.plots.selecting import (
 from lagsweep.plots.sensitivity import sensitivity_chart
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.saving import save_csv
 from lagsweep.sensitivity import sensitivity_table
 
 
@@ -137,7 +138,7 @@ class Accessor:
         Raises:
             OSError: If the file cannot be written.
         """
-        export.cell_table(self._cube).to_csv(path, index=False)
+        save_csv(export.cell_table(self._cube), path)
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
         """Write the whole cube as one NetCDF-4 file.

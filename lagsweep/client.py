@@ -101,7 +101,12 @@ class Client:
         query = {} if reuse is None else {"reuse": reuse.id if isinstance(reuse, Job) else reuse}
         body = load(spec).as_dict()
         response = self._request("POST", "/v1/sweeps", json=body, params=query, headers=headers)
-        return Job(self, response.json()["id"])
+        job = Job(self, response.json()["id"])
+        if query and "reuse" not in response.json():
+            job.delete()
+            remedy = "Upgrade it, or leave `reuse` out to compute every cell."
+            raise ServiceError(f"this service is too old to reuse a job's cells. {remedy}")
+        return job
 
     def job(self, id: str) -> "Job":
         """Attach to a job that was submitted earlier.
@@ -338,7 +343,8 @@ class Job:
 
         Raises:
             SpecError: Something is at `path` already.
-            ServiceError: The job has no cube, or the service does not answer.
+            ServiceError: The job has no cube, or its cube has lost cells, or the service does not
+                answer.
 
         Warns:
             RuntimeWarning: The cube has cells from a release whose labels have since been

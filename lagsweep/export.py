@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from lagsweep.schemas.cube import stored_name
+from lagsweep.schemas.saving import whole_file
 from lagsweep.sweeps.cautions import warn_before_use
 
 
@@ -58,4 +59,7 @@ def copy_to_netcdf(data: xr.Dataset, path: str | os.PathLike[str]) -> None:
         # Zarr gives strings of variable width, which NetCDF cannot take.
         fixed_width = np.array(data["state"].values.tolist())
         data = data.assign_coords(state=data["state"].copy(data=fixed_width))
-    data.to_netcdf(path, engine="h5netcdf")
+    # In memory first, since HDF5 crashes the process when a disk fills.
+    content = data.to_netcdf(engine="h5netcdf")
+    with whole_file(path) as draft, open(draft, "wb") as file:
+        file.write(content)

@@ -16,6 +16,7 @@ from lagsweep.cli.options import (
 )
 from lagsweep.schemas.continuation import MOST_BRANCHES
 from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.saving import save_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +43,7 @@ def boundaries(
     check_output(out, (".csv",))
     table = _workforce(backend, scheduler, workers).boundaries(load(spec, settings=settings), along)
     if out:
-        table.to_csv(out, index=False)
+        save_csv(table, out)
     else:
         _print(table, "No crossing on this grid.")
 
@@ -130,7 +131,7 @@ def _report(
     from lagsweep.sweeps.continuation.tables import column_name
 
     if out:
-        table.to_csv(out, index=False)
+        save_csv(table, out)
     columns = [column_name(name, axes) for name in (number, *shown)]
     notable = (table[columns[-2:]] != "").any(axis=1)
     _print(table.loc[notable, axes + columns], f"No {number} was found on this grid.")

@@ -21,6 +21,7 @@ from lagsweep.cli.options import (
 from lagsweep.cli.painting import painting
 from lagsweep.cli.retrying import retry_advice
 from lagsweep.schemas.errors import SpecError, SweepError
+from lagsweep.schemas.saving import save_csv
 from lagsweep.schemas.version import DOUBTFUL_CELLS
 from lagsweep.sweeps.processes import cpu_count
 
@@ -134,7 +135,7 @@ def simulate(
     if out and out.suffix.lower() == ".nc":
         write_netcdf(trajectories, out)
     else:
-        trajectories.to_dataframe().to_csv(out or sys.stdout)
+        save_csv(trajectories.to_dataframe(), out or sys.stdout, index=True)
 
 
 def models(

@@ -146,6 +146,7 @@ def jobs(
 ) -> None:
     """List a service's jobs, or act on one."""
     from lagsweep.client import Client
+    from lagsweep.schemas.jobs import ACTIVE
 
     if job_id is None and (cancel or resume or delete or out):
         raise SpecError("this option acts on one job. Give its id.", "ID")
@@ -156,6 +157,9 @@ def jobs(
             job.cancel()
         if resume:
             job.resume()
+        if out and delete and job.info().status in ACTIVE:
+            remedy = "Wait for it, or add --cancel to keep only the cells that it has."
+            raise ServiceError(f"job {job.id} has not finished, so nothing was done. {remedy}")
         if out:
             job.download(out)
         if delete:

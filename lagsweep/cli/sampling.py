@@ -7,6 +7,7 @@ import typer
 
 from lagsweep.cli.analysis import CubeArgument
 from lagsweep.cli.options import check_output
+from lagsweep.schemas.saving import save_csv
 
 
 def sensitivity(
@@ -29,7 +30,7 @@ def sensitivity(
     fixed: dict[str, Any] = dict(pair.partition("=")[::2] for pair in at or [])
     table = nearest(api.open(cube), fixed).lagsweep.sensitivity(variable, state, confidence)
     if out:
-        table.to_csv(out)
+        save_csv(table, out, index=True)
     else:
         of_state = f" of {table.attrs['state']}" if table.attrs["state"] else ""
         print(f"Partial rank correlations with {table.attrs['variable']}{of_state}")

@@ -7,6 +7,7 @@ import typer
 
 from lagsweep.cli.analysis import CubeArgument
 from lagsweep.cli.options import BackendOption, check_output
+from lagsweep.schemas.saving import save_csv
 
 _MEANINGS = {
     "agrees": "agree",
@@ -35,7 +36,7 @@ def verify(
     check_output(out, (".csv",))
     table = api.verify(cube, n, seed, max_steps, backend)
     if out:
-        table.to_csv(out, index=False)
+        save_csv(table, out)
 
     # The axes come first. A column that one of them has taken ends in an underscore.
     axes = table.iloc[:, : table.columns.get_loc("regime")]

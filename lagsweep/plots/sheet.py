@@ -1,5 +1,6 @@
 """The sheet that a figure is drawn on: its size and fonts, its heading and legend, and its file."""
 
+import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
@@ -20,6 +21,7 @@ from matplotlib.transforms import Bbox, ScaledTranslation
 from lagsweep.plots.lettering import Lettering, has_mathematics
 from lagsweep.plots.options import Options
 from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.saving import whole_file
 
 # Each holds unless the user has set that key in Matplotlib.
 _HOUSE_STYLE: dict[Any, Any] = {
@@ -75,9 +77,16 @@ class PrintFigure(Figure):
     fits_content = True  # whether it grows to make room for a heading and a legend
     legend_height = 0.0  # inches
 
-    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+    def savefig(self, fname: Any, **keywords: Any) -> None:
         with mpl.rc_context(self.settings):
-            super().savefig(*arguments, **keywords)
+            unsuffixed = isinstance(fname, str | os.PathLike) and not Path(fname).suffix
+            if unsuffixed and not keywords.get("format"):  # Matplotlib would rename the draft
+                fname = f"{fname}.{mpl.rcParams['savefig.format']}"
+            with whole_file(fname) as draft:
+                try:
+                    super().savefig(draft, **keywords)
+                except AttributeError as error:  # from tidying up a PDF that could not be written
+                    raise error.__context__ or error from None
 
     def get_default_bbox_extra_artists(self) -> list[Artist]:
         """Legends are outside the layout, yet a tight crop, as in a notebook, must keep them."""

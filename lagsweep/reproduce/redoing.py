@@ -16,6 +16,7 @@ from lagsweep.plots.style import line_colour, nth_line
 from lagsweep.reproduce import branch_figures
 from lagsweep.reproduce.claims import Results, agrees, compute
 from lagsweep.reproduce.papers import Figure, Paper
+from lagsweep.schemas.saving import whole_file
 
 _OF_BRANCHES = ("branches", "amplitudes", "limit_cycles")
 _NOTE_WIDTH = 95  # so that an indented note is as wide as the table
@@ -29,9 +30,8 @@ def redo(paper: Paper, folder: Path) -> None:
     print(f"{paper.citation}\n\n{'':<48}{'published':<22}computed")
     results = {name: Results(example.spec) for name, example in paper.examples.items()}
     for name, example in paper.examples.items():
-        (folder / f"{name}.yaml").write_text(
-            yaml.safe_dump(example.spec, sort_keys=False, default_flow_style=None)
-        )
+        with whole_file(folder / f"{name}.yaml") as draft:
+            draft.write_text(yaml.safe_dump(example.spec, sort_keys=False, default_flow_style=None))
         for claim in example.claims:
             found = compute(claim, results[name], results)
             shown = found if isinstance(found, str) else f"{found:.10g}"

@@ -22,6 +22,8 @@ from lagsweep.schemas.language.parser import TYPOGRAPHY
 _LONGEST_LIST = 10**7  # refused before it is copied value by value
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d.,]*(?:[eE][-+]?\d+)?")
 _FRACTION = re.compile(r"([-+]?\d+(?:\.\d*)?)\s*/\s*(\d+(?:\.\d*)?)")
+_NO_TEXT = re.compile("[\0\ud800-\udfff]")
+_GROUPED_COUNT = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _NOT_FINITE = re.compile(r"[-+]?\.?(?:nan|inf|infinity)", re.IGNORECASE)
 
 
@@ -64,6 +66,8 @@ def _is_array(value: Any) -> bool:
 
 
 def _to_count(value: Any) -> int:
+    if isinstance(value, str) and _GROUPED_COUNT.fullmatch(value.strip()):
+        raise ValueError(f"{quoted(value)} could be a decimal or thousands. Write only digits.")
     result = to_number(value)
     if not result.is_integer():
         raise ValueError(f"{quoted(value)} is not a whole number. Give a count such as 100.")
@@ -150,6 +154,14 @@ Outputs = Annotated[
 Names = Annotated[list[Annotated[str, BeforeValidator(stripped)]], BeforeValidator(to_list)]
 
 
+def _refuse_what_is_no_text(value: Any, field: str) -> None:
+    """No file, database or page can hold these. A section within is checked again by itself."""
+    texts = [*value, *value.values()] if isinstance(value, Mapping) else [value]
+    for text in texts:
+        if isinstance(text, str) and (found := _NO_TEXT.search(text)):
+            raise SpecError(f"it holds {found[0]!a}, which is no character. Remove it.", field)
+
+
 class Section(BaseModel):
     """A part of a spec. Keys match in any letter case, and an empty one is as if absent."""
 
@@ -171,6 +183,7 @@ class Section(BaseModel):
                 raise SpecError(f"unknown key {quoted(key)}. {hint}", str(key)[:60])
             if name in matched:
                 raise SpecError(f"duplicate key {quoted(key)}. Keep one of the two.", name)
+            _refuse_what_is_no_text(value, name)
             matched[name] = value
         return {name: value for name, value in matched.items() if value is not None}
 

@@ -10,6 +10,7 @@ import threading
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
+from pathlib import PurePosixPath
 
 from lagsweep.schemas.jobs import ACTIVE, JobInfo
 from lagsweep.service.job_store import BeingReused, JobStore
@@ -24,6 +25,10 @@ _EXPIRY_SECONDS = 60  # between looks for old jobs
 _GRACE_SECONDS = 3600  # in which a job's owner can fetch it, however large it is
 _DAY_SECONDS = 86_400
 _GB = 10**9
+_ORPHANS = (
+    "%s cubes in %s belong to no job, such as %s. The job store may be lost, or older than they "
+    "are. Restore it, or open them with `lagsweep.open`; they are never removed."
+)
 log = logging.getLogger("lagsweep.service")
 
 
@@ -36,6 +41,13 @@ class Janitor:
         self._sizes: dict[tuple[str, datetime], int] = {}  # by job and its last change
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="janitor", daemon=True)
+
+    def cubes_without_jobs(self) -> list[str]:
+        """Such as a job store that was restored from an older backup leaves. They are kept."""
+        files, path = filesystem(self.settings.cubes)
+        found = (PurePosixPath(cube).stem for cube in files.glob(f"{path}/*.zarr"))
+        known = {job.id for job in self.store.all()} | {mark.name for mark in self._marks.glob("*")}
+        return sorted(set(found) - known)
 
     def start(self) -> None:
         self._thread.start()
@@ -106,6 +118,9 @@ class Janitor:
 
     def _run(self) -> None:
         next_expiry = 0.0
+        with suppress(OSError):  # a store that is away is reported below
+            if orphans := self.cubes_without_jobs():
+                log.warning(_ORPHANS, len(orphans), self.settings.cubes, orphans[0])
         while not self._stopping.is_set():
             try:
                 if time.monotonic() >= next_expiry:

@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import shutil
 import sqlite3
 import threading
 from collections import Counter
@@ -34,6 +35,7 @@ _CORRECTED = (
     "Its cells are from lagsweep 0.2.0 or earlier, some of whose labels have since been corrected. "
     "Submit its spec again before you rely on them."
 )
+_LEAST_ROOM = 2**16  # bytes: a few of the pages that one more job would add
 log = logging.getLogger("lagsweep.service")
 
 
@@ -68,6 +70,7 @@ class JobStore:
         self._reading = threading.Lock()
         # Changes that a full disk refused: served from here, and saved when there is room.
         self._unsaved: dict[str, JobInfo] = {}
+        self._folder = path.parent
         try:
             self._writer = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
             version = _format_of(self._writer)
@@ -187,9 +190,11 @@ class JobStore:
             log.warning("job %s: the job store cannot be written; will try again", job_id)
             return job
 
-    def requeue(self, job_id: str, limits: Limits) -> JobInfo | None:
+    def requeue(self, job_id: str, limits: Limits, even_if_done: bool = False) -> JobInfo | None:
         """Queues a failed or cancelled job again. Returns the job as it then stands."""
-        stopped: tuple[JobStatus, ...] = ("failed", "cancelled")
+        stopped: list[JobStatus] = ["failed", "cancelled"]
+        if even_if_done:
+            stopped.append("done")
         with self._writing:
             job = self.get(job_id)
             if job and job.status in stopped:
@@ -204,6 +209,11 @@ class JobStore:
                     return False
                 del self._unsaved[job.id]
             return True
+
+    @property
+    def is_writable(self) -> bool:
+        """As far as can be told without writing."""
+        return not self._unsaved and shutil.disk_usage(self._folder).free >= _LEAST_ROOM
 
     def _save(self, job: JobInfo) -> bool:
         try:

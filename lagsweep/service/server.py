@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import signal
 import socket
 import sys
 from contextlib import ExitStack, closing
@@ -37,6 +38,8 @@ def serve(settings: Settings) -> None:
     backend_name(settings.backend)
     filesystem(settings.cubes)
     settings.data.mkdir(parents=True, exist_ok=True)
+    # Uvicorn raises the signal again once it has stopped, and by default nothing would be closed.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
         try:
             stack.enter_context(filelock.FileLock(settings.data / "lock", timeout=0))

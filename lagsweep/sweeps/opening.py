@@ -28,10 +28,12 @@ def open_cube(
     *,
     warn: bool = False,
     patience: float = PATIENCE,
+    whole: bool = True,
 ) -> xr.Dataset:
     """Read lazily. A file's kind is told from its content, whatever it has been named.
 
-    With `warn`, it warns of a cube that is unfinished, or whose labels may be wrong.
+    With `warn`, it warns of a cube that is unfinished, or whose labels may be wrong. Unless it
+    must be `whole`, a lost chunk raises only when it is read.
     """
     mark = b""
     if not is_url(where) and os.path.isfile(where):
@@ -47,7 +49,7 @@ def open_cube(
             cube = _open_netcdf(where)
         else:
             storage = storage_at(where, storage_options, patience)
-            cube, root = _open_store(storage, storage_options)
+            cube, root = _open_store(storage, storage_options, whole)
     except (FileNotFoundError, NotADirectoryError, FileExistsError, ValueError) as error:
         if isinstance(error, SpecError):
             raise
@@ -59,7 +61,7 @@ def open_cube(
 
 
 def _open_store(
-    storage: Storage, options: dict[str, Any] | None = None
+    storage: Storage, options: dict[str, Any] | None = None, whole: bool = True
 ) -> tuple[xr.Dataset, Root | None]:
     where = storage.where
     root = Root.read(storage, ROOT)
@@ -73,7 +75,8 @@ def _open_store(
     check_format(root.attributes, where)
     root.check_case(storage, ROOT)
     store = CheckedStore(storage, root)
-    store.check_listing()
+    if whole:
+        store.check_listing()
     cube = xr.open_zarr(store, chunks=None, consolidated=True)
     cube.encoding["source"] = where
     return cube, root

@@ -1,10 +1,13 @@
 """Starts a module of this package as a process. This one is quick to import."""
 
+import math
 import os
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 from lagsweep.schemas.version import DOUBTFUL_CELLS
 
@@ -15,9 +18,17 @@ _NICENESS = 10
 
 def cpu_count() -> int:
     """The cores that this process may use. Dask has this too, but is slow to import."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *container_quotas(Path("/sys/fs/cgroup"))])
+
+
+def container_quotas(cgroup: Path) -> Iterator[int]:
+    """In cores, rounded up. Each version of cgroups has its own files, and its word for none."""
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError):
+            quota, period = " ".join((cgroup / name).read_text() for name in names).split()
+            if quota not in ("max", "-1"):
+                yield math.ceil(int(quota) / int(period))
 
 
 @cache

@@ -51,7 +51,7 @@ class OldCube:
     def open(cls, where: str, problem: Problem) -> "OldCube":
         """The caller closes its `cube`."""
         try:
-            return cls(open_cube(where), problem)
+            return cls(open_cube(where, whole=False), problem)
         except SpecError as error:
             raise SpecError(str(error), "reuse") from None
 

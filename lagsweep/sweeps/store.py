@@ -20,9 +20,11 @@ from lagsweep.sweeps.creation import establish, has_labels
 from lagsweep.sweeps.objects import chunk_key, write_chunks
 from lagsweep.sweeps.root import MANIFEST, Root
 from lagsweep.sweeps.storage import storage_at
-from lagsweep.sweeps.storage.base import ROOT, lost, side_by_side
+from lagsweep.sweeps.storage.base import ROOT, Gone, lost, side_by_side
 
 _MOST_DIFFERENCES = 5  # named in one message
+
+_LONGEST_NAME = 240  # a file's may have 255 bytes, and a service's key 250
 
 
 def problem_of(attributes: Any, where: str) -> Problem:
@@ -68,6 +70,22 @@ def _root_of_sweep(problem: Problem, where: str, root: Root | None) -> Root:
     return root
 
 
+def check_storable(problem: Problem) -> None:
+    for name in [*problem.axes, *problem.points]:
+        if len(name.encode()) > _LONGEST_NAME:
+            cause = f"an axis becomes a folder of the cube, so its name has at most {_LONGEST_NAME}"
+            raise SpecError(f"{cause} bytes. Give it a shorter one.", f"{name[:20]}…")
+
+
+def is_whole(where: str) -> bool:
+    """Whether a cube is there with every cell. This reads all of it."""
+    try:
+        cube = Cube.open(where)
+        return all(cube.finished(index) is not None for index in range(len(cube.chunks)))
+    except Gone:
+        return False
+
+
 class Cube:
     """A chunk is done once its `regime`, written last, holds no `pending`, and nothing is torn.
 
@@ -104,6 +122,7 @@ class Cube:
     @classmethod
     def create_or_resume(cls, where: str, problem: Problem) -> "Cube":
         """Anything at `where` that is not this sweep's cube is refused and left untouched."""
+        check_storable(problem)
         storage = storage_at(where)
         blank = cache(partial(blank_cube, problem))
         root = establish(storage, blank, partial(_root_of_sweep, problem, where))

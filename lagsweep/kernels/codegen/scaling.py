@@ -53,6 +53,9 @@ class Scaling:
         for read in equations.neutral_reads if slopes else ():
             if equations.past[read] in self._state_of:
                 self._state_of[equations.past_slopes[read]] = equations.reads[read][1]
+        # Nested definitions repeat their parts, and each part is asked for at every level above it.
+        self._splits: dict[sympy.Expr, Scaled] = {}
+        self._singular: dict[sympy.Expr, list[sympy.Expr]] = {}
         self._plain = {v: v * Exp(self.log_scales[state]) for v, state in self._state_of.items()}
 
     @property
@@ -73,6 +76,11 @@ class Scaling:
 
     def split(self, expr: sympy.Expr) -> Scaled:
         """The log scale is zero unless the expression vanishes or diverges with scaled states."""
+        if expr not in self._splits:
+            self._splits[expr] = self._split(expr)
+        return self._splits[expr]
+
+    def _split(self, expr: sympy.Expr) -> Scaled:
         if expr in self._state_of:
             return Scaled(expr, self.log_scales[self._state_of[expr]])
         if not self.states_in(expr):
@@ -107,8 +115,11 @@ class Scaling:
 
     def denominators(self, expr: sympy.Expr) -> list[sympy.Expr]:
         """Those that vanish with scaled states, and make the expression singular there."""
-        powers = [node for node in sympy.preorder_traversal(expr) if node.is_Pow and node.exp < 0]
-        return [power.base for power in powers if self.vanishes(power.base)]
+        if expr not in self._singular:
+            own = [expr.base] if expr.is_Pow and expr.exp < 0 and self.vanishes(expr.base) else []
+            inner = [base for arg in expr.args for base in self.denominators(arg)]
+            self._singular[expr] = list(dict.fromkeys(own + inner))
+        return self._singular[expr]
 
     def states_in(self, expr: sympy.Expr) -> set[int]:
         return {self._state_of[v] for v in expr.free_symbols if v in self._state_of}

@@ -13,6 +13,7 @@ from lagsweep.kernels.stability.neutral import essential_abscissa, is_neutral
 UNKNOWN = complex(np.nan, np.nan)
 _MODES_AT_ONCE = 2**16  # over all cells, to bound memory
 _ENTRIES_AT_ONCE = 512  # cells times order^2: about a second of collocation, between checkpoints
+_COUNTED_AT_ONCE = 2**16  # cells times order^3: a fraction of a second of counting, likewise
 _LARGEST_EXPONENT = 300  # of exp(-z lag), whose square must not overflow
 
 
@@ -24,7 +25,7 @@ def rightmost(
     if roots.size and len(matrices) > 1 + len(lags):  # the count needs a retarded equation
         return by_collocation(integrator, matrices, lags, zeros)
     if roots.size and integrator.counts_roots:
-        roots = integrator.backend.rightmost_roots(integrator.program, matrices, lags, zeros)
+        roots = _counted(integrator, matrices, lags, zeros)
     unproved = np.flatnonzero(np.isnan(roots))
     size = max(1, _ENTRIES_AT_ONCE // matrices.shape[1] ** 2)
     for start in range(0, len(unproved), size):
@@ -32,6 +33,23 @@ def rightmost(
         left = unproved[start : start + size]
         pruned = _pruned(matrices[..., left], lags[:, left])
         roots[left] = by_collocation(integrator, *pruned, zeros[left])
+    return roots
+
+
+def _counted(
+    integrator: Integrator, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray
+) -> np.ndarray:
+    """By the backend, in parts, so that a stop is soon heard."""
+    roots = np.empty(len(zeros), complex)
+    most = max(1, _COUNTED_AT_ONCE // matrices.shape[1] ** 3)
+    if integrator.backend.name == "cuda":
+        most = len(roots)  # a device needs them all to be busy
+    for start in range(0, len(roots), most):
+        integrator.checkpoint()
+        part = slice(start, start + most)
+        roots[part] = integrator.backend.rightmost_roots(
+            integrator.program, matrices[..., part], lags[:, part], zeros[part]
+        )
     return roots
 
 

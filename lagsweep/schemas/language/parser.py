@@ -31,6 +31,8 @@ TOKEN = re.compile(
 _RAISED_POINT = re.compile(
     rf"(?<![\w.^])[0-9]+([·⋅∙])[0-9]++(?!\.|\s*(?:[\^ˆ⁻⁺{SUPERSCRIPTS}]|\*\*))"
 )
+# A PDF's 5×10⁻² is pasted without its superscript. A typed `*` is taken at its word.
+_FLATTENED_POWER = re.compile(r"[0-9]\s*[×·⋅∙∗]\s*10[-−–‐‑+][0-9]+(?![\w.])")
 _OTHER_SIGNS = {"**": "^", "≤": "<=", "≥": ">="}
 COMPARISONS = ("<", "<=", ">", ">=")
 _MOST_ARGUMENTS_OUTSIDE_THE_TABLE = 2  # those of integral(expression, lag) and mod(a, b)
@@ -66,6 +68,9 @@ def parse(
     if raised_point:
         problem = "this may be a raised decimal point. Write `.` for that, or `*` to multiply."
         raise SpecError(problem, field, raised_point.start(1) + 1)
+    if flattened := _FLATTENED_POWER.search(text):
+        problem = f"{quoted(flattened[0])} may be a power of ten. Write 5e-2, or `*` and spaces."
+        raise SpecError(problem, field, flattened.start() + 1)
     return (dialect or Parser)(text, field, limits).expression()
 
 
@@ -114,6 +119,7 @@ class Parser:
         """The likeliest reason why the next token does not fit."""
         token = self.ahead
         previous = self.tokens[self.position - 1]
+        called = self.tokens[self.position - 2]
         after_value = self.position > 0 and (previous.kind != "sign" or previous.text == ")")
         if token.kind == "other":
             hint = _HINTS.get(token.text, "The operators are + - * / and ^.")
@@ -129,6 +135,9 @@ class Parser:
             problem = f"missing operator before {quoted(token.text)}. Write `*` to multiply."
         elif after_value and token.text == ")":
             problem = "this `)` closes nothing. Remove it, or add its `(`."
+        elif token.text == ")" and previous.text == "(" and called.kind == "name":
+            problem = f"`{called.text}()` has no argument. Every function here needs one."
+            problem += " There are no random numbers." if called.text.startswith("rand") else ""
         else:
             problem = f"unexpected {quoted(token.text)}. Remove it, or add the missing term."
         return self.error(problem, token)

@@ -18,6 +18,7 @@ from lagsweep.sweeps.locations import is_url
 from lagsweep.sweeps.root import MANIFEST, Root
 from lagsweep.sweeps.storage import storage_at
 from lagsweep.sweeps.storage.base import ROOT, lost
+from lagsweep.sweeps.store import is_whole
 
 router = APIRouter(prefix="/v1/sweeps/{id}", tags=["cubes"], responses=refusals(401, 403, 404, 422))
 
@@ -122,11 +123,15 @@ def _zipped(where: str) -> Iterator[bytes]:
 
 
 @router.get(
-    "/download", response_class=Response, responses={200: {"content": {"application/zip": {}}}}
+    "/download",
+    response_class=Response,
+    responses={200: {"content": {"application/zip": {}}}} | refusals(409),
 )
 def download(job: TheJob, where: TheCube) -> StreamingResponse:
-    """The whole store, as far as it is filled, in a zip file."""
+    """The whole store, as far as it is filled, in a zip file. That of a done job is checked."""
     if _read(where, ROOT) is None:
         raise HTTPException(404, "this job's cube is gone from the service's store.")
+    if job.status == "done" and not is_whole(where):
+        raise HTTPException(409, "this job's cube has lost cells. Resume the job to mend it.")
     headers = {"Content-Disposition": f'attachment; filename="{job.id}.zarr.zip"'}
     return StreamingResponse(_zipped(where), media_type="application/zip", headers=headers)

@@ -24,13 +24,17 @@ def models() -> list[Model]:
 
 @router.get("/healthz")
 async def health(service: TheService) -> Health:
-    """`degraded` while there is no scheduler or no worker. Jobs are still accepted, and wait."""
+    """`degraded` while there is no scheduler or no worker. Jobs are still accepted, and wait.
+
+    It is also `degraded` while the job store cannot be written, when new jobs are refused.
+    """
     obstacle = service.runner.obstacle
+    full = "" if service.store.is_writable else "The job store cannot be written. Free its disk."
     return Health(
-        status="degraded" if obstacle else "ok",
+        status="degraded" if obstacle or full else "ok",
         scheduler=obstacle != NO_SCHEDULER,
         workers=service.runner.workers,
-        message=obstacle,
+        message=f"{obstacle} {full}".strip(),
         version=VERSION,
     )
 

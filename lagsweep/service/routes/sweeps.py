@@ -19,6 +19,7 @@ from lagsweep.schemas.limits import Limits
 from lagsweep.schemas.loading import load
 from lagsweep.service.context import Service, TheJob, TheService, refusals
 from lagsweep.service.job_store import BeingReused, KeyReused
+from lagsweep.sweeps.store import check_storable, is_whole
 
 router = APIRouter(prefix="/v1/sweeps", tags=["sweeps"], responses=refusals(401, 403, 404, 422))
 log = logging.getLogger("lagsweep.service")
@@ -66,6 +67,7 @@ def _accept(
     limits = service.settings.limits
     problem = load(parse_document(decode(body), suffix, "spec"), limits, files=False)
     check_labellable(problem)
+    check_storable(problem)
     name = problem.system.model.name[:_LONGEST_NAME] or "inline"
     if reuse is not None and service.store.get(reuse) is None:
         raise SpecError(f"there is no job {quoted(reuse)}. Give the id of one here.", "reuse")
@@ -155,8 +157,9 @@ def cancel(job: TheJob, service: TheService) -> JobInfo:
 
 @router.post("/{id}/resume", responses=refusals(429))
 def resume(job: TheJob, service: TheService) -> JobInfo:
-    """Finish a cancelled or failed job. Any other is left as it is."""
-    changed = service.store.requeue(job.id, service.settings.limits)
+    """Finish a cancelled or failed job, or mend a done one whose cube has lost cells."""
+    is_damaged = job.status == "done" and not is_whole(service.settings.cube_location(job.id))
+    changed = service.store.requeue(job.id, service.settings.limits, is_damaged)
     log.info("job %s: asked to resume", job.id)
     service.runner.notify()
     return service.shown(changed)

@@ -138,6 +138,8 @@ class _Reader:
             value = value.removesuffix(";")
             if not re.fullmatch(_NAME, name) or (equals and not _NUMBER.fullmatch(value)):
                 remedy = "Write name=0.5, with a decimal point and not a comma."
+                if re.search(r"[*/^(]", value):
+                    remedy = "This line takes numbers, not a formula. Derive it as !name=formula."
                 raise SpecError(f"cannot read {quoted(item)}. {remedy}", where)
             if keyword[0] == "i":
                 self.file.starts[name.lower()] = value or "0"
