@@ -17,7 +17,7 @@ from benchmarks.common import print_row, print_table, timed
 from benchmarks.release import THIS_TREE, environment_of, unpacked_release
 
 _RELEASE = "563fcf2"
-_ROUNDS = 3
+_ROUNDS = 7
 _SPEC = THIS_TREE / "examples" / "flagship.yaml"
 
 

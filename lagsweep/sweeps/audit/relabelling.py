@@ -22,8 +22,8 @@ from lagsweep.sweeps.verification.comparison import Opinion, Outcome
 from lagsweep.sweeps.verification.rounds import tightened, try_claims
 
 # Budgets are in compiled steps of a model of two states, each about a microsecond for a cell alone.
-_LEAST_BUDGET = 150_000
-_BUDGET_PER_CELL = 1  # of the sweep, where a cell takes a thousand steps or more
+_LEAST_BUDGET = 110_000
+_BUDGET_PER_CELL = 0.5  # of the sweep, where a cell takes a thousand steps or more
 _MOST_BUDGET = 2_000_000
 _VERDICT_STEPS = 15_000  # what the classifier's own work on a cell costs
 _NUMPY_SLOWNESS = 350
