@@ -20,6 +20,7 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
 # A single column is read with the first, which leaves a decimal comma whole.
 _DELIMITERS = "\t;,| "
 _MOST_TITLE_ROWS = 100
+_GAPS = ("", "NA", "N/A", "NAN", "-", "?")
 _TYPOGRAPHY = str.maketrans("−–０１２３４５６７８９．－", "--0123456789.-")
 _HEADING = re.compile(rf"({NAME})\s*(?:\([^()]*\)|\[[^\[\]]*\])?")  # a unit may follow the name
 _NUMBER_LIKE = re.compile(r"[-+−–－]?[.,]?\d")
@@ -29,6 +30,8 @@ _SUMMARY = re.compile(
     r"|standard (?:deviation|error)|variance)[.:]?",
     re.IGNORECASE,
 )
+# These may name a scenario too, and count only beside one of those.
+_FURTHER_SUMMARY = re.compile(r"n|count|min(?:imum)?|max(?:imum)?|range|cv|.*\bci\b.*", re.I)
 _SPACED_GROUPS = re.compile(r"[-+]?[0-9]{1,3}(?:[ '’\u2009\u202f][0-9]{3})+(?:[.,][0-9]*)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1.234: a decimal, or thousands
 # By its decimal mark, a number whose thousands may be grouped with the other mark.
@@ -70,8 +73,11 @@ def parse_points(
     A column of remarks is left out: one that is mostly text, and whose heading is no parameter.
     """
     try:
-        delimiter, header = _find_header(text, source)
+        text = _with_header_uncommented(text, is_parameter)
+        delimiter, header = _find_header(text, source, is_parameter)
+        text = _with_labels_uncommented(text, delimiter, header, is_parameter)
         rows = list(_rows(text, delimiter))
+        _refuse_swallowed_rows(rows, header, delimiter, source)
     except csv.Error as error:
         raise SpecError(f"it is not CSV ({error}). Check its quotes.", source) from None
     for row in rows:
@@ -80,12 +86,22 @@ def parse_points(
         if len(row.cells) == len(header.cells) > 1 and all(map(_is_number, row.cells)):
             problem = "these numbers stand above the header. Move the header to the top."
             raise SpecError(problem, f"{source}, line {row.line}")
+    above = [row for row in rows if row.line < header.line]
+    for row, below in pairwise(above):
+        if all(map(is_parameter, row.cells)) and all(map(_is_number, below.cells)):
+            problem = f"a second table begins here, after that of line {row.line}. Keep one table."
+            raise SpecError(problem, f"{source}, line {header.line}")
     body = [row for row in rows if row.line > header.line and row.cells != header.cells]
     lines = [row.line for row in body]
     columns = {}
     for name, cells in _columns(header, body, source).items():
         if _mostly_numbers(cells) or is_parameter(name):
             columns[name] = cells
+        elif _is_misspelt(name, cells, is_parameter):
+            problem = (
+                f"the column {quoted(name)} is nearly a parameter's name. Correct or rename it."
+            )
+            raise SpecError(problem, f"{source}, line {header.line}")
         else:
             _refuse_summaries(cells, lines, source)
     if delimiter == ",":
@@ -117,6 +133,51 @@ def _is_comment(line: str) -> bool:
     )
 
 
+def _with_header_uncommented(text: str, is_parameter: Callable[[str], bool]) -> str:
+    """NumPy's `savetxt` writes the header as a comment, directly above the numbers."""
+    lines = text.split("\n")
+    first = next((i for i, line in enumerate(lines) if line.strip() and not _is_comment(line)), 0)
+    names = re.findall(r"[^\s,;|#]+", lines[first - 1]) if first else []
+    if names and all(map(is_parameter, names)) and _is_number(lines[first].strip()):
+        lines[first - 1] = lines[first - 1].lstrip("# ")
+    return "\n".join(lines)
+
+
+def _with_labels_uncommented(
+    text: str, delimiter: str, header: _Row, is_parameter: Callable[[str], bool]
+) -> str:
+    """Under a heading that is no parameter, `#2` at the start of a full row is a label."""
+    named = _HEADING.fullmatch(header.cells[0])
+    if named and is_parameter(named[1]):
+        return text
+    lines = text.split("\n")
+    for index in range(header.line, len(lines)):
+        if re.match(r"#\S", lines[index]):
+            (cells,) = csv.reader([lines[index]], delimiter=delimiter, skipinitialspace=True)
+            if len(cells) >= len(header.cells) > 1:
+                lines[index] = f"no.{lines[index][1:]}"
+    return "\n".join(lines)
+
+
+def _refuse_swallowed_rows(rows: list[_Row], header: _Row, delimiter: str, source: str) -> None:
+    """A quote that is left open takes in the rows below it."""
+    for row in rows:
+        for cell in row.cells if row.line > header.line else ():
+            later = cell.split("\n")[1:]
+            if any(
+                any(map(_ONLY_A_NUMBER.fullmatch, line.split(delimiter)[:-1])) for line in later
+            ):
+                problem = "a quote opens here, and takes in the rows below. Close it, or remove it."
+                raise SpecError(problem, f"{source}, line {row.line - len(later)}")
+
+
+def _is_misspelt(name: str, cells: list[str], is_parameter: Callable[[str], bool]) -> bool:
+    """Two letters of a parameter's name are swapped, over what are values or gaps."""
+    swaps = (name[:i] + name[i + 1] + name[i] + name[i + 2 :] for i in range(len(name) - 1))
+    values_or_gaps = all(_is_number(cell) or cell.upper() in _GAPS for cell in cells)
+    return values_or_gaps and any(map(is_parameter, swaps))
+
+
 def _is_number(cell: str) -> bool:
     return bool(_NUMBER_LIKE.match(cell))
 
@@ -128,15 +189,18 @@ def _mostly_numbers(cells: list[str]) -> bool:
 
 def _refuse_summaries(remarks: list[str], lines: list[int], source: str) -> None:
     """Totals and means stand at the foot of a table. Further up, such a word names a scenario."""
-    if len(remarks) > 1 and _SUMMARY.fullmatch(remarks[-1]):
+    last = len(remarks) - 1
+    while last > 0 and _FURTHER_SUMMARY.fullmatch(remarks[last]):
+        last -= 1
+    if last > 0 and _SUMMARY.fullmatch(remarks[last]):
         raise SpecError(
-            f"the row {quoted(remarks[-1])} looks like a summary of the others. Remove every such "
-            "row; or if it is a point, call it something else.",
-            f"{source}, line {lines[-1]}",
+            f"the row {quoted(remarks[last])} looks like a summary of the others. Remove every "
+            "such row; or if it is a point, call it something else.",
+            f"{source}, line {lines[last]}",
         )
 
 
-def _find_header(text: str, source: str) -> tuple[str, _Row]:
+def _find_header(text: str, source: str, is_parameter: Callable[[str], bool]) -> tuple[str, _Row]:
     """The widest row of names that has a number below it, and the delimiter that makes it so."""
     found = []
     for delimiter in _DELIMITERS:
@@ -145,7 +209,11 @@ def _find_header(text: str, source: str) -> tuple[str, _Row]:
                 headings = list(filter(None, row.cells))
                 # The words of a title are no header, though a date may follow them.
                 enough = all if delimiter == " " else any
-                if all(map(_HEADING.fullmatch, headings)) and enough(map(_is_number, below.cells)):
+                named = [match[1] for match in map(_HEADING.fullmatch, headings) if match]
+                # Beside a parameter, a column of remarks may have any heading.
+                is_header = len(named) == len(headings)
+                is_header |= delimiter != " " and any(map(is_parameter, named))
+                if is_header and enough(map(_is_number, below.cells)):
                     found.append((len(headings), delimiter, row))
     if not found:
         raise SpecError(
@@ -175,6 +243,11 @@ def _columns(header: _Row, body: list[_Row], source: str) -> dict[str, list[str]
             raise SpecError(f"duplicate column {quoted(named[1])}. Keep one of the two.", where)
         if named:
             columns[named[1]] = cells
+        elif heading and any(cells) and _mostly_numbers(cells):
+            problem = f"{quoted(heading)} is no parameter's name. Rename the column, or remove it."
+            raise SpecError(problem, where)
+        elif heading:
+            columns[heading] = cells
         elif any(cells) and not (place == 0 and all(map(str.isdecimal, cells))):
             # Row numbers, as R and pandas write them, are no parameter.
             raise SpecError(f"column {place + 1} has no name. Name it, or remove it.", where)

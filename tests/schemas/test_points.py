@@ -214,3 +214,33 @@ def test_axes_points_and_ranges_take_fractions():
     ]
     with pytest.raises(lagsweep.SpecError, match="`1/0` is not a number"):
         load(MODEL | {"grid": {"k": ["1/0"]}})
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "site,k,tau\nA,0.5,4\n#2,1200,9.25\n# E,7,7\nD,-0.002,1",
+        "k,tau\n0.5,4\n#7,7\n1200,9.25\n-0.002,1",
+        "site name;k;tau\nA;0,5;4\nB;1200;9,25\nC;-0,002;1",
+        "# k tau\n5.0e-01 4.0e+00\n1.2e+03 9.25e+00\n-2.0e-03 1.0e+00\n",
+        'k,tau,note\n0.5,4,"wet,\nthen dry"\n1200,9.25,\n-0.002,1,',
+    ],
+)
+def test_no_row_is_lost_and_no_comment_is_swept(tmp_path, content):
+    assert from_file(tmp_path, content).as_dict()["points"] == POINTS
+
+
+@pytest.mark.parametrize(
+    "content, words",
+    [
+        ('k,tau,note\n1,4,"wet\n2,9,dry\n3,60,dry', "line 2: a quote opens here"),
+        ('k,tau,note\n1,4,"wet\n2,9,dry"\n3,60,dry', "line 2: a quote opens here"),
+        ("site,k,tau\nA,1,4\nB,2,9\nMean,1.5,6.5\nSD,0.7,3.5\nn,2,2", "line 5: the row `SD`"),
+        ("k,tau\n1,4\n2,9\n\nk,tau,r0\n3,5,0.03", "line 5: a second table"),
+        ("k,tua\n1,1/2\n2,NA", "`tua` is nearly a parameter"),
+        ("k,birth rate\n1,0.1\n2,0.2", "`birth rate` is no parameter's name"),
+    ],
+)
+def test_what_would_be_lost_or_swept_by_mistake_is_refused(tmp_path, content, words):
+    with pytest.raises(lagsweep.SpecError, match=words):
+        from_file(tmp_path, content)

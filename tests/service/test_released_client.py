@@ -76,6 +76,20 @@ def test_the_first_releases_client_works(server, tmp_path):
         assert resumed.result().releases == f"0.1.0, {lagsweep.__version__}"
 
 
+def test_the_first_releases_service_is_not_left_to_ignore_reuse(tmp_path):
+    if subprocess.run(["git", "-C", ROOT, "cat-file", "-e", RELEASE]).returncode:
+        pytest.skip("this needs a clone with its full history")
+    with (
+        unpacked_release() as tree,
+        Server(tmp_path, "--workers", 1, PYTHONPATH=str(tree)) as older,
+        lagsweep.Client(older.url) as client,
+    ):
+        first = client.submit(two_chunks())
+        with pytest.raises(lagsweep.ServiceError, match="too old to reuse"):
+            client.submit(two_chunks(), reuse=first)
+        assert [info.id for info in client.jobs()] == [first.id]
+
+
 @pytest.mark.parametrize("loss", ["deleted", "moved", "chunk"])
 def test_a_lost_cube_raises_even_in_plain_xarray(server, job, loss):
     store = server.data / "cubes" / f"{job.id}.zarr"

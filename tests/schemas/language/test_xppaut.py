@@ -126,6 +126,11 @@ def test_formulas(tmp_path, formula, lines, value):
         ("global 1 y {x=1}", 0),
         ("global 0 y-.2003 {x=1}", 0),
         ("global 0 t {y=2*a;x=y+1}\npar a=3", 7),
+        ("par n=0\nglobal 1 y-.1 {y=0;n=n+1}\nglobal 0 n-2 {x=5}", 5),
+        ("par n=0\nglobal 1 y-.1 {y=0;n=n+1}\nglobal 0 n-200 {x=5}", 0),
+        ("par n=0\nglobal 1 y-.06 {y=0;n=n+1}\nglobal 0 n-2 {n=0;x=x+1}", 4),
+        ("par n=0\nglobal 1 t-.1 {n=1}\nglobal 0 n-1 {y=7}\nglobal 1 t-.3 {x=y}", 7),
+        ("par n=0\nglobal 1 t-.1 {n=1}\nglobal 0 n-1 {x=7}\nglobal 1 t-.3 {x=2}", 7),
         ("global 0 t-a {x=1}\npar a=-1\ninit x=4", 4),
     ],
 )

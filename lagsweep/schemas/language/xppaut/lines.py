@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.limits import Limits
 
-RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*\]")
+RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.{2,3}\s*(-?\d{1,9})\s*\]")
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\[")
 _INDEX = re.compile(r"(?P<fixed>-?\d{1,9})|j(?:(?P<sign>[-+*])(?P<operand>\d{1,9}))?")
 

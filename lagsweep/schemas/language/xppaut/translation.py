@@ -7,7 +7,7 @@ from typing import Any
 from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.language.xppaut.auxiliaries import auxiliary_outputs
 from lagsweep.schemas.language.xppaut.declarations import Declarations
-from lagsweep.schemas.language.xppaut.flags import events_of_flags, starts_after_flags
+from lagsweep.schemas.language.xppaut.flags import events_of_flags, held_rates, starts_after_flags
 from lagsweep.schemas.language.xppaut.formulas import Writer
 from lagsweep.schemas.language.xppaut.reader import read_declarations
 from lagsweep.schemas.language.xppaut.roles import read_roles
@@ -23,7 +23,8 @@ def parse_ode(text: str, source: str, limits: Limits, aux: Collection[str] = ())
     _check_derived(file)
     writer = Writer(file, limits)
     moving = {name: file.parameters[name] for name in writer.moving}
-    equations = {name: writer.write(formula).text for name, formula in file.equations.items()}
+    rates = {name: writer.write(formula) for name, formula in file.equations.items()}
+    equations = {name: rate.text for name, rate in held_rates(writer, rates).items()}
     history = {name: writer.write(formula).text for name, formula in file.history.items()}
     initial = {name: term.text for name, term in _starts(writer, moving).items()}
     events = events_of_flags(writer)
