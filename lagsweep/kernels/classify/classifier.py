@@ -73,7 +73,8 @@ class Classifier:
         """Writes the verdicts that the window allows, and returns the cells that go on."""
         settled = self.at_equilibrium(window)
         failed = ~settled & ~self.batch.alive(window.cells)
-        self.verdicts.failed(window.cells[failed])
+        if failed.any():
+            self.write_failures(window[failed])
         window = window[~settled & ~failed]
         if window:
             self.lost[:, window.cells] = self.find_lost(window)
@@ -98,6 +99,14 @@ class Classifier:
         if going.any():
             self.plan(window[going], movement.change[going], movement.wanders[going])
         return cells[going]
+
+    def write_failures(self, window: Window) -> None:
+        """Steps that shrink because a state has run out of depth are no fault of the model."""
+        cells = window.cells
+        stalled = np.isin(self.batch.status(cells), (Status.HISTORY_FULL, Status.COLLAPSED))
+        stalled &= self.invasion.underflowed(cells).any(axis=0)
+        self.verdicts.failed(cells[~stalled])
+        self.verdicts.undecided(window[stalled], np.full(stalled.sum(), Reason.UNDERFLOW))
 
     def at_equilibrium(self, window: Window) -> np.ndarray:
         """Writes the cells that are bound for an equilibrium, and returns which they are."""

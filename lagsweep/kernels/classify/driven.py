@@ -103,7 +103,8 @@ class DrivenClassifier(Classifier):
         cells = window.cells[still]
         roots = self.roots_at_rest(window[still], lost[:, still])
         self.approached.stuck[cells] = roots.unstable
-        holds = roots.stable | roots.neutral
+        # Where every state is lost, none is left to perturb, and the copies may run out of depth.
+        holds = roots.stable | roots.neutral | (lost[:, still].all(axis=0) & ~roots.unstable)
         still[still] = holds
         self.verdicts.steady(cells[holds], x[:, still])
         self.verdicts.equilibrium(cells[holds], x[:, still], roots[holds])

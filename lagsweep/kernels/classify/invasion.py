@@ -79,7 +79,7 @@ class InvasionEvidence:
         if batch.program.ratios:
             declining &= self._ratios_hold(window, drop)
         declining &= ~self._hump_ahead(window, declining & window.rare, exponent)
-        sank_again = self.just_seeded[:, cells] & self._underflowed(cells)
+        sank_again = self.just_seeded[:, cells] & self.underflowed(cells)
 
         self.level[:, cells] = level
         self.time[:, cells] = time
@@ -141,14 +141,14 @@ class InvasionEvidence:
     def reseed(self, cells: np.ndarray) -> None:
         """Lifts populations that have underflowed, so that they can show whether they invade."""
         batch = self.batch
-        lifted = self._underflowed(cells)
+        lifted = self.underflowed(cells)
         self.just_seeded[:, cells] = lifted
         self.seeded[:, cells] |= lifted
         rows = lifted.any(axis=0)
         seeds = _SEED * batch.by_component(batch.peak(cells[rows]))
         batch.set_state(cells[rows], np.where(lifted[:, rows], seeds, batch.state(cells[rows])))
 
-    def _underflowed(self, cells: np.ndarray) -> np.ndarray:
+    def underflowed(self, cells: np.ndarray) -> np.ndarray:
         batch = self.batch
         coordinates = batch.coordinates
         n = batch.layout.observed

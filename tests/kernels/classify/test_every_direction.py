@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import lagsweep
+from benchmarks.zoo.piecewise_generator import random_piecewise_models
 from tests.support.cells import inline, labels, reasons, sweep
 
 # Any limit on the step keeps a cell from the engine.
@@ -203,3 +204,10 @@ def test_weakly_coupled_patches_drift_out_of_phase(solver):
     cube = sweep(model, grid={"y0": [0.51, 0.53, 0.6]}, solver=solver)
     np.testing.assert_allclose(cube.minimum, 0.068404, rtol=1e-4)
     np.testing.assert_allclose(cube.maximum, 2.90368, rtol=1e-4)
+
+
+def test_a_state_that_runs_out_of_depth_fails_no_cell():
+    """Its event adds a dose of zero, so the prey has no logarithm. The oracle finds extinction."""
+    (model,) = (model for model in random_piecewise_models(21) if model.name == "random-58c")
+    cube = sweep(model.model, grid={"T20": [3.736], "tau1": [1.829, 15.27]})
+    assert (labels(cube), reasons(cube)) == ([["extinction", "undecided"]], [["none", "underflow"]])
