@@ -5,7 +5,7 @@ import pytest
 
 import lagsweep
 from benchmarks.zoo.piecewise_generator import random_piecewise_models
-from tests.support.cells import inline, labels, reasons, sweep
+from tests.support.cells import inline, labels, reasons, span, sweep
 
 # Any limit on the step keeps a cell from the engine.
 ROUTES = {"engine": {}, "classifier": {"max_step": 1e15}}
@@ -211,3 +211,12 @@ def test_a_state_that_runs_out_of_depth_fails_no_cell():
     (model,) = (model for model in random_piecewise_models(21) if model.name == "random-58c")
     cube = sweep(model.model, grid={"T20": [3.736], "tau1": [1.829, 15.27]})
     assert (labels(cube), reasons(cube)) == ([["extinction", "undecided"]], [["none", "underflow"]])
+
+
+@both_backends
+def test_a_fractional_power_of_a_state_that_rose_from_zero(backend):
+    """Rounding decides on which side of zero a delayed time falls, so many rates are tried."""
+    model = inline({"p": "k*(1 - p)", "q": "1/(1 + p(t - tau)^2.5) - q"}, {"p": 0, "q": 0.3})
+    cube = sweep(model, backend=backend, grid={"tau": [0.3, 1.041], "k": span(0.5, 3, 50)})
+    assert labels(cube) == [["steady"] * 50] * 2
+    np.testing.assert_allclose(cube.maximum, np.tile([1, 0.5], (2, 50, 1)))

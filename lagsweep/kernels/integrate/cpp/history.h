@@ -69,12 +69,17 @@ struct History : Records {
     UNROLL for (int n = 0; n < N; n++) keep_in_memory(places[n]);
   }
 
+  // Rounding must not reach before its start, where a state that rose from zero would be negative.
+  static METHOD real share_of_record(const real* header, const real& when) {
+    return greater(fused(when - header[0], header[1], 1.0), 0.0);
+  }
+
 #if POINTS == 1 && !MANY_READS
   // Horner's rule, on each block as it arrives: a whole record would not fit the registers.
   METHOD void evaluate(int j, const Whole& place, const real& when, real* recalled) const {
     real header[AT_ONCE], values[STORED_SLOTS];
     load_fields<AT_ONCE>(place, 0, header);
-    real theta = fused(when - header[0], header[1], 1.0);
+    real theta = share_of_record(header, when);
     UNROLL for (int first = (RECORD_FIELDS - 1) / AT_ONCE * AT_ONCE; first >= 0; first -= AT_ONCE) {
       real fields[AT_ONCE];
       if (first > 0) load_fields<AT_ONCE>(place, first, fields);
@@ -91,7 +96,7 @@ struct History : Records {
   METHOD void evaluate(int j, const Whole& place, const real& when, real* recalled) const {
     real header[BLOCK_FIELDS];
     load_fields<BLOCK_FIELDS>(place, 0, header);
-    real theta = fused(when - header[0], header[1], 1.0);
+    real theta = share_of_record(header, when);
     FOR_READS(read, j) recalled[read.slot()] = load_quartic(place, read.stored()).at(theta);
   }
 #endif

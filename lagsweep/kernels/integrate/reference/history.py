@@ -178,7 +178,9 @@ class ConstantHistory(History):
             cursor += behind
         record = self.record(cursor)
         end, inv_h = record[:RECORD_HEADER]
-        value = at(self._quartics(record[RECORD_HEADER:]), 1 + (when - end) * inv_h)
+        # Before its start, a state that rose from zero would be negative.
+        share = np.maximum(1 + (when - end) * inv_h, 0)
+        value = at(self._quartics(record[RECORD_HEADER:]), share)
         if not recorded.all():
             value = np.where(recorded, value, self._guessed(when))
         if self.blends[delay].any():
