@@ -26,7 +26,8 @@ def container_quotas(cgroup: Path) -> Iterator[int]:
     """In cores, rounded up. Each version of cgroups has its own files, and its word for none."""
     for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
         with suppress(OSError):
-            quota, period = " ".join((cgroup / name).read_text() for name in names).split()
+            texts = [(cgroup / name).read_text("ascii") for name in names]
+            quota, period = " ".join(texts).split()
             if quota not in ("max", "-1"):
                 yield math.ceil(int(quota) / int(period))
 
