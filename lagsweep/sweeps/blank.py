@@ -21,8 +21,9 @@ from lagsweep.sweeps.chunks import plan_chunks
 from lagsweep.sweeps.root import Root, serialised
 from lagsweep.sweeps.storage.base import ROOT, Memory
 
-# Without the checksum, a block that a power cut left as zeros could be read as values.
-_COMPRESSION = ZstdCodec(checksum=True)
+# Without the checksum, a block that a power cut left as zeros could be read as values. The
+# default level takes half as long again, to save 2%.
+_COMPRESSION = ZstdCodec(level=1, checksum=True)
 
 
 def coordinates(problem: Problem) -> dict[str, tuple[np.ndarray, str]]:

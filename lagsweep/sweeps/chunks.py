@@ -12,6 +12,9 @@ from lagsweep.schemas.problem import Problem
 _FEWEST_CELLS = 2048  # with fewer, writing a chunk costs as much as computing it
 _USUAL_CELLS = 8192
 _CHUNKS_TO_SHARE = 32  # chunks grow to the usual size only once there are this many for the cores
+# A plain model's cell takes a device less time than a share of a usual chunk's files takes a disk.
+_PLAIN_CELLS = 2**15
+_PLAIN_CHUNKS_TO_SHARE = 64
 _MOST_CHUNKS = 20_000  # past this they grow again, to keep the store's objects few
 _MOST_CELLS = 2**18  # what a worker holds in memory with ease
 # A chunk is the least work that survives an interruption, so costly cells get smaller ones.
@@ -80,4 +83,6 @@ def _cells_per_chunk(problem: Problem) -> int:
         return cells // _SPATIAL_COST
     if "lyapunov" in problem.spec.measure:
         return cells // _LYAPUNOV_COST
+    if problem.system.ordinary and not (problem.system.tracked or problem.measures):
+        return max(cells, min(problem.n_cells // _PLAIN_CHUNKS_TO_SHARE, _PLAIN_CELLS))
     return cells

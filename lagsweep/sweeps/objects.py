@@ -4,28 +4,28 @@ Assigning to an array gives the same objects, but its pipeline spends 2 ms of Py
 is most of the cost of writing, and it holds the GIL.
 """
 
-import asyncio
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numcodecs import Zstd
 from zarr.codecs import BytesCodec, ZstdCodec
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import sync
+
+from lagsweep.sweeps.storage.base import Storage
 
 
-def write_chunks(region: tuple[slice, ...], contents: Iterable[tuple[Any, np.ndarray]]) -> None:
-    """Writes each array's values to `region` of its leading dimensions, side by side."""
-    objects = []
+def write_chunks(
+    storage: Storage, region: tuple[slice, ...], contents: Iterable[tuple[Any, np.ndarray]]
+) -> None:
+    """Writes each array's values to `region` of its leading dimensions. They lie in `storage`."""
+    objects = {}
     for array, values in contents:
-        position = _position(array, region)
-        if position is None or not _has_plain_codecs(array):
-            array[region] = values
+        key = chunk_key(array, region)
+        if key and _has_plain_codecs(array):
+            objects[key] = _encoded(array, values)
         else:
-            path = array.store_path / array.metadata.encode_chunk_key(position)
-            objects.append((path, _encoded(array, values)))
-    sync(_put(objects))
+            array[region] = values
+    storage.put_all(objects)
 
 
 def chunk_key(array: Any, region: tuple[slice, ...]) -> str | None:
@@ -34,11 +34,6 @@ def chunk_key(array: Any, region: tuple[slice, ...]) -> str | None:
     if position is None or array.shards:
         return None
     return f"{array.path}/{array.metadata.encode_chunk_key(position)}"
-
-
-async def _put(objects: list[tuple[Any, bytes]]) -> None:
-    buffer = default_buffer_prototype().buffer
-    await asyncio.gather(*(path.set(buffer.from_bytes(content)) for path, content in objects))
 
 
 def _position(array: Any, region: tuple[slice, ...]) -> tuple[int, ...] | None:
@@ -60,7 +55,9 @@ def _has_plain_codecs(array: Any) -> bool:
 
 def _encoded(array: Any, values: np.ndarray) -> bytes:
     """A chunk at the grid's far edge is stored at its full size too."""
-    chunk = np.full(array.chunks, array.fill_value, array.dtype.newbyteorder("<"))
-    chunk[tuple(map(slice, values.shape))] = values
+    chunk = np.asarray(values, array.dtype.newbyteorder("<"))
+    if chunk.shape != array.chunks:
+        chunk = np.full(array.chunks, array.fill_value, chunk.dtype)
+        chunk[tuple(map(slice, values.shape))] = values
     compression = array.metadata.codecs[-1]
     return Zstd(compression.level, compression.checksum).encode(chunk.ravel())

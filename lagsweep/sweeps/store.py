@@ -155,11 +155,12 @@ class Cube:
         self.store.current_root()  # raises if the cube has gone
         region = self.chunks.region(index)
         regime = self.arrays["regime"]
+        storage = self.store.storage
         if index in self._damaged and (key := chunk_key(regime, region)):
-            self.store.storage.delete(key)  # or a kill could leave old labels with new figures
+            storage.delete(key)  # or a kill could leave old labels with new figures
         figures = sorted(values.keys() & self._figures)
-        write_chunks(region, ((self.arrays[name], values[name]) for name in figures))
-        write_chunks(region, [(regime, values["regime"])])
+        write_chunks(storage, region, ((self.arrays[name], values[name]) for name in figures))
+        write_chunks(storage, region, [(regime, values["regime"])])
 
     def releases(self) -> list[str]:
         """Those that have computed cells."""

@@ -15,6 +15,7 @@ from lagsweep.sweeps import shard as shard_module
 from lagsweep.sweeps import threads
 from lagsweep.sweeps.objects import write_chunks
 from lagsweep.sweeps.shard import Report, label_shard
+from lagsweep.sweeps.storage.folder import Folder
 from lagsweep.sweeps.store import Cube
 from lagsweep.sweeps.sweep import Sweep
 from tests.support.cells import span
@@ -168,8 +169,8 @@ def test_a_chunk_that_cannot_be_written_stops_the_sweep_and_is_not_done(tmp_path
     "layout", [{"chunks": (3, 2)}, {"chunks": (2, 1)}, {"chunks": (3, 2), "compressors": None}]
 )
 def test_whole_chunks_read_back_in_any_layout(tmp_path, dtype, layout):
-    array = zarr.create_array(tmp_path, shape=(5, 2), dtype=dtype, **layout)
+    array = zarr.create_array(tmp_path, name="a", shape=(5, 2), dtype=dtype, **layout)
     values = (np.arange(10).reshape(2, 5).T % 3).astype(dtype)
     for rows in (slice(0, 3), slice(3, 5)):
-        write_chunks((rows,), [(array, values[rows])])
-    np.testing.assert_array_equal(zarr.open_array(tmp_path)[:], values)
+        write_chunks(Folder(str(tmp_path)), (rows,), [(array, values[rows])])
+    np.testing.assert_array_equal(zarr.open_array(tmp_path / "a")[:], values)

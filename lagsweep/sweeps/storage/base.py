@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, TypeVar
@@ -39,6 +39,10 @@ class Storage(ABC):
 
     @abstractmethod
     def put(self, key: str, content: bytes) -> None: ...
+
+    def put_all(self, objects: Mapping[str, bytes]) -> None:
+        """In any order."""
+        side_by_side(lambda key: self.put(key, objects[key]), objects)
 
     @abstractmethod
     def put_if_absent(self, key: str, content: bytes) -> None:
@@ -101,6 +105,9 @@ class Memory(Storage):
 
     def put(self, key: str, content: bytes) -> None:
         self._objects[key] = content
+
+    def put_all(self, objects: Mapping[str, bytes]) -> None:
+        self._objects.update(objects)
 
     def put_if_absent(self, key: str, content: bytes) -> None:
         self._objects.setdefault(key, content)

@@ -5,8 +5,8 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from lagsweep.sweeps.storage.base import PATIENCE, Storage, lost
@@ -32,10 +32,13 @@ class Folder(Storage):
             return None
 
     def put(self, key: str, content: bytes) -> None:
-        self._retried(self.patience, self._write, self._path / key, content, _replace)
+        self.put_all({key: content})
+
+    def put_all(self, objects: Mapping[str, bytes]) -> None:
+        self._retried(self.patience, self._write, objects, _replace)
 
     def put_if_absent(self, key: str, content: bytes) -> None:
-        self._retried(self.patience, self._write, self._path / key, content, _link)
+        self._retried(self.patience, self._write, {key: content}, _link)
 
     def delete(self, key: str) -> None:
         path = self._path / key
@@ -64,7 +67,10 @@ class Folder(Storage):
             shutil.rmtree(self._path)  # which says what is in the way
 
     def prepare(self) -> None:
-        _make_folder(self._path, within=Path(self._path.anchor))
+        new = [folder for folder in (self._path, *self._path.parents) if not folder.is_dir()]
+        self._path.mkdir(parents=True, exist_ok=True)
+        for folder in new:
+            _flush_folder(folder.parent)
 
     def tidy(self) -> None:
         for key in self._files(""):
@@ -79,54 +85,70 @@ class Folder(Storage):
     def _is_passing(self, error: BaseException) -> bool:
         return isinstance(error, OSError) and error.errno in _PASSING
 
-    def _write(self, path: Path, content: bytes, publish: Callable[[Path, Path], None]) -> None:
-        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
+    def _write(self, objects: Mapping[str, bytes], publish: Callable[[str, str], None]) -> None:
+        """Each step is taken for all of them, so that one commit of a journal serves many.
+
+        Paths are strings here: pathlib would hold the GIL for longer than the disk takes.
+        """
+        ending = f".{uuid.uuid4().hex}.partial"
+        paths = [os.path.join(self._path, key) for key in objects]
+        folders = [os.path.join(self._path, folder) for folder in _folders_above(objects)]
         try:
-            _make_folder(path.parent, within=self._path)
-            with partial.open("wb") as file:
-                file.write(content)
-                file.flush()
-                _flush(file.fileno())
-            publish(partial, path)
-            _flush_folder(path.parent)
+            for folder in folders:
+                if not os.path.isdir(folder):
+                    Path(folder).mkdir(exist_ok=True)
+            with ExitStack() as stack:
+                files = [stack.enter_context(open(path + ending, "wb")) for path in paths]
+                for file, content in zip(files, objects.values(), strict=True):
+                    file.write(content)
+                    file.flush()
+                for file in files:
+                    _flush(file.fileno())
+            for path in paths:
+                publish(path + ending, path)
+            # All of them, since another writer may have made one and not yet flushed it.
+            for folder in (self._path, *folders):
+                _flush_folder(folder)
         except OSError as error:
-            with suppress(OSError):
-                partial.unlink()
+            for path in paths:
+                with suppress(OSError):
+                    os.unlink(path + ending)
             if not isinstance(error, FileNotFoundError):
                 raise
             if not self._path.is_dir():
                 raise lost(self.where) from None
-            raise OSError(errno.EAGAIN, f"{partial} was removed") from error  # by another's `tidy`
+            # By another's `tidy`.
+            raise OSError(errno.EAGAIN, f"{error.filename} was removed") from error
 
 
-def _replace(partial: Path, path: Path) -> None:
+def _replace(partial: str, path: str) -> None:
     try:
-        partial.replace(path)
+        os.replace(partial, path)
     except PermissionError as error:
         if os.name == "nt":  # Windows replaces no file that someone is reading
             raise OSError(errno.EBUSY, str(error)) from error
         raise
 
 
-def _link(partial: Path, path: Path) -> None:
+def _link(partial: str, path: str) -> None:
     """A link, unlike a rename, fails where a file is."""
     try:
         os.link(partial, path)
     except OSError:
         # FAT and some network shares have no links. There, two writers in one instant both win.
-        if not path.exists():
-            partial.replace(path)
-    partial.unlink(missing_ok=True)
+        if not os.path.exists(path):
+            os.replace(partial, path)
+    with suppress(FileNotFoundError):
+        os.unlink(partial)
 
 
-def _make_folder(folder: Path, within: Path) -> None:
-    if folder != within and not folder.is_dir():
-        _make_folder(folder.parent, within)
-        folder.mkdir(exist_ok=True)
-        _flush_folder(folder.parent)
+def _folders_above(keys: Iterable[str]) -> list[str]:
+    """Each after its parent."""
+    names = (key.split("/") for key in keys)
+    return sorted({"/".join(parts[:end]) for parts in names for end in range(1, len(parts))})
 
 
-def _flush_folder(folder: Path) -> None:
+def _flush_folder(folder: str | Path) -> None:
     """A new name is durable only once its folder is."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)

@@ -116,15 +116,15 @@ def test_in_an_old_cube_an_absent_chunk_is_fill_and_a_torn_one_is_not(released):
 
 def test_a_repair_that_is_interrupted_is_not_done(store, monkeypatch):
     """Or the new figures would stand beside a label from another release or backend."""
-    put = Folder.put
+    put_all = Folder.put_all
 
-    def full(folder, key, content):
-        if key.startswith("regime/c"):
+    def full(folder, objects):
+        if any(key.startswith("regime/c") for key in objects):
             raise OSError(errno.ENOSPC, "No space left")
-        put(folder, key, content)
+        put_all(folder, objects)
 
     DAMAGE["cut"](store / "mean" / "c" / "1" / "0")
-    monkeypatch.setattr(Folder, "put", full)
+    monkeypatch.setattr(Folder, "put_all", full)
     with pytest.raises(lagsweep.SweepError, match="is full"):
         lagsweep.run(two_chunks(), store, workers=1)
     assert Cube.open(str(store)).finished(1) is None
