@@ -31,15 +31,17 @@ PARTS = (
     "branches",
     "xppaut",
 )
+ON_REQUEST = ("gpu",)  # it fails without a device
+KNOWN = ", ".join(PARTS + ON_REQUEST)
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-parser.add_argument("parts", nargs="*", default=PARTS, metavar="PART", help=", ".join(PARTS))
+parser.add_argument("parts", nargs="*", default=PARTS, metavar="PART", help=KNOWN)
 parser.add_argument("--backend", default="auto")
 
 if __name__ == "__main__":
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(PARTS)}")
+    if unknown := set(arguments.parts) - {*PARTS, *ON_REQUEST}:
+        parser.error(f"unknown part {unknown.pop()}; choose from {KNOWN}")
     backend = choose_backend(arguments.backend)
     print(f"Backend: {backend.description}")
     for part in arguments.parts:

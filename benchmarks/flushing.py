@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.common import print_row, print_table
 from lagsweep.kernels.fallback import label_safely
+from lagsweep.kernels.selection import choose_backend
 from lagsweep.schemas.loading import load
 from lagsweep.sweeps.store import Cube
 from tests.support.cells import span
@@ -31,7 +32,7 @@ def main(backend):
         shape = cube.chunks.chunk
         sample = np.random.default_rng(0).choice(problem.n_cells, cube.chunks.cells_each)
         cells = problem.cells(np.sort(sample))
-        labelled = label_safely(problem, backend, cells, lambda: None).values
+        labelled = label_safely(problem, choose_backend(backend), cells).values
         values = {name: array.reshape(shape + array.shape[1:]) for name, array in labelled.items()}
         rounds = {"unflushed": [], "flushed": [], "read": []}
         for index in range(0, 2 * ROUNDS, 2):

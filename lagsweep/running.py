@@ -9,11 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import numpy as np
 from rich.console import Console
 
 from lagsweep.kernels.integrate.backends.base import Backend
-from lagsweep.kernels.labelling import labels_in_kernel
+from lagsweep.kernels.integrate.backends.cuda import CudaBackend
+from lagsweep.kernels.payoff import classifier_reason
 from lagsweep.kernels.selection import plan_backend, start_integrator
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.forcing import check_labellable
@@ -26,9 +26,10 @@ from lagsweep.sweeps.cluster import (
     embedded_cluster,
     worker_environments,
 )
+from lagsweep.sweeps.crew import DEVICE_HERE
 from lagsweep.sweeps.locations import location
 from lagsweep.sweeps.processes import cpu_count
-from lagsweep.sweeps.sweep import HERE, Sweep
+from lagsweep.sweeps.sweep import Sweep
 from lagsweep.sweeps.threads import Threads
 from lagsweep.terminal import progress_bar
 
@@ -36,6 +37,7 @@ _MOST_BYTES_IN_MEMORY = 4 * 2**30  # what a laptop can spare; a larger cube need
 _START_SECONDS = 180  # for embedded workers; those of a batch queue may take any time
 # Starting a cluster takes every core for some seconds, so a sweep that ends sooner goes without.
 _WORTH_A_CLUSTER_SECONDS = 6.0
+_BUILD_SECONDS = 12.0  # a device's kernels seldom take longer, and then it needs no cluster
 _MOST_THREADS = 4  # about a tenth of their work holds the GIL, so more would wait for it
 log = logging.getLogger("lagsweep")
 
@@ -86,29 +88,35 @@ def _run_locally(
 ) -> Sweep:
     """On threads, which an embedded cluster relieves if they are too few for a long sweep."""
     check_workers(workers)
-    cores = workers or cpu_count()
-    plan = plan_backend(problem, backend, cores)
-    on_device = plan.backend.name == "cuda"
-    n_chunks = len(plan_chunks(problem))
-    environments = worker_environments(plan.backend.name, workers)[:n_chunks]
-    # On a device `auto` stays as it is, so that a worker may still fall back to the CPU.
-    name = backend if on_device else plan.backend.name
-    sweep = Sweep(problem, where, name, reuse=reuse, audit=audit)
+    plan = plan_backend(problem, backend, workers or cpu_count())
+    device = plan.backend.identity if isinstance(plan.backend, CudaBackend) else ""
+    environments = worker_environments(plan.backend.name, workers)
+    if device:
+        environments[0] = WITHOUT_DEVICE  # this process owns that one
+    else:
+        del environments[len(plan_chunks(problem)) :]
+    # On a device `auto` stays as it is, so that the sweep may still fall back to the CPU.
+    sweep = Sweep(problem, where, backend if device else plan.backend.name, None, reuse, audit)
     sweep.warn(plan.warning)
-    n_threads = _useful_threads(problem, plan.backend, len(environments))
+    cores = len(environments)
+    n_threads = _useful_threads(problem, plan.backend, cores)
     with (
-        _shown(sweep, f"{plan.backend.name} ({plan.backend.description})", console) as show,
-        Threads(sweep, n_threads, cores=len(environments)) as threads,
+        _shown(sweep, plan.in_words, console) as show,
+        Threads(sweep, n_threads, cores, device) as threads,
     ):
         started = time.monotonic()
 
         def needs_cluster() -> bool:
-            nonlocal environments
             show("")
-            if on_device and sweep.total.computed and not sweep.on_device(HERE):
-                environments = [WITHOUT_DEVICE] * min(cores, n_chunks)  # it fell back to the CPU
-            seconds_left = _seconds_left(sweep, time.monotonic() - started)
-            return n_threads < len(environments) and seconds_left > _WORTH_A_CLUSTER_SECONDS
+            seconds = time.monotonic() - started
+            if DEVICE_HERE in sweep.crew.preparing and seconds < _BUILD_SECONDS:
+                return False
+            if sweep.is_for_devices and any(own != WITHOUT_DEVICE for own in environments):
+                return _seconds_left(sweep, seconds) > _WORTH_A_CLUSTER_SECONDS  # for more devices
+            left = sweep.handed_back.seconds_left
+            left += 0 if sweep.is_for_devices else _seconds_left(sweep, seconds)
+            # Handed-back cells go to the classifier, which holds the GIL.
+            return (1 if device else n_threads) < cores and left > _WORTH_A_CLUSTER_SECONDS
 
         threads.work_until(needs_cluster)
         if not sweep.done:
@@ -116,16 +124,13 @@ def _run_locally(
     return sweep
 
 
-def _useful_threads(problem: Problem, backend: Backend, workers: int) -> int:
-    if backend.name == "cuda":
-        return 1 if workers == 1 else 0  # each of several devices gets a process
-    integrator = start_integrator(problem, backend)
-    middle = problem.cells(np.array([problem.n_cells // 2]))
-    with np.errstate(all="ignore"):
-        conserves_totals = integrator.program.invariants.weights(middle).any()
-    if conserves_totals or not labels_in_kernel(integrator, problem.measures):
+def _useful_threads(problem: Problem, backend: Backend, cores: int) -> int:
+    """For the CPU's own shards."""
+    if backend.name != "cuda":
+        start_integrator(problem, backend)
+    if backend.name == "numpy" or classifier_reason(problem, backend):
         return 1  # the verdicts are reached in NumPy, which holds the GIL
-    return min(workers, _MOST_THREADS)
+    return min(cores, _MOST_THREADS)
 
 
 def _seconds_left(sweep: Sweep, seconds_so_far: float) -> float:

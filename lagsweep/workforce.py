@@ -13,7 +13,7 @@ from lagsweep.kernels.selection import backend_name, choose_backend, start_integ
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.boundaries.tracing import blocks, boundary_table, checked_lines
-from lagsweep.sweeps.cluster import connected, embedded_cluster, worker_environments
+from lagsweep.sweeps.cluster import WITHOUT_DEVICE, connected, embedded_cluster, worker_environments
 from lagsweep.sweeps.continuation.branches import branch_table
 from lagsweep.sweeps.continuation.curves import MOST_LINES, curve_table, plane_axes
 from lagsweep.sweeps.continuation.spreading import Spreader
@@ -67,7 +67,8 @@ class Workforce:
             address = self.scheduler
             if address is None:
                 chosen = choose_backend(self.backend)
-                environments = worker_environments(chosen.name, self.workers)[:n_tasks]
+                everyone = worker_environments(chosen.name, self.workers)
+                environments = [own for own in everyone if own != WITHOUT_DEVICE][:n_tasks]
                 if len(environments) > 1:
                     address = stack.enter_context(embedded_cluster(environments))
                     # Compiles once, while the workers start.

@@ -4,6 +4,7 @@ from hypothesis import HealthCheck, settings
 
 import lagsweep
 from tests.support.cells import span
+from tests.support.devices import any_size, attach  # noqa: F401
 
 settings.register_profile(
     "seeded",
@@ -13,6 +14,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_ignore_collect(collection_path, config):
+    """A machine with a GPU may lack the packages that the other tests import."""
+    is_other = collection_path.suffix == ".py" and collection_path.name != "test_gpu.py"
+    return (config.option.markexpr == "gpu" and is_other) or None
 
 
 @pytest.fixture(scope="session")

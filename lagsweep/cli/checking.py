@@ -26,9 +26,11 @@ def check(
     """Validate a spec. Print its equations as understood, its size, and its likely time."""
     from rich.filesize import decimal
 
+    from lagsweep.kernels.selection import plan_backend
     from lagsweep.schemas.doubts import doubts
     from lagsweep.schemas.forcing import force_in_words
     from lagsweep.schemas.loading import load
+    from lagsweep.sweeps.processes import cpu_count
 
     problem = load(spec, settings=settings)
     system = problem.system
@@ -42,8 +44,10 @@ def check(
         print(f"Warning: {doubt}")
     print(f"Cells: {problem.n_cells:,}")
     print(f"Cube: {decimal(problem.cube_bytes)} before compression", flush=True)
+    plan = plan_backend(problem, backend, cpu_count())
+    print(f"Backend: {plan.in_words}", flush=True)
     if estimate:
-        _print_estimate(problem, backend)
+        _print_estimate(problem, plan.backend.name)
 
 
 def _print_statements(problem: "Problem") -> None:
@@ -103,9 +107,10 @@ def _print_estimate(problem: "Problem", backend: str) -> None:
         f"{count:,} {Regime(code).name.lower()}" for code, count in zip(codes, counts, strict=True)
     )
     print(f"Sample of {size:,}: {shares}")
-    cores = 1 if found.backend == "cuda" else min(cpu_count(), len(plan_chunks(problem)))
-    where = "one device" if found.backend == "cuda" else f"{cores} core{'s' * (cores > 1)}"
-    print(f"Time: {duration(found.seconds / cores, 'about ')} on {where}, with {found.backend}")
+    cores = min(cpu_count(), len(plan_chunks(problem)))
+    where = f"{cores} core{'s' * (cores > 1)}, with {found.backend}"
+    where += "; the GPU is not timed" if backend == "cuda" else ""
+    print(f"Time: {duration(found.seconds / cores, 'about ')} on {where}")
 
 
 def duration(seconds: float, prefix: str = "") -> str:

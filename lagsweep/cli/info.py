@@ -29,21 +29,21 @@ def info(
 ) -> None:
     """Say which backends work here, and why the others do not."""
     from lagsweep.kernels.integrate.backends.compiler import cache_folder
-    from lagsweep.kernels.selection import availability, choose_backend, faster_device
+    from lagsweep.kernels.selection import availability, choose_backend, faster_devices
     from lagsweep.sweeps.processes import cpu_count
 
     print(f"lagsweep {VERSION} on Python {sys.version.split()[0]}, with {cpu_count()} cores")
     available = availability()
     for name, (works, note) in available.items():
         print(f"{name:<8}{'available' if works else 'unavailable'}: {note}")
-    for_large_sweeps = ", and cuda for large sweeps" if faster_device(cpu_count()) else ""
+    for_large_sweeps = ", and cuda for large sweeps" if faster_devices(cpu_count()) else ""
     print(f"auto takes {choose_backend('auto').name}{for_large_sweeps}")
     print(f"Kernel cache: {cache_folder()}")
     if benchmark:
         backends = [name for name in _ORDER if available[name][0]]
-        print(f"System: {platform.platform()}, {_processor()}, NumPy {version('numpy')}")
+        print(f"System: {platform.platform()}, {processor()}, NumPy {version('numpy')}")
         if "cuda" in backends:
-            print(f"Device: {_device()}")
+            print(f"Device: {device_in_words()}")
         _print_contest(backends)
 
 
@@ -86,7 +86,7 @@ def _row(entry: "Entry") -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def _processor() -> str:
+def processor() -> str:
     with suppress(OSError), open("/proc/cpuinfo", encoding="utf-8") as lines:
         for line in lines:
             if line.startswith("model name"):
@@ -94,13 +94,13 @@ def _processor() -> str:
     return platform.processor() or platform.machine()
 
 
-def _device() -> str:
+def device_in_words() -> str:
     from lagsweep.kernels.payoff import peak_flops
-    from lagsweep.kernels.selection import choose_backend
+    from lagsweep.kernels.selection import devices
 
-    device = choose_backend("cuda")
+    device = devices()[0]
     runtime = device.arrays.cuda.runtime
-    properties = runtime.getDeviceProperties(runtime.getDevice())
+    properties = device.properties
     return (
         f"sm_{properties['major']}{properties['minor']}, "
         f"{properties['multiProcessorCount']} multiprocessors, "

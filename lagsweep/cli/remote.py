@@ -76,7 +76,7 @@ def serve(
 def worker(
     scheduler: Annotated[str, typer.Argument(help="Address of the Dask scheduler.")],
     workers: WorkersOption = None,
-    backend: Annotated[str, typer.Option(help="With cuda, one worker per device.")] = "auto",
+    backend: Annotated[str, typer.Option(help="With cuda, there must be a GPU.")] = "auto",
 ) -> None:
     """Run Dask workers that rejoin after a crash of their own or of the scheduler."""
     from lagsweep.sweeps.cluster import WorkerPool, worker_environments

@@ -1,25 +1,25 @@
 """Labels a sweep's cells so that no fault of a device can spoil them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from lagsweep.kernels.agreement import Values, differing, disagreement
-from lagsweep.kernels.integrate.backends.base import Backend
+from lagsweep.kernels.codegen.program import program_for
+from lagsweep.kernels.engine.pool import build_judge
+from lagsweep.kernels.first_check import typical_groups
+from lagsweep.kernels.integrate.backends.base import Backend, CompiledBackend
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
+from lagsweep.kernels.integrate.backends.signatures import WALK
 from lagsweep.kernels.integrate.integrator import Integrator, Statistics
-from lagsweep.kernels.labelling import label_cells
-from lagsweep.kernels.selection import (
-    Plan,
-    abandon_device,
-    backend_name,
-    choose_backend,
-    plan_backend,
-    start_integrator,
-)
+from lagsweep.kernels.labelling import label_cells, labels_in_kernel
+from lagsweep.kernels.selection import start_integrator
 from lagsweep.kernels.tally import Tally
-from lagsweep.schemas.cube import OUTPUTS
+from lagsweep.schemas.cube import OUTPUTS, Regime
 from lagsweep.schemas.errors import BackendError, SpecError
 from lagsweep.schemas.problem import Problem
 
@@ -27,76 +27,98 @@ _REDONE_CELLS = 16  # of a shard: one turn of the widest lanes
 # A device's C library rounds otherwise, which can tip a cell that lies on a boundary.
 _TOLERATED_CELLS = 1
 
+Checkpoint = Callable[[], None]
+
+
+class DeviceFault(BackendError):
+    """A device has failed in any way, and the CPU can do its work."""
+
 
 @dataclass(frozen=True)
 class Labelled:
-    """The cube's variables for some cells, and how they were come by."""
+    """The cube's variables for some cells. Those that a device hands back are `pending`."""
 
     values: Values
-    backend: str
     statistics: Statistics
-    warning: str  # returned, since a worker's own warnings reach nobody
 
 
 def label_safely(
     problem: Problem,
-    name: str,
+    backend: Backend,
     parameters: np.ndarray,
-    checkpoint: Callable[[], None] = lambda: None,
+    checkpoint: Checkpoint = lambda: None,
     tally: Tally | None = None,
 ) -> Labelled:
-    """Labels some of a sweep's cells, (parameters, cells), on the backend planned for it.
+    """Labels some of a sweep's cells, (parameters, cells). The CPU checks a sample of a device's.
 
-    If a device fails in any way, `auto` does these cells and all later ones on the CPU, with a
-    warning, and `cuda` raises BackendError. Whatever `checkpoint` raises passes through.
+    Whatever `checkpoint` raises passes through.
     """
-    plan = plan_backend(problem, name)
-    if plan.backend.name != "cuda":
-        return label_as_planned(problem, plan, parameters, checkpoint, tally)
+    if not isinstance(backend, CudaBackend):
+        return _label(problem, start_integrator(problem, backend, checkpoint), parameters, tally)
+    with _faults_of(backend, checkpoint) as watched:
+        integrator = start_integrator(problem, backend, watched)
+        integrator.hands_back = labels_in_kernel(integrator, problem.measures)
+        labelled = _label(problem, integrator, parameters, tally)
+        _check_labels(integrator, backend.cpu, parameters, labelled.values)
+    return labelled
 
+
+def prepare_device(problem: Problem, device: CudaBackend) -> None:
+    """Builds what `label_safely` will need, all at once, and checks the device."""
+    integrator = Integrator(program_for(problem.system, problem.fixed), device, problem.solver)
+    jobs: list[Callable[[], object]] = [partial(start_integrator, problem, device)]
+    for group in typical_groups(problem, integrator):
+        for program, _ in group.integrator.program.by_start(group.parameters):
+            jobs.append(partial(device.cpu.prepare, program))
+            if labels_in_kernel(group.integrator, problem.measures):
+                jobs.append(partial(device.module_of, program, WALK))
+                compiled = [one for one in (device, device.cpu) if isinstance(one, CompiledBackend)]
+                jobs += [partial(build_judge, backend, program) for backend in compiled]
+
+    def do(job: Callable[[], object]) -> None:
+        with _faults_of(device, lambda: None):
+            job()
+
+    with ThreadPoolExecutor(len(jobs), "lagsweep-builder") as builders:
+        list(builders.map(do, jobs))
+
+
+@contextmanager
+def _faults_of(device: CudaBackend, checkpoint: Checkpoint) -> Iterator[Checkpoint]:
+    """Makes any error a DeviceFault, but the spec's, and those of the checkpoint it yields."""
     stopped = False
 
-    def watched_checkpoint() -> None:
+    def watched() -> None:
         nonlocal stopped
         stopped = True
         checkpoint()
         stopped = False
 
     try:
-        return label_as_planned(problem, plan, parameters, watched_checkpoint, tally)
+        with device.attached():
+            yield watched
     except Exception as error:  # those of CuPy, NVRTC and the driver share no other base
         if stopped or isinstance(error, SpecError):
             raise
-        failure = _explain(error, plan.backend)
-        if backend_name(name) == "cuda":
-            raise BackendError(failure) from error
-    warning = f"the sweep went on with the CPU, since {failure}"
-    abandon_device(problem, warning)
-    on_cpu = Plan(choose_backend("auto"), warning)
-    return label_as_planned(problem, on_cpu, parameters, checkpoint, tally)
+        raise DeviceFault(_explain(error, device)) from error
 
 
-def label_as_planned(
-    problem: Problem,
-    plan: Plan,
-    parameters: np.ndarray,
-    checkpoint: Callable[[], None],
-    tally: Tally | None = None,
+def _label(
+    problem: Problem, integrator: Integrator, parameters: np.ndarray, tally: Tally | None
 ) -> Labelled:
-    """With no fall-back. A sample of a device's cells is checked against the CPU."""
-    integrator = start_integrator(problem, plan.backend, checkpoint)
     if tally:
         tally.start(parameters.shape[1], integrator.statistics)
     values = label_cells(integrator, parameters, problem.measures, tally)
-    if isinstance(plan.backend, CudaBackend):
-        _check_labels(integrator, plan.backend.cpu, parameters, values)
-    return Labelled(values, plan.backend.name, integrator.statistics, plan.warning)
+    return Labelled(values, integrator.statistics)
 
 
 def _check_labels(device: Integrator, cpu: Backend, parameters: np.ndarray, found: Values) -> None:
     """Labels an even sample of the device's cells again, on the CPU."""
-    cells = np.unique(np.linspace(0, parameters.shape[1] - 1, _REDONE_CELLS).astype(int))
-    host = replace(device, backend=cpu, statistics=Statistics())
+    labelled = np.flatnonzero(found["regime"] != Regime.PENDING)
+    if not labelled.size:
+        return
+    cells = np.unique(labelled[np.linspace(0, len(labelled) - 1, _REDONE_CELLS).astype(int)])
+    host = replace(device, backend=cpu, statistics=Statistics(), hands_back=False)
     expected = label_cells(
         host, parameters[:, cells], {OUTPUTS} if host.program.system.outputs else ()
     )

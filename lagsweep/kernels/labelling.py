@@ -16,14 +16,12 @@ from lagsweep.kernels.classify.patterns import SpatialClassifier
 from lagsweep.kernels.classify.peaks import measure_peaks
 from lagsweep.kernels.classify.refinement import REFINEMENT, meshes_agree
 from lagsweep.kernels.codegen.initial_history import history_at
-from lagsweep.kernels.codegen.program import Program
-from lagsweep.kernels.engine.pool import Pool, covers
+from lagsweep.kernels.engine.pool import Pool, beyond_the_engine, for_the_classifier
 from lagsweep.kernels.gamma_verdicts import without_helpers
 from lagsweep.kernels.helper_states import Group, run_groups
 from lagsweep.kernels.integrate.backends.base import CompiledBackend
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
-from lagsweep.kernels.integrate.rest import starts_at_rest
 from lagsweep.kernels.swept_edges import grazing_groups
 from lagsweep.kernels.tally import Tally
 from lagsweep.schemas.cube import OUTPUTS, Reason, Regime, blank_cells
@@ -32,17 +30,14 @@ from lagsweep.schemas.forcing import Forcing, forcing_of
 # Around a centre, or along a nonlinear invariant, the errors of every step since the history add
 # up. A cell that turns out to be such is done again at this tolerance.
 _NEUTRAL_RTOL = 1e-11
-_CELLS_IN_CACHE = 16_384  # NumPy is three times as fast on so many as on a million
 
 Values = dict[str, np.ndarray]
 
 
 def labels_in_kernel(integrator: Integrator, measure: Collection[str] = ()) -> bool:
-    """Whether cells are first offered to the engine. A measure needs the trajectory afterwards."""
+    """Whether cells are first offered to the engine."""
     compiled = isinstance(integrator.backend, CompiledBackend)
-    solver = integrator.solver
-    usual_steps = solver.method != "stiff" and solver.max_step is None
-    return compiled and usual_steps and not measure and covers(integrator.program)
+    return compiled and not beyond_the_engine(integrator.program, integrator.solver, measure)
 
 
 def label_cells(
@@ -68,6 +63,9 @@ def _minding_edges(
     if not program.system.gamma_delays and program.swept_edge_parameters:
         start = history_at(program.system, parameters, 0.0, jumped=True)
         for own, cells in grazing_groups(program, parameters, start, values):
+            if integrator.hands_back:  # each group needs kernels of its own
+                values["regime"][cells] = Regime.PENDING
+                continue
             again = route(replace(integrator, program=own), parameters[:, cells], measure, None)
             _fill(values, cells, again)
     return values
@@ -82,10 +80,12 @@ def _label_by_any_route(
         return _label_on_two_meshes(integrator, parameters, measure, tally)
     backend = integrator.backend
     if not (isinstance(backend, CompiledBackend) and labels_in_kernel(integrator, measure)):
+        if integrator.hands_back:  # a group of gamma delays that is stiff
+            return blank_cells(parameters.shape[1], integrator.program.system, measure)
         return label_on_host(integrator, parameters, measure, tally)
     values = label_in_kernel(integrator, parameters, tally)
     left = np.flatnonzero(values["regime"] == Regime.PENDING)
-    if left.size:
+    if left.size and not integrator.hands_back:
         finish = label_on_host if backend.cpu is backend else _label_by_any_route
         on_cpu = replace(integrator, backend=backend.cpu)
         _fill(values, left, finish(on_cpu, parameters[:, left], (), tally))
@@ -146,7 +146,7 @@ def label_in_kernel(
     groups = []
     for program, cells in integrator.program.by_start(parameters):
         own = replace(integrator, program=program)
-        cells = cells[~_for_the_host(program, parameters)[cells]]
+        cells = cells[~for_the_classifier(program, parameters)[cells]]
         if cells.size == n_cells > 0:  # as is usual, and then nothing need be copied
             return _run(Pool(own, parameters), tally)
         if cells.size:
@@ -160,17 +160,6 @@ def label_in_kernel(
 def _run(pool: Pool, tally: Tally | None) -> Values:
     with tally.watching(pool.count) if tally else nullcontext():
         return pool.run()
-
-
-def _for_the_host(program: Program, parameters: np.ndarray) -> np.ndarray:
-    """(cells,): which have a conserved total, or start at rest."""
-
-    def special(block: np.ndarray) -> np.ndarray:
-        conserving = program.invariants.weights(block).any(axis=(0, 1))
-        return np.asarray(conserving | starts_at_rest(program, block))
-
-    blocks = np.array_split(parameters, 1 + parameters.shape[1] // _CELLS_IN_CACHE, axis=1)
-    return np.concatenate(list(map(special, blocks)))
 
 
 def label_on_host(

@@ -1,14 +1,20 @@
-"""Whether a device would finish a sweep sooner than the CPU. These are estimates, not timings."""
+"""Whether a device would finish a sweep sooner than the CPU, and if not, why."""
+
+import numpy as np
 
 from lagsweep.kernels.codegen.program import program_for
-from lagsweep.kernels.engine.pool import covers
+from lagsweep.kernels.engine.pool import beyond_the_engine, for_the_classifier
+from lagsweep.kernels.helper_states import groups
 from lagsweep.kernels.integrate.backends.base import Backend
+from lagsweep.kernels.integrate.backends.cuda import CudaBackend
+from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.schemas.problem import Problem
 
 # About five seconds of a core, which is what loading CuPy and building a kernel may take.
 _FEWEST_CELLS_PER_CORE = 50_000
 _CORE_FLOPS = 64e9  # at peak: two fused multiply-adds of 4 to 8 doubles a cycle, at 2 to 4 GHz
 _NUMPY_SLOWDOWN = 50  # against `native`, on a large batch
+_SAMPLED_CELLS = 64  # enough to tell most of the cells from few
 
 # Numbers in CUDA's `cudaDeviceAttr`. CUDA 13 has dropped two of these from a device's properties.
 CLOCK_KILOHERTZ = 13
@@ -19,31 +25,46 @@ _FLOAT32_UNITS = 64
 _FLOAT64_UNITS = 2
 
 
-def is_large_enough(problem: Problem, cpu: Backend, cores: int) -> bool:
-    """Whether the job outlasts a device's start, and is one for the engine.
+def fewest_cells(cores: float) -> int:
+    """That outlast a device's start, on so many cores with `native`."""
+    return round(_FEWEST_CELLS_PER_CORE * cores)
 
-    Outside the engine the host reaches the verdicts, and a device would wait for it.
+
+def native_cores(cpu: Backend, cores: int) -> float:
+    """What those cores are worth, with that backend."""
+    return cores / _NUMPY_SLOWDOWN if cpu.name == "numpy" else cores
+
+
+def classifier_reason(problem: Problem, cpu: Backend) -> str:
+    """What sends most cells to the classifier, which holds the GIL, and which a device waits for.
+
+    Empty if most are offered to the engine.
     """
-    if problem.n_cells < _FEWEST_CELLS_PER_CORE * _native_cores(cpu, cores):
-        return False
-    return not problem.measures and covers(program_for(problem.system, problem.fixed))
+    program = program_for(problem.system, problem.fixed)
+    if reason := beyond_the_engine(program, problem.solver, problem.measures):
+        return reason
+    sample = problem.cells(np.random.default_rng(0).integers(problem.n_cells, size=_SAMPLED_CELLS))
+    refused = []
+    for group in groups(Integrator(program, cpu, problem.solver), sample):
+        own = group.integrator
+        if beyond_the_engine(own.program, own.solver):
+            refused += ["a gamma delay that is stiff, or takes many states"] * len(group.cells)
+        else:
+            special = for_the_classifier(own.program, group.parameters)
+            refused += ["a conserved total, or a history at rest"] * int(special.sum())
+    return max(refused, key=refused.count) if len(refused) > _SAMPLED_CELLS / 2 else ""
 
 
-def is_fast_enough(device: Backend, cpu: Backend, cores: int) -> bool:
-    """Cards made for graphics have a 32nd or a 64th of their float32 rate in float64."""
-    return peak_flops(device) > _CORE_FLOPS * _native_cores(cpu, cores)
+def equal_cores(device: CudaBackend) -> float:
+    """With `native`. A graphics card has a 32nd or a 64th of its float32 rate in float64."""
+    return peak_flops(device) / _CORE_FLOPS
 
 
-def peak_flops(device: Backend) -> float:
+def peak_flops(device: CudaBackend) -> float:
     """In float64, from the driver's figures. A fused multiply-add counts as two."""
-    runtime = device.arrays.cuda.runtime
     kilohertz, multiprocessors, ratio = (
-        runtime.deviceGetAttribute(attribute, runtime.getDevice())
+        device.arrays.cuda.runtime.deviceGetAttribute(attribute, device.number)
         for attribute in (CLOCK_KILOHERTZ, MULTIPROCESSORS, FLOAT32_PER_FLOAT64)
     )
     units = max(_FLOAT64_UNITS, _FLOAT32_UNITS / ratio)
     return float(2 * units * multiprocessors * 1e3 * kilohertz)
-
-
-def _native_cores(cpu: Backend, cores: int) -> float:
-    return cores / _NUMPY_SLOWDOWN if cpu.name == "numpy" else cores

@@ -1,26 +1,22 @@
 """Chooses a backend, and starts an integrator on it.
 
-Under `auto` only the labelling of a sweep goes to a device, by `plan_backend`. If the device
-fails, fallback.py returns to the CPU.
+Under `auto` only the labelling of a sweep goes to a device, and `plan_backend` alone decides that.
 """
 
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from weakref import WeakKeyDictionary, WeakSet
+from weakref import WeakKeyDictionary
 
-import numpy as np
-
-from lagsweep.kernels.agreement import check_trajectories
+from lagsweep.kernels import payoff
 from lagsweep.kernels.codegen.program import Program, program_for
-from lagsweep.kernels.helper_states import groups
+from lagsweep.kernels.first_check import check_device
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.integrate.backends.native import NativeBackend
 from lagsweep.kernels.integrate.backends.numpy_loop import NumpyBackend
 from lagsweep.kernels.integrate.integrator import Integrator
-from lagsweep.kernels.payoff import is_fast_enough, is_large_enough
 from lagsweep.schemas.errors import BackendError, SpecError, quoted, suggest
 from lagsweep.schemas.problem import Problem
 
@@ -29,11 +25,9 @@ BACKENDS: dict[str, Callable[[], Backend]] = {
     "native": NativeBackend,
     "numpy": NumpyBackend,
 }
-_CHECKED_CELLS = 5  # before a device is trusted with a model
 # A mesh would be a stack frame of up to 459 KB, which the driver reserves for every thread.
 _NO_MESH_ON_A_DEVICE = "`cuda` does not take spatial models, so this one runs on the CPU."
 
-_verified: WeakSet[Program] = WeakSet()
 _failures: WeakKeyDictionary[Program, str] = WeakKeyDictionary()  # `auto` does not try these again
 
 
@@ -42,7 +36,13 @@ class Plan:
     """Where a sweep's cells will be labelled."""
 
     backend: Backend
+    reason: str = ""  # why it is or is not a device; empty where the backend was named
     warning: str = ""
+
+    @property
+    def in_words(self) -> str:
+        named = f"{self.backend.name} ({self.backend.description})"
+        return f"{named}, since {self.reason}" if self.reason else named
 
 
 @cache
@@ -80,12 +80,21 @@ def choose_backend(name: str) -> Backend:
     return backend
 
 
-def faster_device(cores: int) -> Backend | None:
-    """The device, if there is one and its float64 outruns that many cores."""
+def cpu_backend(name: str) -> Backend:
+    """For the cells of a sweep that no device labels."""
+    return choose_backend("auto" if backend_name(name) == "cuda" else name)
+
+
+def devices() -> list[CudaBackend]:
+    """Those that this process sees, the current one first."""
     device = _construct("cuda")
-    if isinstance(device, str) or not is_fast_enough(device, choose_backend("auto"), cores):
-        return None
-    return device
+    return device.visible if isinstance(device, CudaBackend) else []
+
+
+def faster_devices(cores: int) -> list[CudaBackend]:
+    """Those whose float64 outruns that many cores."""
+    cores_worth = payoff.native_cores(choose_backend("auto"), cores)
+    return [device for device in devices() if payoff.equal_cores(device) > cores_worth]
 
 
 def start_integrator(
@@ -98,11 +107,8 @@ def start_integrator(
     integrator = Integrator(_program(problem), backend, problem.solver, checkpoint)
     if not problem.system.gamma_delays:  # whose kernels depend on the cells
         backend.prepare(integrator.first_program)
-    if backend.name == "cuda" and integrator.program not in _verified:
-        cells = np.unique(np.linspace(0, problem.n_cells - 1, _CHECKED_CELLS).astype(np.int64))
-        for group in groups(integrator, problem.cells(cells)):
-            check_trajectories(group.integrator, group.parameters)
-        _verified.add(integrator.program)
+    if isinstance(backend, CudaBackend):
+        check_device(problem, integrator)
     return integrator
 
 
@@ -112,16 +118,24 @@ def plan_backend(problem: Problem, name: str, cores: int = 1) -> Plan:
     if name != "auto":
         backend = choose_backend(name)
         if name == "cuda" and problem.system.spatial:
-            return Plan(choose_backend("auto"), _NO_MESH_ON_A_DEVICE)
+            return Plan(choose_backend("auto"), "the model is spatial", _NO_MESH_ON_A_DEVICE)
         return Plan(backend)
 
     cpu = choose_backend("auto")
+    on_these = f"{cores} core{'s' * (cores > 1)}"
     # The size comes first, since a small job should not even wait for CuPy to load.
-    device = faster_device(cores) if is_large_enough(problem, cpu, cores) else None
-    if device is None:
-        return Plan(cpu)
-    failure = _failures.get(_program(problem))
-    return Plan(cpu, failure) if failure else Plan(device)
+    fewest = payoff.fewest_cells(payoff.native_cores(cpu, cores))
+    if problem.n_cells < fewest:
+        return Plan(cpu, f"beside {on_these} a GPU pays only from {fewest:,} cells")
+    if feature := payoff.classifier_reason(problem, cpu):
+        return Plan(cpu, f"a GPU would wait for the host on a sweep with {feature}")
+    if not devices():
+        return Plan(cpu, "no GPU is available")
+    if not (faster := faster_devices(cores)):
+        return Plan(cpu, f"the GPU is slower in float64 than {on_these}")
+    if failure := _failures.get(_program(problem)):
+        return Plan(cpu, "the GPU has failed on this model", failure)
+    return Plan(faster[0], f"it labels a sweep of this size and kind sooner than {on_these}")
 
 
 def abandon_device(problem: Problem, warning: str) -> None:

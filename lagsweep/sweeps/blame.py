@@ -43,10 +43,12 @@ class Blame:
         elif charges[shard] < _TO_CONVICT:
             self.suspects.append((sweep, shard))
         else:
+            culprit = "starting a device"
+            if shard.chunks:
+                culprit = f"the shard of chunks {min(shard.chunks)} to {max(shard.chunks)}"
             sweep.error = SweepError(
-                f"the shard of chunks {min(shard.chunks)} to {max(shard.chunks)} killed its "
-                "worker every time that it ran, most often for want of memory. See the workers' "
-                "logs, then resume: finished shards are kept."
+                f"{culprit} killed its worker every time that it ran, most often for want of "
+                "memory. See the workers' logs, then resume: finished shards are kept."
             )
 
     def forget(self, sweep: Sweep) -> None:

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
 
-from lagsweep.kernels.selection import backend_name, choose_backend, faster_device
+from lagsweep.kernels.selection import backend_name, choose_backend, devices, faster_devices
 from lagsweep.schemas.errors import SpecError, SweepError, quoted
-from lagsweep.sweeps.processes import cpu_count, start_module
+from lagsweep.sweeps.processes import BESIDE_A_DEVICE, cpu_count, start_module
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -27,7 +27,7 @@ _ONE_LASTING_HEAP = {
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(256 * 2**20),
 }
-WITHOUT_DEVICE = {"CUDA_VISIBLE_DEVICES": ""}
+WITHOUT_DEVICE = {"CUDA_VISIBLE_DEVICES": "", BESIDE_A_DEVICE: "1"}
 # Dask's profiler keeps a tree of calls for every second of the last hour.
 NO_PROFILER = {"distributed.worker.profile.enabled": False}
 _MOST_WORKERS = 4096  # more on one machine is a slip of the finger
@@ -36,22 +36,18 @@ _CLOSING_SECONDS = 2  # a scheduler that has gone must not hold up the exit
 
 
 def worker_environments(backend: str, workers: int | None) -> list[dict[str, str]]:
-    """One per worker: by default one per GPU if the backend is `cuda`, else one per core.
-
-    Under `auto` each GPU goes to one worker, and the others see none.
-    """
+    """One per worker, by default for each core. Each GPU goes to one, and the others see none."""
     check_workers(workers)
     backend = backend_name(backend)
-    device = faster_device(cores=1) if backend == "auto" else choose_backend(backend)
-    if device is None or device.name != "cuda":
+    usable = faster_devices(cores=1) if backend == "auto" else []
+    if choose_backend(backend).name == "cuda":
+        usable = devices()
+    if not usable:
         return [{}] * (workers or cpu_count())
-    n_devices = device.arrays.cuda.runtime.getDeviceCount()
     visible = os.environ.get("CUDA_VISIBLE_DEVICES")
-    devices = visible.split(",") if visible else [str(number) for number in range(n_devices)]
-    own = [{"CUDA_VISIBLE_DEVICES": name} for name in devices[:n_devices]]
-    if backend == "cuda":
-        return [own[index % n_devices] for index in range(workers or n_devices)]
-    n_workers = workers or max(cpu_count(), n_devices)
+    names = [visible.split(",")[one.number] if visible else str(one.number) for one in usable]
+    n_workers = workers or max(cpu_count(), len(names))
+    own = [{"CUDA_VISIBLE_DEVICES": name} for name in names]
     return (own + [WITHOUT_DEVICE] * n_workers)[:n_workers]
 
 

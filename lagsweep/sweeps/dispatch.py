@@ -34,6 +34,7 @@ class Dispatcher:
         self._news: queue.SimpleQueue[Future | list[Any] | None] = queue.SimpleQueue()
         self._roster_time = 0.0
         self._blame = Blame()
+        self._owners: dict[str, str] = {}  # of each device
         self._topic = f"lagsweep-{uuid.uuid4().hex}"
         self._is_listening = False
 
@@ -44,6 +45,7 @@ class Dispatcher:
 
     def add(self, sweep: Sweep) -> None:
         self._shares[sweep] = Share()
+        sweep.crew.owners = self._owners
 
     def remove(self, sweep: Sweep) -> None:
         """Stops its running shards. What they had not written is handed back to the sweep."""
@@ -120,6 +122,11 @@ class Dispatcher:
         self._roster_time = time.monotonic()
         for worker in {task.worker for task in self._tasks.values()} - self.workers.keys():
             self._bury(worker)
+        for device, owner in list(self._owners.items()):
+            if owner not in self.workers:
+                del self._owners[device]
+                for sweep in self._shares:
+                    sweep.crew.replace(owner)
 
     def _name_foreign_workers(self) -> None:
         """Sweeps go on without them, if there are others."""

@@ -7,7 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from lagsweep.kernels.labelling import label_cells
-from lagsweep.kernels.selection import plan_backend, start_integrator
+from lagsweep.kernels.selection import cpu_backend, start_integrator
 from lagsweep.schemas.problem import Problem
 
 _FIRST_CELLS = 16  # one turn of the widest lanes
@@ -33,7 +33,7 @@ class Estimate:
 
 def estimate(problem: Problem, backend: str, patience: float = _PATIENCE_SECONDS) -> Estimate:
     """Samples grow until one takes long enough to time. Building the kernel is not counted."""
-    chosen = plan_backend(problem, backend).backend
+    chosen = cpu_backend(backend)
     deadline = np.inf
 
     def checkpoint() -> None:

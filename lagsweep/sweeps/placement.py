@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from lagsweep.sweeps.shard import Shard
-from lagsweep.sweeps.sizing import NEWCOMER_SECONDS, OVERDUE_SECONDS
+from lagsweep.sweeps.sizing import NEWCOMER_SECONDS, OVERDUE_SECONDS, SHARDS_PER_DEVICE
 from lagsweep.sweeps.sweep import Sweep
 
 CORES = "lagsweep-cores"  # a resource of lagsweep's own workers, which have more threads than cores
@@ -103,10 +103,13 @@ def next_placement(
     loads.sort(key=lambda load: load.busy / load.cores)
     for_new = [load for load in loads if load.takes_new]
     for_usual = [load for load in loads if load.takes_usual]
-    waiting = [sweep for sweep in shares if sweep.has_work]
-    for sweep in sorted(waiting, key=lambda sweep: (running[sweep], shares[sweep].last_served)):
+    cores = sum(load.cores for load in loads)
+    for sweep in sorted(shares, key=lambda sweep: (running[sweep], shares[sweep].last_served)):
         head_start = 0.0 if running[sweep] else max(0.0, NEWCOMER_SECONDS - shares[sweep].seconds)
         for load in for_new if head_start else for_usual:
-            if load.by_sweep[sweep] + load.backlog < load.cores:
+            places = load.cores
+            if sweep.crew.device_of(load.address):
+                places = min(places, SHARDS_PER_DEVICE)
+            if load.by_sweep[sweep] + load.backlog < places and sweep.has_work(cores, load.address):
                 return Placement(sweep, load.address, head_start)
     return None

@@ -13,6 +13,8 @@ from lagsweep.schemas.version import DOUBTFUL_CELLS
 
 # The cores are shared out among the processes already.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Set for a worker whose sibling has a device, and which therefore needs none, even under `cuda`.
+BESIDE_A_DEVICE = "LAGSWEEP_BESIDE_A_DEVICE"
 _NICENESS = 10
 
 

@@ -1,31 +1,57 @@
 """The work of one task: label some chunks, and write them."""
 
 import json
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import lru_cache
 from time import perf_counter
 
 import numpy as np
 
-from lagsweep.kernels.fallback import label_safely
+from lagsweep.kernels.fallback import DeviceFault, label_safely, prepare_device
+from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.integrator import Statistics
-from lagsweep.kernels.selection import plan_backend, start_integrator
+from lagsweep.kernels.selection import (
+    abandon_device,
+    cpu_backend,
+    devices,
+    faster_devices,
+    plan_backend,
+    start_integrator,
+)
 from lagsweep.kernels.tally import Tally
 from lagsweep.schemas.audit import Audit
 from lagsweep.schemas.cube import Regime
-from lagsweep.schemas.errors import LagsweepError
+from lagsweep.schemas.errors import BackendError, LagsweepError
 from lagsweep.schemas.loading import load
 from lagsweep.schemas.outcomes import Outcome, count_outcomes
 from lagsweep.schemas.problem import Problem
 from lagsweep.sweeps.audit.relabelling import audit_sample
 from lagsweep.sweeps.audit.sample import Sample, draw_sample
 from lagsweep.sweeps.chunks import plan_chunks
+from lagsweep.sweeps.processes import BESIDE_A_DEVICE, cpu_count
 from lagsweep.sweeps.store import Cube
 
 Values = dict[str, np.ndarray]  # each variable of the cube, by its plain name
 Checkpoint = Callable[[], None]  # raises to stop
+
+# Only a device's shard has many chunks. Writers beyond these would wait for the file system.
+_CHUNKS_PER_WRITER = 4
+_MOST_WRITERS = 8
+
+
+class Work(Enum):
+    """What a shard asks of its worker."""
+
+    LABEL = auto()  # its chunks, and write them
+    OFFER = auto()  # say which devices it could use
+    BUILD = auto()  # its device's kernels
+    FINISH = auto()  # label cells that a device has handed back, and return them
+    AUDIT = auto()  # a sample of its chunks
 
 
 @dataclass(frozen=True)
@@ -36,10 +62,13 @@ class Shard:
     backend: str
     where: str | None  # None: the values go back in the report
     chunks: tuple[int, ...]
-    for_device: bool = False  # the kind of worker that it was sized for
+    work: Work = Work.LABEL
+    device: str = ""  # the identity of the one to use; empty for the CPU
+    cells: tuple[int, ...] = ()  # those to finish, as positions in the grid
+    worker: str = field(default="", compare=False)  # that it was made for
+    cores: int = field(default=1, compare=False)  # that a device would have to outrun
     untouched: bool = field(default=False, compare=False)  # none of its chunks can be done already
     reuse: str | None = None  # an older cube to take cells from
-    is_audit: bool = False  # it labels nothing, and audits a sample of these chunks
     sample: Sample | None = field(default=None, compare=False)  # if the worker cannot read that
 
 
@@ -53,7 +82,8 @@ class Report:
     reused: int = 0
     unresolved: int = 0  # of those two kinds, patterns too fine for the mesh
     undecided: Counter[int] = field(default_factory=Counter)  # likewise, by their reason
-    declined: bool = False  # it was sized for the other kind of worker, and nothing was done
+    offered: tuple[str, ...] = ()  # devices
+    declined: bool = False  # its device has failed, or is another worker's, and nothing was done
     backend: str = ""
     old_backends: tuple[str, ...] = ()  # those of the cube that cells were taken from
     warning: str = ""
@@ -61,11 +91,25 @@ class Report:
     writing_seconds: float = 0.0
     statistics: Statistics = field(default_factory=Statistics)
     values: dict[int, Values] = field(default_factory=dict)  # by chunk, until they are written
+    unfinished: dict[int, Values] = field(default_factory=dict)  # with cells handed back
+    finished: Values = field(default_factory=dict)  # such cells, in the order of their shard
     audit: Audit | None = None
 
     def count(self, regimes: np.ndarray, survivors: np.ndarray | None) -> None:
         self.counts += np.bincount(regimes.ravel(), minlength=len(self.counts))
         self.outcomes += count_outcomes(regimes, survivors)
+
+    def add_chunk(self, index: int, values: Values) -> None:
+        """One that has just been labelled."""
+        regimes = values["regime"]
+        if (regimes == Regime.PENDING).any():
+            self.unfinished[index] = values
+            return
+        self.values[index] = values
+        self.count(regimes, values["survivors"])
+        self.undecided.update(values["reason"][regimes == Regime.UNDECIDED].tolist())
+        if "resolved" in values:
+            self.unresolved += int((values["patterned"] & ~values["resolved"]).sum())
 
 
 @lru_cache(maxsize=16)
@@ -97,13 +141,79 @@ def label_shard(
 ) -> Report:
     """Labels the chunks that `cube` lacks. Their values are left in the report."""
     problem = _problem(shard.spec)
-    backend = plan_backend(problem, shard.backend).backend
-    if shard.is_audit:
+    if shard.work == Work.OFFER:
+        return _offer(shard, problem)
+    if shard.device:
+        return _on_device(shard, problem, cube, checkpoint, tally)
+    cpu = cpu_backend(shard.backend)
+    if shard.work == Work.AUDIT:
         sample = shard.sample or (cube and draw_sample(cube, problem))
         assert sample
-        return Report(audit=audit_sample(problem, sample, backend, checkpoint))
-    if (backend.name == "cuda") != shard.for_device:
+        return Report(audit=audit_sample(problem, sample, cpu, checkpoint))
+    if shard.work == Work.FINISH:
+        report = Report()
+        report.finished = _label(problem, cpu, np.array(shard.cells), report, checkpoint, tally)
+        return report
+    return _label_chunks(shard, problem, cpu, cube, checkpoint, tally)
+
+
+def _offer(shard: Shard, problem: Problem) -> Report:
+    if os.environ.get(BESIDE_A_DEVICE):
+        return Report()
+    plan = plan_backend(problem, shard.backend, shard.cores)
+    if plan.backend.name != "cuda":
+        return Report(warning=plan.warning)
+    usable = faster_devices(shard.cores) if shard.backend == "auto" else devices()
+    return Report(offered=tuple(device.identity for device in usable))
+
+
+def _on_device(
+    shard: Shard, problem: Problem, cube: Cube | None, checkpoint: Checkpoint, tally: Tally | None
+) -> Report:
+    """If it fails, `auto` leaves this shard and all later ones to the CPU, and `cuda` raises."""
+    device = next((device for device in devices() if device.identity == shard.device), None)
+    if device is None:
         return Report(declined=True)
+    try:
+        if shard.work == Work.BUILD:
+            prepare_device(problem, device)
+            return Report()
+        return _label_chunks(shard, problem, device, cube, checkpoint, tally)
+    except DeviceFault as fault:
+        if shard.backend == "cuda":
+            raise BackendError(str(fault)) from fault
+        warning = f"the sweep went on with the CPU, since {fault}"
+        abandon_device(problem, warning)
+        return Report(declined=True, warning=warning)
+
+
+def _label(
+    problem: Problem,
+    backend: Backend,
+    cells: np.ndarray,
+    report: Report,
+    checkpoint: Checkpoint,
+    tally: Tally | None,
+) -> Values:
+    """Notes in the report what they cost."""
+    if backend.name != "cuda":
+        start_integrator(problem, backend)  # building the kernel is no part of the cells' cost
+    started = perf_counter()
+    labelled = label_safely(problem, backend, problem.cells(cells), checkpoint, tally)
+    report.computed = int((labelled.values["regime"] != Regime.PENDING).sum())
+    report.statistics = labelled.statistics
+    report.labelling_seconds = perf_counter() - started
+    return labelled.values
+
+
+def _label_chunks(
+    shard: Shard,
+    problem: Problem,
+    backend: Backend,
+    cube: Cube | None,
+    checkpoint: Checkpoint,
+    tally: Tally | None,
+) -> Report:
     chunks = cube.chunks if cube else plan_chunks(problem)
     report = Report()
     stored = cube.arrays.get("survivors") if cube else None  # the first release wrote none
@@ -119,23 +229,13 @@ def label_shard(
 
     flat = np.concatenate([cells.ravel() for cells in pending.values()])
     taken, values = _take_old_cells(shard, problem, flat, report)
-    left = np.delete(flat, taken)
+    left = np.delete(flat, taken) if taken.size else flat
     if left.size:
-        if not shard.for_device:
-            start_integrator(problem, backend)  # building the kernel is no part of the cells' cost
-        started = perf_counter()
-        labelled = label_safely(problem, shard.backend, problem.cells(left), checkpoint, tally)
-        values = _interleaved(labelled.values, values, taken) if taken.size else labelled.values
-        report.computed = len(left)
-        report.backend = labelled.backend
-        report.warning = labelled.warning or report.warning
-        report.statistics = labelled.statistics
-        report.labelling_seconds = perf_counter() - started
-    report.count(values["regime"], values["survivors"])
-    report.undecided.update(values["reason"][values["regime"] == Regime.UNDECIDED].tolist())
-    if "resolved" in values:
-        report.unresolved = int((values["patterned"] & ~values["resolved"]).sum())
-    report.values = dict(_by_chunk(values, pending))
+        computed = _label(problem, backend, left, report, checkpoint, tally)
+        values = _interleaved(computed, values, taken) if taken.size else computed
+        report.backend = backend.name
+    for index, own in _by_chunk(values, pending):
+        report.add_chunk(index, own)
     return report
 
 
@@ -173,11 +273,17 @@ def note_backends(report: Report, cube: Cube) -> None:
 def write_values(report: Report, cube: Cube, checkpoint: Checkpoint = lambda: None) -> None:
     """Moves them from the report to the cube."""
     started = perf_counter()
-    if report.values:
-        note_backends(report, cube)
-    for index, values in report.values.items():
+    if not report.values:
+        return
+    note_backends(report, cube)
+
+    def write(index: int) -> None:
         checkpoint()
-        cube.write(index, values)
+        cube.write(index, report.values[index])
+
+    n_writers = min(len(report.values) // _CHUNKS_PER_WRITER, _MOST_WRITERS, cpu_count())
+    with ThreadPoolExecutor(max(n_writers, 1), "lagsweep-writer") as writers:
+        list(writers.map(write, report.values))
     report.values = {}
     report.writing_seconds += perf_counter() - started
 

@@ -17,6 +17,7 @@ _GROWTH = 8
 
 # A device has some 30,000 threads, and drains at the end of every shard.
 FEWEST_DEVICE_CELLS = 2**18
+SHARDS_PER_DEVICE = 3  # at once, so that it is busy while one is prepared and another drains
 _USUAL_DEVICE_CELLS = 2**20
 _DEVICE_SHARD_BYTES = 2**29  # of the host's memory, which holds one shard more while it is written
 _DOUBLE_BYTES = 8
@@ -45,10 +46,10 @@ class Pace:
         )
 
 
-def device_shard_cells(problem: Problem, cells_left: int, devices: int) -> float:
+def device_shard_cells(problem: Problem, cells_left: int, at_once: int) -> float:
     """Equal shares of what is left, so that the last is not a small one."""
     parameter_bytes = _DOUBLE_BYTES * len(problem.system.parameters)
     bytes_per_cell = problem.cube_bytes / problem.n_cells + parameter_bytes
     usual = min(_USUAL_DEVICE_CELLS, _DEVICE_SHARD_BYTES / bytes_per_cell)
-    wanted = max(math.ceil(cells_left / usual), devices)
+    wanted = max(math.ceil(cells_left / usual), at_once)
     return cells_left / max(1, min(wanted, cells_left // FEWEST_DEVICE_CELLS))

@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
 
+from lagsweep.kernels.payoff import fewest_cells
 from lagsweep.kernels.selection import backend_name
 from lagsweep.schemas.audit import Audit
 from lagsweep.schemas.doubts import doubts
@@ -17,12 +18,13 @@ from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.version import VERSION
 from lagsweep.sweeps.audit.sample import draw_sample, sampled_chunks
 from lagsweep.sweeps.cautions import corrected_labels
-from lagsweep.sweeps.shard import Report, Shard, note_backends, write_values
-from lagsweep.sweeps.sizing import Pace, device_shard_cells
+from lagsweep.sweeps.crew import HERE, Crew
+from lagsweep.sweeps.handed_back import HandedBack
+from lagsweep.sweeps.shard import Checkpoint, Report, Shard, Work, note_backends, write_values
+from lagsweep.sweeps.sizing import SHARDS_PER_DEVICE, Pace, device_shard_cells
 from lagsweep.sweeps.store import Cube
 from lagsweep.sweeps.underway import Underway
 
-HERE = "this process"  # in place of a worker's address
 PROGRESS_SECONDS = 0.1  # between updates of a progress bar
 # Chunks that were done already say nothing of what the next ones cost.
 _CHUNKS_AFTER_FINISHED_ONES = 8
@@ -81,12 +83,15 @@ class Sweep:
         self._fixed_shard_chunks = shard_chunks
         self._fewest_chunks = 1
         self._pace = Pace()
-        self._on_device: dict[str, bool] = {}  # for each worker that has declined a shard
+        self.crew = Crew()
+        self.handed_back = HandedBack(self.cube.chunks)
+        # If so, cores take only the cells that devices hand back.
+        self.is_for_devices = self.backend == "cuda" and not problem.system.spatial
         self._declined: deque[int] = deque()  # chunks to go into new shards
         self._next_chunk = 0
         self._chunks_done = 0
         self._warnings: list[str] = []
-        self._lock = threading.Lock()
+        self._lock = threading.Condition()
         for warning in (corrected_labels(releases), *doubts(problem)):
             self.warn(warning)
 
@@ -105,12 +110,6 @@ class Sweep:
     @property
     def _audit_is_due(self) -> bool:
         return self._is_labelled and self._wants_audit and not self._audit_is_out
-
-    @property
-    def has_work(self) -> bool:
-        if self.error is not None:
-            return False
-        return bool(self.returned or self.cells_left or self._audit_is_due)
 
     @property
     def warning(self) -> str:
@@ -133,38 +132,87 @@ class Sweep:
             self._warnings.append(warning)
             log.info("%s", warning)
 
-    def on_device(self, worker: str) -> bool:
-        """Only a worker knows what `auto` means for it, so it declines a shard if this is wrong."""
-        expected = self.backend == "cuda" and not self.problem.system.spatial
-        return self._on_device.get(worker, expected)
+    def has_work(self, cores: int, worker: str = HERE) -> bool:
+        with self._lock:
+            return self._next_work(cores, worker) is not None
+
+    def await_work(self, cores: int, worker: str) -> None:
+        """Returns when there may be some, and at least as often as progress is shown."""
+        with self._lock:
+            if not (self.done or self.has_work(cores, worker)):
+                self._lock.wait(PROGRESS_SECONDS)
+
+    def _next_work(self, cores: int, worker: str) -> Work | Shard | None:
+        """A kind of work, or a shard to be run again."""
+        if self.error is not None or worker in self.crew.preparing:
+            return None
+        self._dissolve_returned()
+        if self.cells_left and self._is_worth_asking(cores, worker):
+            return Work.OFFER
+        has_device = bool(self.crew.device_of(worker))
+        if has_device and self.cells_left and not self.handed_back.is_full:
+            return Work.LABEL if worker in self.crew.ready else Work.BUILD
+        if self.returned:
+            return self.returned[0]
+        if self._audit_is_due:
+            return Work.AUDIT
+        if self.handed_back.is_due:
+            return Work.FINISH
+        return Work.LABEL if self.cells_left and not (has_device or self.is_for_devices) else None
+
+    def _is_worth_asking(self, cores: int, worker: str) -> bool:
+        is_large = self.backend == "auto" and self.problem.n_cells >= fewest_cells(cores)
+        return (is_large or self.backend == "cuda") and not self.crew.has_answered(worker)
+
+    def _dissolve_returned(self) -> None:
+        """Of the shards to be run again, only those stay whole that any core may take."""
+        for _ in range(len(self.returned)):
+            shard = self.returned.popleft()
+            is_left = shard.work == Work.LABEL and self.is_for_devices
+            if shard.device or shard.work == Work.OFFER or is_left:
+                self.crew.preparing.discard(shard.worker)
+                self._put_back(shard.chunks)
+                self._is_new = False
+            else:
+                self.returned.append(shard)
+
+    def _put_back(self, chunks: tuple[int, ...]) -> None:
+        self._declined.extend(chunks)
+        self.cells_left += sum(map(self.cube.chunks.size, chunks))
 
     def next_shard(self, cores: int, worker: str = HERE) -> Shard | None:
-        """For one of that many cores or devices. None if there is no work."""
+        """For that worker, in a crew of that many cores. None if there is no work for it."""
         with self._lock:
-            if not self.has_work:
+            work = self._next_work(cores, worker)
+            if work is None:
                 return None
-            if self.returned:
+            if isinstance(work, Shard):
                 return replace(self.returned.popleft(), untouched=False)
-            if self._audit_is_due:
-                return self._audit_shard()
-            for_device = self.on_device(worker)
-            if self._fixed_shard_chunks:
-                chunks = self._take(0, self._fixed_shard_chunks)
-            elif for_device:
-                devices = cores if self.backend == "cuda" else sum(self._on_device.values())
-                chunks = self._take(device_shard_cells(self.problem, self.cells_left, devices), 1)
-            else:
-                wanted = self._pace.shard_cells(self.cells_left, cores)
-                fewest = min(self._fewest_chunks, self.cells_left // (2 * cores * self._each))
-                chunks = self._take(wanted - self._each / 2, max(fewest, 1))
-            shard = Shard(self._spec, self.backend, self.where, chunks, for_device, self._is_new)
-            return replace(shard, reuse=None if self._obstacle else self.reuse)
+            shard = Shard(self._spec, self.backend, self.where, (), work, worker=worker)
+            device = self.crew.device_of(worker)
+            if work in (Work.OFFER, Work.BUILD):
+                self.crew.preparing.add(worker)
+                return replace(shard, where=None, device=device, cores=cores)
+            if work == Work.FINISH:
+                chunks, cells = self.handed_back.take(cores)
+                return replace(shard, where=None, chunks=chunks, cells=cells)
+            if work == Work.AUDIT:
+                self._audit_is_out = True
+                sample = None if self.where else draw_sample(self.cube, self.problem)
+                return replace(shard, chunks=sampled_chunks(self.cube), sample=sample)
+            shard = replace(shard, chunks=self._next_chunks(cores, device), device=device)
+            reuse = None if self._obstacle else self.reuse
+            return replace(shard, untouched=self._is_new, reuse=reuse)
 
-    def _audit_shard(self) -> Shard:
-        self._audit_is_out = True
-        sample = None if self.where else draw_sample(self.cube, self.problem)
-        chunks = sampled_chunks(self.cube)
-        return Shard(self._spec, self.backend, self.where, chunks, is_audit=True, sample=sample)
+    def _next_chunks(self, cores: int, device: str) -> tuple[int, ...]:
+        if self._fixed_shard_chunks:
+            return self._take(0, self._fixed_shard_chunks)
+        if device:
+            at_once = SHARDS_PER_DEVICE * self.crew.n_devices
+            return self._take(device_shard_cells(self.problem, self.cells_left, at_once), 1)
+        wanted = self._pace.shard_cells(self.cells_left, cores)
+        fewest = min(self._fewest_chunks, self.cells_left // (2 * cores * self._each))
+        return self._take(wanted - self._each / 2, max(fewest, 1))
 
     @property
     def _each(self) -> int:
@@ -184,44 +232,76 @@ class Sweep:
 
     def measure(self, shard: Shard, computed: int, seconds: float) -> None:
         """Takes in what a shard's labelling cost, which is known before it has been written."""
-        if computed and not shard.for_device:
+        if computed and not shard.device:
             with self._lock:
-                self._pace.measure(computed, seconds)
+                pace = self.handed_back.pace if shard.work == Work.FINISH else self._pace
+                pace.measure(computed, seconds)
 
-    def record(self, shard: Shard, report: Report, worker: str = HERE) -> None:
+    def record(
+        self,
+        shard: Shard,
+        report: Report,
+        worker: str = HERE,
+        checkpoint: Checkpoint = lambda: None,
+    ) -> None:
         """Takes in a shard that has ended, and writes its values if its worker did not."""
-        write_values(report, self.cube)
+        n_whole = len(shard.chunks) - len(report.unfinished)
+        if report.unfinished:
+            note_backends(report, self.cube)  # before any of those is written
+            with self._lock:
+                for index, values in report.unfinished.items():
+                    self.handed_back.add(index, values)
+                self._lock.notify_all()
+        if shard.work == Work.FINISH:
+            with self._lock:
+                whole = self.handed_back.fill(shard.cells, report.finished)
+                self._lock.notify_all()
+            n_whole = len(whole)
+            for index, values in whole.items():
+                report.add_chunk(index, values)
+        write_values(report, self.cube, checkpoint)
         with self._lock:
+            self._lock.notify_all()
+            self.warn(report.warning)
             if report.audit:
                 self.cube.note_audit(report.audit)
                 self.total.audit = report.audit
                 self._wants_audit = False
-                return
-            if report.declined:
-                self._on_device[worker] = not shard.for_device
-                self._is_new &= shard.untouched
-                self._declined.extend(shard.chunks)
-                self.cells_left += sum(map(self.cube.chunks.size, shard.chunks))
-                return
-            # Its worker has noted these too, but two that do so at once can lose one.
-            note_backends(report, self.cube)
-            is_last = self._chunks_done + len(shard.chunks) == len(self.cube.chunks)
-            if is_last:
-                self.cube.note_finished()
-            self.warn(report.warning)
-            self.total.counts = self.total.counts + report.counts
-            self.total.outcomes += report.outcomes
-            self.total.computed += report.computed
-            self.total.reused += report.reused
-            self.total.unresolved += report.unresolved
-            self.total.undecided += report.undecided
-            self.total.labelling_seconds += report.labelling_seconds
-            self.total.writing_seconds += report.writing_seconds
-            self.total.statistics += report.statistics
-            self._fewest_chunks = 1 if report.computed else _CHUNKS_AFTER_FINISHED_ONES
-            if is_last and self._is_older and not self.total.computed + self.total.reused:
-                self._wants_audit = False  # a cube that an earlier release finished is left alone
-            self._chunks_done += len(shard.chunks)
+            elif report.declined or shard.work in (Work.OFFER, Work.BUILD):
+                self._note_role(shard, report, worker)
+            else:
+                self._note_cells(shard, report, n_whole)
+
+    def _note_role(self, shard: Shard, report: Report, worker: str) -> None:
+        self.crew.preparing.discard(shard.worker)
+        self._put_back(shard.chunks)
+        self._is_new &= shard.untouched or not shard.chunks
+        if worker != shard.worker:  # it was on trial elsewhere
+            return
+        if shard.work == Work.BUILD and not report.declined:
+            self.crew.ready.add(worker)
+        else:
+            self.crew.assign(worker, report.offered)
+
+    def _note_cells(self, shard: Shard, report: Report, n_whole: int) -> None:
+        # Its worker has noted these too, but two that do so at once can lose one.
+        note_backends(report, self.cube)
+        is_last = n_whole and self._chunks_done + n_whole == len(self.cube.chunks)
+        if is_last:
+            self.cube.note_finished()
+        self.total.counts = self.total.counts + report.counts
+        self.total.outcomes += report.outcomes
+        self.total.computed += report.computed
+        self.total.reused += report.reused
+        self.total.unresolved += report.unresolved
+        self.total.undecided += report.undecided
+        self.total.labelling_seconds += report.labelling_seconds
+        self.total.writing_seconds += report.writing_seconds
+        self.total.statistics += report.statistics
+        self._fewest_chunks = 1 if report.computed else _CHUNKS_AFTER_FINISHED_ONES
+        if is_last and self._is_older and not self.total.computed + self.total.reused:
+            self._wants_audit = False  # a cube that an earlier release finished is left alone
+        self._chunks_done += n_whole
 
     @contextmanager
     def noting_errors(self) -> Iterator[None]:

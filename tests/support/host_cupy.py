@@ -5,9 +5,12 @@ arrays with rubbish. It keeps a record of each launch, and can run out of memory
 """
 
 import re
+import threading
+import uuid
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
-from time import process_time
+from time import thread_time
 from types import SimpleNamespace
 from weakref import WeakValueDictionary
 
@@ -65,6 +68,7 @@ class HostCupy:
         largest_allocation=np.inf,
         tamper=lambda code: code,
         before_launch=lambda name: None,
+        n_devices=1,
     ):
         self.module = module
         self.registers = registers
@@ -74,6 +78,7 @@ class HostCupy:
         self.launches = []
         self.refusals = 0
         self.seconds = 0.0  # of this processor, spent on what a device would do itself
+        self._counting = threading.Lock()
         self._allocations = WeakValueDictionary()
         properties = {
             "name": b"the host",
@@ -90,17 +95,23 @@ class HostCupy:
             MULTIPROCESSORS: multiprocessors,
             FLOAT32_PER_FLOAT64: float32_per_float64,
         }
+        identities = [uuid.uuid4().bytes for _ in range(n_devices)]
         runtime = SimpleNamespace(
             getDevice=lambda: 0,
-            getDeviceCount=lambda: 1,
-            getDeviceProperties=lambda device: properties,
+            getDeviceCount=lambda: n_devices,
+            getDeviceProperties=lambda device: properties | {"uuid": identities[device]},
             deviceGetAttribute=lambda attribute, device: attributes[attribute],
             deviceSynchronize=lambda: None,
             driverGetVersion=lambda: 0,
             runtimeGetVersion=lambda: 0,
             memGetInfo=lambda: (free_bytes, free_bytes),
         )
-        self.cuda = SimpleNamespace(runtime=runtime)
+        self.cuda = SimpleNamespace(
+            runtime=runtime,
+            nvrtc=SimpleNamespace(getVersion=lambda: (0, 0)),
+            Device=nullcontext,
+            Stream=lambda non_blocking: nullcontext(),
+        )
         self.__version__ = "emulated"
 
     def get_default_memory_pool(self):
@@ -112,13 +123,15 @@ class HostCupy:
         if memory.nbytes > self.largest_allocation:
             self.refusals += 1
             raise MemoryError("out of device memory")  # the base of CuPy's OutOfMemoryError
-        self._allocations[id(memory)] = memory
+        with self._counting:
+            self._allocations[id(memory)] = memory
 
     def do(self, work, *arguments):
         """Work of the device's own, unlike a transfer, which keeps the host busy too."""
-        started = process_time()
+        started = thread_time()
         result = work(*arguments)
-        self.seconds += process_time() - started
+        with self._counting:
+            self.seconds += thread_time() - started
         return result
 
     def empty(self, shape, dtype=float):
@@ -163,13 +176,14 @@ class HostCupy:
             raise RuntimeError("CUDA_ERROR_INVALID_VALUE: invalid argument")
         pairs = list(zip(declarations, arguments, strict=True))
         packed = [_packed(declaration, argument) for declaration, argument in pairs]
-        allocations = list(self._allocations.values())
-        before = self.seconds
+        with self._counting:
+            allocations = list(self._allocations.values())
+        before = thread_time()
         turns = self.do(module.launch, name, n_blocks, block_size, packed, allocations)
+        seconds = thread_time() - before
         busiest = np.maximum.reduceat(turns, np.arange(0, len(turns), WARP))
         counts = int(turns.sum()), WARP * int(busiest.sum()), int(turns.max())
         scalars = {text.split()[-1]: value for text, value in pairs if "*" not in text}
-        seconds = self.seconds - before
         self.launches.append(LaunchRecord(name, n_blocks, block_size, scalars, *counts, seconds))
 
 

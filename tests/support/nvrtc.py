@@ -7,7 +7,7 @@ import numpy as np
 from cuda.bindings import nvrtc
 
 from lagsweep.kernels.codegen.program import program_for
-from lagsweep.kernels.engine.pool import covers
+from lagsweep.kernels.engine.pool import beyond_the_engine
 from lagsweep.kernels.engine.source import judge_source
 from lagsweep.kernels.helper_states import groups
 from lagsweep.kernels.integrate.backends.cuda import BLOCK, NVRTC_OPTIONS
@@ -17,6 +17,7 @@ from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.schemas.loading import load
 
 ARCHITECTURES = ("sm_80", "sm_90", "sm_120")
+_KERNELS = ("advance", "walk", "rightmost_roots")
 _ADDED_BY_CUPY = ("--std=c++17", "-ftz=true", "--device-as-default-execution-space")
 
 
@@ -51,15 +52,16 @@ def resources_of(code, options, architecture):
     return found
 
 
-def model_resources(model, architecture, tangent=False, judged=True):
+def model_resources(model, architecture, tangent=False, judged=True, kernels=_KERNELS):
     """Those of each kernel that the launcher builds for a model, with or without `judge`."""
     problem = load({"model": model})
     integrator = Integrator(
         program_for(problem.system, problem.fixed), NumpyBackend(), problem.solver
     )
     program = next(groups(integrator, problem.cells(np.arange(1)))).integrator.program
-    sources = [cuda_source(program.with_tangents() if tangent else program, BLOCK)]
-    if judged and covers(program):
+    stepped = program.with_tangents() if tangent else program
+    sources = [cuda_source(stepped, BLOCK, name) for name in kernels]
+    if judged and not beyond_the_engine(program, problem.solver):
         sources.append(judge_source(program, scalar_prelude(BLOCK)))
     found = {}
     for source in sources:
@@ -69,7 +71,7 @@ def model_resources(model, architecture, tangent=False, judged=True):
 
 def build(model, architecture, tangent=False):
     """Registers, and bytes spilt, of the time loop."""
-    advance = model_resources(model, architecture, tangent, judged=False)["advance"]
+    advance = model_resources(model, architecture, tangent, False, ["advance"])["advance"]
     return advance.registers, advance.spilt
 
 

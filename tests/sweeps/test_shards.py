@@ -12,9 +12,9 @@ import lagsweep
 from lagsweep import running
 from lagsweep.schemas.loading import load
 from lagsweep.sweeps import shard as shard_module
-from lagsweep.sweeps import threads
+from lagsweep.sweeps import sweep as sweep_module
 from lagsweep.sweeps.objects import write_chunks
-from lagsweep.sweeps.shard import Report, label_shard
+from lagsweep.sweeps.shard import Report
 from lagsweep.sweeps.storage.folder import Folder
 from lagsweep.sweeps.store import Cube
 from lagsweep.sweeps.sweep import Sweep
@@ -51,31 +51,15 @@ def plain_worker():
 
 
 @pytest.mark.parametrize(
-    "n_cells, devices, n_shards",
-    [(90_000, 2, 1), (510_000, 2, 1), (530_000, 2, 2), (1_000_000, 1, 1), (2_200_000, 1, 3)],
+    "n_cells, n_shards", [(90_000, 1), (510_000, 1), (530_000, 2), (1_000_000, 3)]
 )
-def test_every_shard_for_a_device_is_large(tmp_path, n_cells, devices, n_shards):
+def test_every_shard_for_a_device_is_large(tmp_path, n_cells, n_shards):
     sweep = sweep_of(tmp_path, n_cells, "cuda")
-    sizes = [cells_in(sweep, shard) for shard in iter(lambda: sweep.next_shard(devices), None)]
+    sweep.crew.assign("owner", ["device"])
+    sweep.record(sweep.next_shard(2, "owner"), Report(), "owner")
+    sizes = [cells_in(sweep, shard) for shard in iter(lambda: sweep.next_shard(2, "owner"), None)]
     assert (len(sizes), sum(sizes)) == (n_shards, n_cells)
     assert min(sizes) >= min(n_cells, 250_000)
-
-
-def test_under_auto_each_worker_gets_shards_for_what_it_is(tmp_path):
-    sweep = sweep_of(tmp_path, 3_000_000, "auto")
-    sweep.record(sweep.next_shard(2, "device"), Report(declined=True), "device")
-    large = sweep.next_shard(2, "device")
-    assert cells_in(sweep, large) >= 250_000 and large.chunks[0] == 0
-    assert len(sweep.next_shard(2, "core").chunks) == 1
-
-    # There is no device for a measure, as there is none after a failure.
-    sweep = Sweep(load(CHEAP | {"measure": ["peaks"]}), None, "auto")
-    sweep.record(sweep.next_shard(1), Report(declined=True))
-    whole = sweep.next_shard(1)
-    report = label_shard(whole, sweep.cube, lambda: None)
-    assert whole.chunks == (0, 1, 2) and report.declined
-    sweep.record(whole, report)
-    assert sweep.next_shard(1).chunks == (0,) and sweep.cells_done == 0
 
 
 def test_the_largest_shard_is_no_larger_for_ten_times_the_cells(tmp_path):
@@ -145,7 +129,7 @@ def test_a_shard_is_kept_though_the_next_fails_first(tmp_path, monkeypatch, requ
         write(*arguments)
 
     monkeypatch.setattr(shard_module, "label_safely", failing)
-    for module in (shard_module, threads):
+    for module in (shard_module, sweep_module):
         monkeypatch.setattr(module, "write_values", late)
     options = {"scheduler": request.getfixturevalue("plain_worker")} if on_dask else {"workers": 1}
     with pytest.raises(lagsweep.BackendError, match="the second fails"):

@@ -6,6 +6,7 @@ host reads three counters.
 """
 
 import math
+from collections.abc import Collection
 from functools import partial
 from time import perf_counter
 
@@ -22,22 +23,51 @@ from lagsweep.kernels.engine.source import (
     judge_source,
     occupant_width,
 )
-from lagsweep.kernels.integrate.backends.base import CompiledBackend
+from lagsweep.kernels.integrate.backends.base import CompiledBackend, ScalarKernel
 from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.integrate.rest import starts_at_rest
 from lagsweep.kernels.integrate.slots import Counter, Slots
 from lagsweep.kernels.integrate.start import history_resolution, time_scale
 from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.spec import Solver
 
 # The roots' matrices lie in a stack frame. With more entries, the host's share is small anyway.
 _MOST_ENTRIES = 400
+_CELLS_IN_CACHE = 16_384  # NumPy is three times as fast on so many as on a million
 
 
-def covers(program: Program) -> bool:
-    """Whether the kernel has the rules for this model. Totals depend on the cell."""
+def beyond_the_engine(program: Program, solver: Solver, measure: Collection[str] = ()) -> str:
+    """What the sweep has that the kernel has no rules for. Empty if there is nothing."""
+    system = program.system
     layout = program.layout
-    small = (1 + layout.delays) * layout.order**2 <= _MOST_ENTRIES
-    plain = program.system.ordinary and not (program.switching or program.system.spatial)
-    return small and plain and not (program.ratios or program.system.tracked)
+    features = {
+        "space": system.spatial,
+        "a force, switch, event or angle": not system.ordinary or program.switching,
+        "a varying lag or a delayed derivative": system.tracked,
+        "a ratio of states": program.ratios,
+        "many states and delays": (1 + layout.delays) * layout.order**2 > _MOST_ENTRIES,
+        "a measure or an output": measure,  # which needs the trajectory afterwards
+        "`method: stiff`": solver.method == "stiff",
+        "`max_step`": solver.max_step is not None,
+    }
+    return next((feature for feature, present in features.items() if present), "")
+
+
+@np.errstate(all="ignore")
+def for_the_classifier(program: Program, parameters: np.ndarray) -> np.ndarray:
+    """(cells,): which have a conserved total, or start at rest. The engine takes neither."""
+
+    def special(block: np.ndarray) -> np.ndarray:
+        conserving = program.invariants.weights(block).any(axis=(0, 1))
+        return np.asarray(conserving | starts_at_rest(program, block))
+
+    blocks = np.array_split(parameters, 1 + parameters.shape[1] // _CELLS_IN_CACHE, axis=1)
+    return np.concatenate(list(map(special, blocks)))
+
+
+def build_judge(backend: CompiledBackend, program: Program) -> ScalarKernel:
+    sizes = judge_sizes(program)
+    return backend.scalar_kernel(program, JUDGE, sizes, partial(judge_source, program))
 
 
 def starting_rows(program: Program, parameters: np.ndarray) -> np.ndarray:
@@ -60,10 +90,9 @@ class Pool:
         self.parameters = parameters
         program = integrator.program
         layout = program.layout
-        sizes = judge_sizes(program)
-        self.judge = backend.scalar_kernel(program, JUDGE, sizes, partial(judge_source, program))
+        self.judge = build_judge(backend, program)
 
-        arcs = (MOST_RETURNS, sizes["arc"])
+        arcs = (MOST_RETURNS, judge_sizes(program)["arc"])
         doubles = layout.n_fields + occupant_width(program) + math.prod(arcs)
         self.capacity = capacity = backend.capacity(program, doubles * np.dtype(float).itemsize)
         n_cells = parameters.shape[1]

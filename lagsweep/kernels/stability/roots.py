@@ -42,8 +42,7 @@ def _counted(
     """By the backend, in parts, so that a stop is soon heard."""
     roots = np.empty(len(zeros), complex)
     most = max(1, _COUNTED_AT_ONCE // matrices.shape[1] ** 3)
-    if integrator.backend.name == "cuda":
-        most = len(roots)  # a device needs them all to be busy
+    most = most if integrator.backend.counts_in_parts else len(roots)
     for start in range(0, len(roots), most):
         integrator.checkpoint()
         part = slice(start, start + most)

@@ -107,7 +107,7 @@ class Folder(Storage):
             for path in paths:
                 publish(path + ending, path)
             # All of them, since another writer may have made one and not yet flushed it.
-            for folder in (self._path, *folders):
+            for folder in (str(self._path), *folders):
                 _flush_folder(folder)
         except OSError as error:
             for path in paths:

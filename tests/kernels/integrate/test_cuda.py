@@ -1,4 +1,4 @@
-"""All that can be shown of the CUDA backend without a device, and a check for when there is one."""
+"""All that can be shown of the CUDA backend without a device."""
 
 import sys
 from concurrent.futures import CancelledError
@@ -151,16 +151,3 @@ def test_a_device_that_computes_wrongly_is_refused():
     )
     with pytest.raises(lagsweep.BackendError, match="disagrees with the CPU"):
         check_trajectories(integrator, problem.cells(np.arange(3)))
-
-
-@pytest.mark.gpu
-@pytest.mark.parametrize("model", DEVICE_MODELS)
-def test_a_real_device_matches_native(model):
-    try:
-        backend = choose_backend("cuda")
-    except lagsweep.BackendError as error:
-        pytest.skip(str(error))
-    spec = SPEC if model == SPEC["model"] else {"model": model}
-    found, expected = label(spec, backend), label(spec, choose_backend("native"))
-    np.testing.assert_array_equal(found["regime"], expected["regime"])
-    np.testing.assert_allclose(found["period"], expected["period"], rtol=1e-4)

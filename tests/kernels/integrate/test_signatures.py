@@ -38,7 +38,10 @@ def stated(signature):
 
 
 def test_each_signature_is_the_kernel_s_own():
-    cuda = cuda_source(PROGRAM, BLOCK) + judge_source(PROGRAM, scalar_prelude(BLOCK))
+    cuda = "".join(
+        cuda_source(PROGRAM, BLOCK, one.name) for one in (ADVANCE, WALK, RIGHTMOST_ROOTS)
+    )
+    cuda += judge_source(PROGRAM, scalar_prelude(BLOCK))
     for signature in (ADVANCE, RIGHTMOST_ROOTS, JUDGE):
         assert declared(cuda, signature.name) == list(stated(signature))
     for signature in (ADVANCE, WALK):

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ class Backend(ABC):
     work_per_launch = 20_000_000  # steps times components: under a second
     fewest_steps = 32
     fewest_cells = 32  # below which lanes idle, and a step costs no less
+    counts_in_parts = True  # the roots of many cells, so that a stop is soon heard
 
     def memory_budget(self) -> int:
         """Bytes that one batch may take."""
@@ -35,6 +37,10 @@ class Backend(ABC):
         """Enough to hide the cost of a launch, and few enough to notice a cancellation."""
         work_per_step = max(n_cells, self.fewest_cells) * components
         return max(self.fewest_steps, self.work_per_launch // work_per_step)
+
+    def attached(self) -> AbstractContextManager[None]:
+        """Within this, the calling thread's work waits for no other thread's."""
+        return nullcontext()
 
     def download(self, array: Any) -> np.ndarray:
         """An array of `arrays`, on the host."""

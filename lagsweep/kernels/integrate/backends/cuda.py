@@ -5,6 +5,7 @@ together. `advance` serves everything else, with a thread for each cell: its his
 device, and the cells' state is copied up and back in a compact block.
 """
 
+import hashlib
 import importlib
 import threading
 from collections.abc import Callable, Iterator
@@ -35,6 +36,7 @@ from lagsweep.schemas.errors import BackendError
 
 BLOCK = 64  # threads; small, so that a block's slowest cell holds few others up
 _WARP = 32
+_UUID_BYTES = 16
 _MOST_BATCH_BYTES = 4 * 2**30  # the host holds a batch too
 # A launch bounds both a thread's steps and their total, to stay clear of a display's watchdog.
 _MOST_THREAD_STEPS = 20_000
@@ -44,9 +46,8 @@ _REGISTER_GRAIN = 8  # a thread's registers are allotted in multiples of this
 _SLOTS_PER_THREAD = 4  # so that a thread whose stretch ends finds another in the queue
 _TURNS = 256  # of a launch; a cell whose stretch has ended waits for the rest of them
 _MOST_RECORDS = 256  # of a history, for which every slot has room
-# A cell that needs more would keep a nearly empty device waiting. On the flagship map such cells
-# take a hundredth of all steps, which one core can add to a shard.
-_MOST_STEPS = 12_000
+# A cell that needs more would keep its shard waiting, and a core takes a lone cell's steps faster.
+_MOST_STEPS = 32_768
 _FRESH_CELLS = 32_768  # about what the cheapest cells free in a launch
 # As on the CPU, every fused multiply-add is written out.
 NVRTC_OPTIONS = ("--fmad=false",)
@@ -67,20 +68,53 @@ class CudaBackend(CompiledBackend):
     name = "cuda"
     work_per_launch = 200_000_000
     fewest_steps = 4
+    counts_in_parts = False  # it needs them all to be busy
 
-    def __init__(self, cupy: Any = None) -> None:
+    def __init__(self, cupy: Any = None, number: int | None = None) -> None:
+        """`number` is CUDA's for the device; by default, that of the current one."""
         try:
             self.arrays = cupy or importlib.import_module("cupy")
         except ImportError:
             raise BackendError(f"CuPy is not installed. {_INSTALL}") from None
         runtime = self.arrays.cuda.runtime
         try:
-            self._device = runtime.getDeviceProperties(runtime.getDevice())
+            self.number = runtime.getDevice() if number is None else number
+            self.properties = runtime.getDeviceProperties(self.number)
         except RuntimeError as error:
             raise BackendError(f"no CUDA device answers ({error}). Check the driver.") from None
-        self.description = f"CUDA on {self._device['name'].decode()}"
+        self.description = f"CUDA on {self.properties['name'].decode()}"
+        self.identity: str = self.properties["uuid"][:_UUID_BYTES].hex()  # in any process
         self._modules: WeakKeyDictionary[Program, dict[str, Any]] = WeakKeyDictionary()
-        self._compiling = threading.Lock()
+        self._compiling: dict[str, threading.Lock] = {}  # by kernel, so that they build at once
+        self._idle_streams: list[Any] = []  # kept, since CuPy pools freed memory by stream
+
+    @cached_property
+    def visible(self) -> list["CudaBackend"]:
+        """This device, and then the others that the process sees."""
+        numbers = range(self.arrays.cuda.runtime.getDeviceCount())
+        return [self, *(CudaBackend(self.arrays, n) for n in numbers if n != self.number)]
+
+    @contextmanager
+    def attached(self) -> Iterator[None]:
+        cuda = self.arrays.cuda
+        with cuda.Device(self.number):
+            try:
+                stream = self._idle_streams.pop()
+            except IndexError:
+                stream = cuda.Stream(non_blocking=True)
+            try:
+                with stream:
+                    yield
+            finally:
+                self._idle_streams.append(stream)
+
+    def fingerprint(self, program: Program) -> str:
+        """Changes with anything that could change what the device computes for this model."""
+        runtime = self.arrays.cuda.runtime
+        versions = (runtime.driverGetVersion(), self.arrays.cuda.nvrtc.getVersion())
+        source = cuda_source(program, BLOCK, ADVANCE.name)
+        parts = (self.identity, versions, self.arrays.__version__, NVRTC_OPTIONS, source)
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     @_driver()
     def memory_budget(self) -> int:
@@ -100,14 +134,12 @@ class CudaBackend(CompiledBackend):
         except BackendError:
             return NumpyBackend()
 
-    def prepare(self, program: Program) -> None:
-        self._time_loop(program)
-
-    def _time_loop(self, program: Program) -> Any:
-        return self._module(program, "time loop", lambda: cuda_source(program, BLOCK))
+    def module_of(self, program: Program, kernel: Signature) -> Any:
+        """Built when it is first needed."""
+        return self._module(program, kernel.name, lambda: cuda_source(program, BLOCK, kernel.name))
 
     def _module(self, program: Program, name: str, source: Callable[[], str]) -> Any:
-        with self._compiling:
+        with self._compiling.setdefault(name, threading.Lock()):
             modules = self._modules.setdefault(program, {})
             if name not in modules:
                 module = self.arrays.RawModule(code=source(), options=NVRTC_OPTIONS)
@@ -128,11 +160,12 @@ class CudaBackend(CompiledBackend):
         kernel((-(-n_threads // BLOCK),), (BLOCK,), tuple(arguments))
 
     def _resident_threads(self, program: Program) -> int:
-        used = self._time_loop(program).get_function("walk").num_regs
+        device = self.properties
+        used = self.module_of(program, WALK).get_function(WALK.name).num_regs
         allotted = -(-used // _REGISTER_GRAIN) * _REGISTER_GRAIN
-        warps_each = self._device["regsPerMultiprocessor"] // (_PARTITIONS * _WARP * allotted)
-        threads = min(_PARTITIONS * _WARP * warps_each, self._device["maxThreadsPerMultiProcessor"])
-        return self._device["multiProcessorCount"] * (threads // BLOCK) * BLOCK
+        warps_each = device["regsPerMultiprocessor"] // (_PARTITIONS * _WARP * allotted)
+        threads = min(_PARTITIONS * _WARP * warps_each, device["maxThreadsPerMultiProcessor"])
+        return device["multiProcessorCount"] * (threads // BLOCK) * BLOCK
 
     def capacity(self, program: Program, slot_bytes: int) -> Capacity:
         history_bytes = _MOST_RECORDS * program.layout.record * np.dtype(float).itemsize
@@ -148,7 +181,7 @@ class CudaBackend(CompiledBackend):
 
     def walk(self, program: Program, slots: Slots) -> int:
         n_threads = min(self._resident_threads(program), len(slots.queue))
-        module = self._time_loop(program)
+        module = self.module_of(program, WALK)
         sizes = sizes_of(program.layout)
         self._launch(module, WALK, sizes, n_threads, **slots.arguments, turns=_TURNS)
         return 0
@@ -173,7 +206,7 @@ class CudaBackend(CompiledBackend):
             times=self._upload(launch.times),
         )
         sizes = sizes_of(program.layout) | launch.sizes(program.layout)
-        self._launch(self._time_loop(program), ADVANCE, sizes, n_cells, **compact.arguments)
+        self._launch(self.module_of(program, ADVANCE), ADVANCE, sizes, n_cells, **compact.arguments)
         written = program.layout.written_rows
         changed = compact.state[self._upload(written)]
         launch.state[np.ix_(written, launch.cells)] = self.arrays.asnumpy(changed)
@@ -189,8 +222,8 @@ class CudaBackend(CompiledBackend):
         n_cells = matrices.shape[-1]
         roots = self._upload(super().rightmost_roots(program, matrices, lags, zeros))
         self._launch(
-            self._time_loop(program), RIGHTMOST_ROOTS, sizes_of(program.layout), n_cells,
-            matrices=self._upload(matrices), lags=self._upload(lags),
+            self.module_of(program, RIGHTMOST_ROOTS), RIGHTMOST_ROOTS, sizes_of(program.layout),
+            n_cells, matrices=self._upload(matrices), lags=self._upload(lags),
             zeros=self._upload(zeros.astype(np.int64)), n_cells=n_cells, roots=roots,
         )  # fmt: skip
         return self.arrays.asnumpy(roots)

@@ -44,7 +44,7 @@ class NativeBackend(CompiledBackend):
         self.compiler = find_compiler()
         self.description = f"SIMD lanes compiled by {self.compiler.name}"
         self._libraries: WeakKeyDictionary[Program, dict[str, ctypes.CDLL]] = WeakKeyDictionary()
-        self._compiling = threading.Lock()
+        self._compiling: dict[str, threading.Lock] = {}  # by kernel, so that they build at once
         self._pacing = Pacing()
 
     def prepare(self, program: Program) -> None:
@@ -52,7 +52,7 @@ class NativeBackend(CompiledBackend):
 
     def _library(self, program: Program, name: str, source: Callable[[], str]) -> ctypes.CDLL:
         if name not in self._libraries.get(program, ()):
-            with self._compiling:
+            with self._compiling.setdefault(name, threading.Lock()):
                 libraries = self._libraries.setdefault(program, {})
                 if name not in libraries:
                     libraries[name] = self.compiler.load(source())

@@ -23,9 +23,11 @@ def native_source(program: Program) -> str:
     return _time_loop(program, real) + _files("native_entry")
 
 
-def cuda_source(program: Program, block: int) -> str:
-    entries = _files("complex", "roots", "roots_entry", "cuda_entry")
-    return _time_loop(program, scalar_prelude(block)) + entries
+def cuda_source(program: Program, block: int, kernel: str) -> str:
+    """Each kernel has its own, since a sweep needs few of them, and builds those at once."""
+    if kernel == "rightmost_roots":
+        return roots_source(program.layout, block)
+    return _time_loop(program, scalar_prelude(block)) + _files(f"cuda_{kernel}")
 
 
 def scalar_prelude(block: int | None = None) -> str:
@@ -34,12 +36,13 @@ def scalar_prelude(block: int | None = None) -> str:
     return spelling + _files("scalar")
 
 
-def roots_source(layout: Layout) -> str:
-    """For a CPU. It depends on sizes alone, so that models share it."""
+def roots_source(layout: Layout, block: int | None = None) -> str:
+    """It depends on sizes alone, so that models share it."""
     sizes = {"STATES": layout.states, "ORDER": layout.order, "DELAYS": layout.delays}
     declared = constants(sizes | {"DELAY_SLOTS": layout.delays or 1}, "int")
     declared += constants({"NO_BOUND": sys.float_info.max}, "double")
-    return scalar_prelude() + declared + _files("elementary", "complex", "roots", "roots_entry")
+    entry = _files("elementary", "complex", "roots", "roots_entry")
+    return scalar_prelude(block) + declared + entry
 
 
 def cell_source(program: Program, real: str) -> str:
