@@ -15,7 +15,7 @@ from tests.support.emulator.ptx import translate
 _KERNEL = re.compile(
     r"(?:__global__|KERNEL) void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)\((.*?)\)", re.DOTALL
 )
-_TAKE_STEP = re.compile(r"void take_step\([^)]*\)\s*\{")
+TAKE_STEP = re.compile(r"void take_step\([^)]*\)\s*\{")
 _UNARY = ("exp", "expm1", "log", "log1p", "sin", "cos", "floor", "ceil", "rint")
 _BINARY = ("atan2", "hypot", "pow", "fmod")
 _one_launch = threading.Lock()  # the scheduler's state is static
@@ -45,13 +45,13 @@ class SourceModule(Module):
     """The CUDA source, built by the host's compiler. A turn is a call of `take_step`."""
 
     def __init__(self, code, options):
-        counted = _TAKE_STEP.sub(r"\g<0> emulator::count_turn();", code)
+        counted = TAKE_STEP.sub(r"\g<0> emulator::count_turn();", code)
         entries = "".join(
             f"EXPORTED void thread_of_{name}(emulator::Thread* thread, void** arguments) "
             f"{{ emulator::enter({name}, thread, arguments); }}\n"
             for name in signatures(code)
         )
-        self.library = find_compiler().load(_files("thread", "cuda") + _libm() + counted + entries)
+        self.library = find_compiler().load(files("thread", "cuda") + _libm() + counted + entries)
 
 
 class UnrolledModule(SourceModule):
@@ -70,8 +70,8 @@ class PtxModule(Module):
         from tests.support.nvrtc import ptx_of  # which is installed on Linux only
 
         translated = translate(ptx_of(code, options, self.architecture))
-        compiler = _QuickCompiler(**vars(find_compiler()))
-        self.library = compiler.load(_files("thread", "ptx") + translated)
+        compiler = PtxCompiler(**vars(find_compiler()))
+        self.library = compiler.load(files("thread", "ptx") + translated)
 
     def launch(self, name, n_blocks, block_size, arguments, allocations):
         regions = np.array([(a.ctypes.data, a.ctypes.data + a.nbytes) for a in allocations])
@@ -85,7 +85,7 @@ class PtxModule(Module):
         return turns
 
 
-class _QuickCompiler(Compiler):
+class PtxCompiler(Compiler):
     """NVRTC has optimised already. The integers of PTX wrap."""
 
     @property
@@ -95,14 +95,14 @@ class _QuickCompiler(Compiler):
 
 @cache
 def _scheduler():
-    launch = find_compiler().load(_files("thread", "lockstep")).launch
+    launch = find_compiler().load(files("thread", "lockstep")).launch
     pointer, count = ctypes.c_void_p, ctypes.c_uint
     launch.argtypes = [pointer, pointer, count, count, pointer]
     launch.restype = ctypes.c_bool
     return launch
 
 
-def _files(*names):
+def files(*names):
     return "".join(Path(__file__).with_name(f"{name}.h").read_text() for name in names)
 
 

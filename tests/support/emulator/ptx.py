@@ -23,10 +23,10 @@ _INSTRUCTION = re.compile(r"(?P<text>[^;]+?) ?;")
 
 def translate(ptx):
     """C++ that exports `thread_of_NAME` for each kernel. It follows thread.h and ptx.h."""
-    return _Module(ptx).source()
+    return Translation(ptx).source()
 
 
-class _Module:
+class Translation:
     def __init__(self, ptx):
         self.text = " ".join(_IGNORED.sub("", ptx).split())
         self.tables = []
@@ -34,12 +34,12 @@ class _Module:
 
     def source(self):
         readers = (
-            (_HEADER, self._header),
+            (_HEADER, self.header),
             (_VARIABLE, self._variable),
             (_REGISTERS, self._registers),
-            (_LABEL, lambda found: f"{identifier(found['name'])}:;"),
+            (_LABEL, self.label),
             (_BRACE, lambda found: found[0]),
-            (_INSTRUCTION, lambda found: statement(found["text"])),
+            (_INSTRUCTION, self.instruction),
         )
         lines = []
         position = 0
@@ -53,7 +53,7 @@ class _Module:
             position = found.end() + self.text.startswith(" ", found.end())
         return "\n".join([*lines, self._table_check(), *self._entries()])
 
-    def _header(self, found):
+    def header(self, found):
         declared = f"{found['result'] or ''}, {found['parameters'] or ''}".split(",")
         names = [re.sub(r"\[.*", "", text.split()[-1]) for text in declared if text.strip()]
         if found["sort"] == "entry":
@@ -61,6 +61,12 @@ class _Module:
         parameters = ", ".join(f"u8* {identifier(name)}" for name in names)
         opening = "{ u8 carry;" if found["end"] == "{" else ";"
         return f"OUT_OF_LINE void {identifier(found['name'])}({parameters}){opening}"
+
+    def label(self, found):
+        return f"{identifier(found['name'])}:;"
+
+    def instruction(self, found):
+        return statement(found["text"])
 
     def _variable(self, found):
         name = identifier(found["name"])

@@ -1,0 +1,114 @@
+"""A stand-in for a device of no cost: it answers each launch with results that were recorded."""
+
+import hashlib
+import math
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+
+from benchmarks.device.launches import MEMORY, MULTIPROCESSORS
+from lagsweep.kernels.codegen.program import program_for
+from lagsweep.kernels.engine.pool import Pool
+from lagsweep.kernels.engine.results import column_of, result_width
+from lagsweep.kernels.engine.source import JUDGE, judge_source
+from lagsweep.kernels.integrate.backends import cuda
+from lagsweep.kernels.integrate.backends.compiler import cache_folder
+from lagsweep.kernels.integrate.backends.native import NativeBackend
+from lagsweep.kernels.integrate.backends.source import native_source
+from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.integrate.slots import Counter
+from lagsweep.sweeps.processes import cpu_count
+from tests.support.emulator.modules import signatures
+from tests.support.host_cupy import MOST_REGISTERS, HostCupy
+
+_RECORDED_AT_ONCE = 2**16
+_THREADS = MULTIPROCESSORS * 256  # resident, at the most registers
+
+
+class _WithADevicesLimits(NativeBackend):
+    """It hands back the cells that a device would."""
+
+    def capacity(self, program, slot_bytes):
+        usual = super().capacity(program, slot_bytes)
+        return replace(usual, most_records=cuda._MOST_RECORDS, most_steps=cuda._MOST_STEPS)
+
+
+@np.errstate(all="ignore")
+def recorded(problem):
+    """The rows that `judge` writes, for every cell. They are kept beside the compiled kernels."""
+    program = program_for(problem.system, problem.fixed)
+    limits = (cuda._MOST_RECORDS, cuda._MOST_STEPS)
+    identity = (problem.as_dict(), limits, native_source(program), judge_source(program, ""))
+    path = cache_folder() / f"replay-{hashlib.sha256(repr(identity).encode()).hexdigest()}.npy"
+    if path.exists():
+        return np.load(path)
+    integrator = Integrator(program, _WithADevicesLimits(), problem.solver)
+    rows = np.empty((problem.n_cells, result_width(program.layout.states)))
+
+    def record(first):
+        cells = np.arange(first, min(first + _RECORDED_AT_ONCE, problem.n_cells))
+        pool = Pool(integrator, problem.cells(cells))
+        pool.run()
+        rows[cells] = pool.results
+
+    with ThreadPoolExecutor(cpu_count()) as threads:
+        list(threads.map(record, range(0, problem.n_cells, _RECORDED_AT_ONCE)))
+    np.save(path, rows)
+    return rows
+
+
+class Replay(HostCupy):
+    """The launcher is the real one, and goes through as many launches as the steps would take."""
+
+    def __init__(self, problem):
+        super().__init__(multiprocessors=MULTIPROCESSORS, free_bytes=MEMORY)
+        self._problem = problem
+        self._rows = recorded(problem)
+        self._steps = column_of("steps", len(problem.system.states))
+        self._launches_left = {}  # by the address of a pool's counters
+
+    def empty(self, shape, dtype=float):
+        """Not filled, so that the pool takes no memory."""
+        return self.zeros(shape, dtype)
+
+    def RawModule(self, code, options):
+        if not {"walk", "judge"} & signatures(code).keys():
+            return super().RawModule(code, options)
+
+        def get_function(name):
+            def launch(grid, block, arguments):
+                if name == "judge":
+                    self.do(self._judge, dict(zip(JUDGE.parameters, arguments, strict=True)))
+
+            launch.num_regs = MOST_REGISTERS
+            return launch
+
+        return SimpleNamespace(compile=lambda: None, get_function=get_function)
+
+    def _judge(self, given):
+        counters = given["counters"].memory
+        pool = counters.ctypes.data
+        if not self._launches_left.get(pool):
+            self._launches_left[pool] = self._answer(given)
+        self._launches_left[pool] -= 1
+        is_busy = self._launches_left[pool] > 0
+        counters[Counter.QUEUED] = is_busy
+        counters[Counter.ADMITTED] = 0 if is_busy else given["n_fresh"]
+
+    def _answer(self, given):
+        """Writes the fresh cells' results, and returns how many launches they would take."""
+        problem = self._problem
+        fresh = given["fresh"].memory
+        places = [
+            np.searchsorted(values, fresh[problem.system.parameters.index(name)])
+            for name, values in problem.axes.items()
+        ]
+        results = given["results"].memory
+        end = given["first_fresh"] + given["n_fresh"]
+        own = results[given["first_fresh"] : end]
+        self._rows.take(np.ravel_multi_index(places, problem.shape), 0, own, "clip")
+        turns = own[:, self._steps].sum() / _THREADS
+        turns += results[:, self._steps].max() if end == len(results) else 0
+        return math.ceil(turns / cuda._TURNS)
