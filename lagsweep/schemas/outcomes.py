@@ -24,18 +24,19 @@ def distinct_outcomes(
     """
     shown = np.isfinite(regime)
     codes = regime[shown].astype(int)
-    lost = np.zeros((len(codes), 0), bool) if survivors is None else (survivors == 0)[shown]
-    lost &= ((codes >= Regime.EXTINCTION) & (codes <= Regime.OSCILLATORY))[:, None]
+    decided = (codes >= Regime.EXTINCTION) & (codes <= Regime.OSCILLATORY)
+    by_state = () if survivors is None else np.moveaxis(survivors, -1, 0)
+    lost = [(kept[shown] == 0) & decided for kept in by_state]
     keys = codes - min(Regime)
-    for state in np.flatnonzero(lost.any(axis=0)):
+    for cells in filter(np.any, lost):
         if keys.max() > _MOST_KEYS:
             keys = _ranks(keys)
-        keys = 2 * keys + lost[:, state]
+        keys = 2 * keys + cells
     ranks = _ranks(keys)
     examples = np.empty(ranks.max(initial=-1) + 1, int)
     examples[ranks] = np.arange(len(ranks))
     found = [
-        Outcome(Regime(codes[cell]), tuple(np.flatnonzero(lost[cell]).tolist()))
+        Outcome(Regime(codes[cell]), tuple(i for i, cells in enumerate(lost) if cells[cell]))
         for cell in examples
     ]
     places = np.full(np.shape(regime), -1)

@@ -13,51 +13,60 @@ from zarr.codecs import BytesCodec, ZstdCodec
 
 from lagsweep.sweeps.storage.base import Storage
 
+Region = tuple[slice, ...]  # of an array's leading dimensions
+
+
+class Objects:
+    """How one array's chunks are named and encoded. Zarr works that out anew whenever asked."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+        self._shape = array.shape
+        self._chunk = array.chunks
+        self._is_sharded = bool(array.shards)
+        self._path = array.path
+        self._encode_key = array.metadata.encode_chunk_key
+        self._dtype = array.dtype.newbyteorder("<")
+        self.compression = _plain_compression(array)
+
+    def key(self, region: Region) -> str | None:
+        """Of the one object that holds it. In a cube that a user has rechunked, none may."""
+        region += tuple(slice(0, size) for size in self._shape[len(region) :])
+        position = []
+        for part, side, size in zip(region, self._chunk, self._shape, strict=True):
+            if self._is_sharded or part.start % side or part.stop != min(part.start + side, size):
+                return None
+            position.append(part.start // side)
+        return f"{self._path}/{self._encode_key(tuple(position))}"
+
+    def encoded(self, values: np.ndarray) -> bytes:
+        """A chunk at the grid's far edge is stored at its full size too."""
+        assert self.compression is not None
+        chunk = np.asarray(values, self._dtype)
+        if chunk.shape != self._chunk:
+            chunk = np.full(self._chunk, self.array.fill_value, self._dtype)
+            chunk[tuple(map(slice, values.shape))] = values
+        return self.compression.encode(chunk.ravel())
+
 
 def write_chunks(
-    storage: Storage, region: tuple[slice, ...], contents: Iterable[tuple[Any, np.ndarray]]
+    storage: Storage, region: Region, contents: Iterable[tuple[Objects, np.ndarray]]
 ) -> None:
-    """Writes each array's values to `region` of its leading dimensions. They lie in `storage`."""
-    objects = {}
-    for array, values in contents:
-        key = chunk_key(array, region)
-        if key and _has_plain_codecs(array):
-            objects[key] = _encoded(array, values)
+    """Writes each array's values to `region`. The arrays lie in `storage`."""
+    whole = {}
+    for objects, values in contents:
+        key = objects.key(region)
+        if key and objects.compression is not None:
+            whole[key] = objects.encoded(values)
         else:
-            array[region] = values
-    storage.put_all(objects)
+            objects.array[region] = values
+    storage.put_all(whole)
 
 
-def chunk_key(array: Any, region: tuple[slice, ...]) -> str | None:
-    """Of the one object that holds `region` of its leading dimensions, if one does."""
-    position = _position(array, region)
-    if position is None or array.shards:
-        return None
-    return f"{array.path}/{array.metadata.encode_chunk_key(position)}"
-
-
-def _position(array: Any, region: tuple[slice, ...]) -> tuple[int, ...] | None:
-    """Of the chunk that `region` is. In a cube that a user has rechunked, it may be none."""
-    region += tuple(slice(0, size) for size in array.shape[len(region) :])
-    for part, side, size in zip(region, array.chunks, array.shape, strict=True):
-        if part.start % side or part.stop != min(part.start + side, size):
-            return None
-    return tuple(part.start // side for part, side in zip(region, array.chunks, strict=True))
-
-
-def _has_plain_codecs(array: Any) -> bool:
-    """Whether a chunk is its values in row-major order, little-endian, and then compressed."""
+def _plain_compression(array: Any) -> Zstd | None:
+    """If a chunk is its values in row-major order, little-endian, and then compressed."""
     match getattr(array.metadata, "codecs", ()):
-        case (BytesCodec() as layout, ZstdCodec()):
-            return array.dtype.itemsize == 1 or layout == BytesCodec(endian="little")
-    return False
-
-
-def _encoded(array: Any, values: np.ndarray) -> bytes:
-    """A chunk at the grid's far edge is stored at its full size too."""
-    chunk = np.asarray(values, array.dtype.newbyteorder("<"))
-    if chunk.shape != array.chunks:
-        chunk = np.full(array.chunks, array.fill_value, chunk.dtype)
-        chunk[tuple(map(slice, values.shape))] = values
-    compression = array.metadata.codecs[-1]
-    return Zstd(compression.level, compression.checksum).encode(chunk.ravel())
+        case (BytesCodec() as layout, ZstdCodec() as compression):
+            if array.dtype.itemsize == 1 or layout == BytesCodec(endian="little"):
+                return Zstd(compression.level, compression.checksum)
+    return None

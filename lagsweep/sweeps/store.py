@@ -17,7 +17,7 @@ from lagsweep.sweeps.blank import blank_cube
 from lagsweep.sweeps.checking import CheckedStore, DamagedChunk
 from lagsweep.sweeps.chunks import Chunks
 from lagsweep.sweeps.creation import establish, has_labels
-from lagsweep.sweeps.objects import chunk_key, write_chunks
+from lagsweep.sweeps.objects import Objects, write_chunks
 from lagsweep.sweeps.root import MANIFEST, Root
 from lagsweep.sweeps.storage import storage_at
 from lagsweep.sweeps.storage.base import ROOT, Gone, lost, side_by_side
@@ -101,6 +101,7 @@ class Cube:
             for name, array in self.group.arrays()
             if not (_is_coordinate(array) or name in on_point)
         }
+        self._objects = {name: Objects(array) for name, array in self.arrays.items()}
         regime = self.arrays["regime"]
         self.chunks = Chunks(regime.shape, regime.chunks)
         self._damaged: set[int] = set()
@@ -135,7 +136,7 @@ class Cube:
             regimes = np.asarray(self.arrays["regime"][region])
             if (regimes == Regime.PENDING).any():
                 return None
-            keys = (chunk_key(self.arrays[name], region) for name in self._figures)
+            keys = (self._objects[name].key(region) for name in self._figures)
             side_by_side(self.store.read, filter(None, keys))
         except DamagedChunk:
             self._damaged.add(index)
@@ -154,12 +155,12 @@ class Cube:
         """
         self.store.current_root()  # raises if the cube has gone
         region = self.chunks.region(index)
-        regime = self.arrays["regime"]
+        regime = self._objects["regime"]
         storage = self.store.storage
-        if index in self._damaged and (key := chunk_key(regime, region)):
+        if index in self._damaged and (key := regime.key(region)):
             storage.delete(key)  # or a kill could leave old labels with new figures
         figures = sorted(values.keys() & self._figures)
-        write_chunks(storage, region, ((self.arrays[name], values[name]) for name in figures))
+        write_chunks(storage, region, ((self._objects[name], values[name]) for name in figures))
         write_chunks(storage, region, [(regime, values["regime"])])
 
     def releases(self) -> list[str]:

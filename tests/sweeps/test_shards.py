@@ -13,7 +13,7 @@ from lagsweep import running
 from lagsweep.schemas.loading import load
 from lagsweep.sweeps import shard as shard_module
 from lagsweep.sweeps import sweep as sweep_module
-from lagsweep.sweeps.objects import write_chunks
+from lagsweep.sweeps.objects import Objects, write_chunks
 from lagsweep.sweeps.shard import Report
 from lagsweep.sweeps.storage.folder import Folder
 from lagsweep.sweeps.store import Cube
@@ -156,5 +156,5 @@ def test_whole_chunks_read_back_in_any_layout(tmp_path, dtype, layout):
     array = zarr.create_array(tmp_path, name="a", shape=(5, 2), dtype=dtype, **layout)
     values = (np.arange(10).reshape(2, 5).T % 3).astype(dtype)
     for rows in (slice(0, 3), slice(3, 5)):
-        write_chunks(Folder(str(tmp_path)), (rows,), [(array, values[rows])])
+        write_chunks(Folder(str(tmp_path)), (rows,), [(Objects(array), values[rows])])
     np.testing.assert_array_equal(zarr.open_array(tmp_path / "a")[:], values)

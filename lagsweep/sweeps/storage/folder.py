@@ -91,12 +91,14 @@ class Folder(Storage):
         Paths are strings here: pathlib would hold the GIL for longer than the disk takes.
         """
         ending = f".{uuid.uuid4().hex}.partial"
-        paths = [os.path.join(self._path, key) for key in objects]
-        folders = [os.path.join(self._path, folder) for folder in _folders_above(objects)]
+        root = str(self._path)
+        paths = [f"{root}/{key}" for key in objects]
+        folders = [f"{root}/{folder}" for folder in _folders_above(objects)]
         try:
             for folder in folders:
                 if not os.path.isdir(folder):
-                    Path(folder).mkdir(exist_ok=True)
+                    with suppress(FileExistsError):
+                        os.mkdir(folder)
             with ExitStack() as stack:
                 files = [stack.enter_context(open(path + ending, "wb")) for path in paths]
                 for file, content in zip(files, objects.values(), strict=True):
@@ -107,7 +109,7 @@ class Folder(Storage):
             for path in paths:
                 publish(path + ending, path)
             # All of them, since another writer may have made one and not yet flushed it.
-            for folder in (str(self._path), *folders):
+            for folder in (root, *folders):
                 _flush_folder(folder)
         except OSError as error:
             for path in paths:
