@@ -48,13 +48,15 @@ def label_safely(
     parameters: np.ndarray,
     checkpoint: Checkpoint = lambda: None,
     tally: Tally | None = None,
+    uses_engine: bool = True,
 ) -> Labelled:
     """Labels some of a sweep's cells, (parameters, cells). The CPU checks a sample of a device's.
 
     Whatever `checkpoint` raises passes through.
     """
     if not isinstance(backend, CudaBackend):
-        return _label(problem, start_integrator(problem, backend, checkpoint), parameters, tally)
+        integrator = start_integrator(problem, backend, checkpoint)
+        return _label(problem, replace(integrator, uses_engine=uses_engine), parameters, tally)
     with _faults_of(backend, checkpoint) as watched:
         integrator = start_integrator(problem, backend, watched)
         integrator.hands_back = labels_in_kernel(integrator, problem.measures)

@@ -36,8 +36,8 @@ Values = dict[str, np.ndarray]
 
 def labels_in_kernel(integrator: Integrator, measure: Collection[str] = ()) -> bool:
     """Whether cells are first offered to the engine."""
-    compiled = isinstance(integrator.backend, CompiledBackend)
-    return compiled and not beyond_the_engine(integrator.program, integrator.solver, measure)
+    offered = integrator.uses_engine and isinstance(integrator.backend, CompiledBackend)
+    return offered and not beyond_the_engine(integrator.program, integrator.solver, measure)
 
 
 def label_cells(
@@ -75,7 +75,7 @@ def _label_by_any_route(
     integrator: Integrator, parameters: np.ndarray, measure: Collection[str], tally: Tally | None
 ) -> Values:
     if integrator.program.system.gamma_delays:
-        return _label_with_helper_states(integrator, parameters, measure, tally, label_cells)
+        return _label_with_helper_states(integrator, parameters, measure, tally)
     if integrator.program.system.spatial:
         return _label_on_two_meshes(integrator, parameters, measure, tally)
     backend = integrator.backend
@@ -86,17 +86,15 @@ def _label_by_any_route(
     values = label_in_kernel(integrator, parameters, tally)
     left = np.flatnonzero(values["regime"] == Regime.PENDING)
     if left.size and not integrator.hands_back:
-        finish = label_on_host if backend.cpu is backend else _label_by_any_route
-        on_cpu = replace(integrator, backend=backend.cpu)
-        _fill(values, left, finish(on_cpu, parameters[:, left], (), tally))
+        on_cpu = replace(integrator, backend=backend.cpu, uses_engine=backend.cpu is not backend)
+        _fill(values, left, _label_by_any_route(on_cpu, parameters[:, left], (), tally))
     return values
 
 
 def label_by_classifier(integrator: Integrator, parameters: np.ndarray) -> Values:
     """As `label_cells`, with no engine, measure or finer mesh."""
-    if integrator.program.system.gamma_delays:
-        return _label_with_helper_states(integrator, parameters, (), None, label_on_host)
-    return _minding_edges(label_on_host, integrator, parameters, (), None)
+    route = label_on_host if integrator.program.system.spatial else _label_by_any_route
+    return _minding_edges(route, replace(integrator, uses_engine=False), parameters, (), None)
 
 
 @np.errstate(all="ignore")
@@ -115,17 +113,13 @@ def _label_on_two_meshes(
 
 
 def _label_with_helper_states(
-    integrator: Integrator,
-    parameters: np.ndarray,
-    measure: Collection[str],
-    tally: Tally | None,
-    route: Callable[..., Values],
+    integrator: Integrator, parameters: np.ndarray, measure: Collection[str], tally: Tally | None
 ) -> Values:
     values = blank_cells(parameters.shape[1], integrator.program.system, measure)
 
     def label(group: Group) -> np.ndarray:
         counted = values["regime"][group.cells[0]] != Regime.PENDING
-        found = route(group.integrator, group.parameters, measure, None if counted else tally)
+        found = label_cells(group.integrator, group.parameters, measure, None if counted else tally)
         found = without_helpers(group, parameters[:, group.cells], found)
         _fill(values, group.cells, found)
         n_states = integrator.program.layout.states

@@ -2,39 +2,71 @@
 
 import time
 from collections import deque
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import Reason, Regime
 from lagsweep.sweeps.chunks import Chunks
-from lagsweep.sweeps.shard import Values
-from lagsweep.sweeps.sizing import Pace
+from lagsweep.sweeps.shard import Shard, Values
 
-# The classifier's rounds cost a third of a second however few the cells. So fewer than this wait
-# for company, while others are being done.
-_FEWEST_CELLS = 1024
+# Cells in a shard, for a second of steps or less. The classifier's rounds add a fifth of a
+# second however few the cells, so fewer wait for company while another shard is out.
+_USUAL_CELLS = 2048
+_SLOW_CELLS = 128
 _MOST_BYTES = 2**30  # past which a device waits for the cores
 
 _Part = tuple[int, np.ndarray]  # a chunk, and some row-major places within it
+
+
+@dataclass
+class _Queue:
+    shard_cells: int
+    parts: deque[_Part] = field(default_factory=deque)
+    n_cells: int = 0
+
+    @property
+    def n_shards(self) -> float:
+        return self.n_cells / self.shard_cells
+
+    def add(self, index: int, cells: np.ndarray) -> None:
+        if (places := np.flatnonzero(cells)).size:
+            self.parts.append((index, places))
+            self.n_cells += len(places)
+
+    def take(self) -> list[_Part]:
+        taken = []
+        wanted = min(self.shard_cells, self.n_cells)
+        self.n_cells -= wanted
+        while wanted > 0:
+            index, places = self.parts.popleft()
+            if len(places) > wanted:
+                self.parts.appendleft((index, places[wanted:]))
+            taken.append((index, places[:wanted]))
+            wanted -= len(places)
+        return taken
 
 
 class HandedBack:
     """Not thread-safe."""
 
     def __init__(self, chunks: Chunks) -> None:
-        self.pace = Pace()
         self._chunks = chunks
         self._values: dict[int, Values] = {}
         self._bytes = 0
-        self._waiting: deque[_Part] = deque()
-        self._n_waiting = 0
+        self._usual = _Queue(_USUAL_CELLS)
+        self._slow = _Queue(_SLOW_CELLS)
         self._out: dict[tuple[int, ...], list[_Part]] = {}  # by the cells of their shard
-        self._n_taken = 0
+        self._n_taken = 0  # shards
         self._first_taken = 0.0
 
     @property
+    def _longer(self) -> _Queue:
+        return max(self._usual, self._slow, key=lambda queue: queue.n_shards)
+
+    @property
     def is_due(self) -> bool:
-        return self._n_waiting >= (_FEWEST_CELLS if self._out else 1)
+        return self._longer.n_shards >= 1 if self._out else self._longer.n_cells > 0
 
     @property
     def is_full(self) -> bool:
@@ -42,35 +74,31 @@ class HandedBack:
 
     @property
     def seconds_left(self) -> float:
-        """Rather too few, since the cells being labelled count as done."""
+        """Rather too few, since the shards that are out count as done."""
+        n_waiting = self._usual.n_shards + self._slow.n_shards
         so_far = time.monotonic() - self._first_taken
-        return so_far * self._n_waiting / self._n_taken if self._n_taken else 0.0
+        return so_far * n_waiting / self._n_taken if self._n_taken else 0.0
 
     def add(self, index: int, values: Values) -> None:
-        places = np.flatnonzero(values["regime"] == Regime.PENDING)
         # Copies, which let the rest of their shard go, and are in C order and writable.
         self._values[index] = {name: array.copy() for name, array in values.items()}
         self._bytes += _size(values)
-        self._waiting.append((index, places))
-        self._n_waiting += len(places)
+        is_pending = values["regime"] == Regime.PENDING
+        is_slow = values["reason"] == Reason.MAX_STEPS
+        self._slow.add(index, is_pending & is_slow)
+        self._usual.add(index, is_pending & ~is_slow)
 
-    def take(self, cores: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """For a shard: its chunks, and its cells as positions in the grid."""
-        wanted = int(max(_FEWEST_CELLS, self.pace.shard_cells(self._n_waiting, cores)))
-        parts = []
-        while self._waiting and wanted:
-            index, places = self._waiting.popleft()
-            if len(places) > wanted:
-                self._waiting.appendleft((index, places[wanted:]))
-            parts.append((index, places[:wanted]))
-            wanted = max(0, wanted - len(places))
+    def take(self, empty: Shard) -> Shard:
+        """That shard, with cells to finish."""
+        self._n_taken += 1
+        self._first_taken = self._first_taken or time.monotonic()
+        queue = self._longer
+        parts = queue.take()
         positions = [self._chunks.cells(index).ravel()[places] for index, places in parts]
         cells = tuple(np.concatenate(positions).tolist())
         self._out[cells] = parts
-        self._n_waiting -= len(cells)
-        self._n_taken += len(cells)
-        self._first_taken = self._first_taken or time.monotonic()
-        return tuple(index for index, _ in parts), cells
+        chunks = tuple(index for index, _ in parts)
+        return replace(empty, chunks=chunks, cells=cells, is_slow=queue is self._slow)
 
     def fill(self, cells: tuple[int, ...], found: Values) -> dict[int, Values]:
         """Takes in a shard's cells. Returns the chunks that are now whole, and forgets them."""

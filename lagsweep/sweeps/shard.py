@@ -65,6 +65,7 @@ class Shard:
     work: Work = Work.LABEL
     device: str = ""  # the identity of the one to use; empty for the CPU
     cells: tuple[int, ...] = ()  # those to finish, as positions in the grid
+    is_slow: bool = False  # each of those took more steps than the engine gives a cell
     worker: str = field(default="", compare=False)  # that it was made for
     cores: int = field(default=1, compare=False)  # that a device would have to outrun
     untouched: bool = field(default=False, compare=False)  # none of its chunks can be done already
@@ -152,7 +153,7 @@ def label_shard(
         return Report(audit=audit_sample(problem, sample, cpu, checkpoint))
     if shard.work == Work.FINISH:
         report = Report()
-        report.finished = _label(problem, cpu, np.array(shard.cells), report, checkpoint, tally)
+        report.finished = _label(shard, cpu, np.array(shard.cells), report, checkpoint, tally)
         return report
     return _label_chunks(shard, problem, cpu, cube, checkpoint, tally)
 
@@ -188,7 +189,7 @@ def _on_device(
 
 
 def _label(
-    problem: Problem,
+    shard: Shard,
     backend: Backend,
     cells: np.ndarray,
     report: Report,
@@ -196,10 +197,12 @@ def _label(
     tally: Tally | None,
 ) -> Values:
     """Notes in the report what they cost."""
+    problem = _problem(shard.spec)
     if backend.name != "cuda":
         start_integrator(problem, backend)  # building the kernel is no part of the cells' cost
     started = perf_counter()
-    labelled = label_safely(problem, backend, problem.cells(cells), checkpoint, tally)
+    parameters = problem.cells(cells)
+    labelled = label_safely(problem, backend, parameters, checkpoint, tally, not shard.is_slow)
     report.computed = int((labelled.values["regime"] != Regime.PENDING).sum())
     report.statistics = labelled.statistics
     report.labelling_seconds = perf_counter() - started
@@ -231,7 +234,7 @@ def _label_chunks(
     taken, values = _take_old_cells(shard, problem, flat, report)
     left = np.delete(flat, taken) if taken.size else flat
     if left.size:
-        computed = _label(problem, backend, left, report, checkpoint, tally)
+        computed = _label(shard, backend, left, report, checkpoint, tally)
         values = _interleaved(computed, values, taken) if taken.size else computed
         report.backend = backend.name
     for index, own in _by_chunk(values, pending):

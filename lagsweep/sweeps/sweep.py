@@ -194,8 +194,7 @@ class Sweep:
                 self.crew.preparing.add(worker)
                 return replace(shard, where=None, device=device, cores=cores)
             if work == Work.FINISH:
-                chunks, cells = self.handed_back.take(cores)
-                return replace(shard, where=None, chunks=chunks, cells=cells)
+                return self.handed_back.take(replace(shard, where=None))
             if work == Work.AUDIT:
                 self._audit_is_out = True
                 sample = None if self.where else draw_sample(self.cube, self.problem)
@@ -232,10 +231,9 @@ class Sweep:
 
     def measure(self, shard: Shard, computed: int, seconds: float) -> None:
         """Takes in what a shard's labelling cost, which is known before it has been written."""
-        if computed and not shard.device:
+        if computed and shard.work == Work.LABEL and not shard.device:
             with self._lock:
-                pace = self.handed_back.pace if shard.work == Work.FINISH else self._pace
-                pace.measure(computed, seconds)
+                self._pace.measure(computed, seconds)
 
     def record(
         self,

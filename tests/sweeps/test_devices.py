@@ -2,7 +2,6 @@
 
 import threading
 
-import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client
@@ -10,7 +9,9 @@ from distributed import Client
 import lagsweep
 from lagsweep import running
 from lagsweep.kernels import fallback
+from lagsweep.kernels.integrate import integrator
 from lagsweep.kernels.integrate.backends import cuda
+from lagsweep.schemas.cube import blank_cells
 from lagsweep.schemas.errors import BackendError
 from lagsweep.schemas.loading import load
 from lagsweep.sweeps import chunks, handed_back, shard, sizing
@@ -91,7 +92,7 @@ def test_cores_take_what_is_handed_back(
 ):
     attach()
     monkeypatch.setattr(cuda, "_MOST_STEPS", 500)
-    monkeypatch.setattr(handed_back, "_FEWEST_CELLS", 2)  # so that a chunk's are split up
+    monkeypatch.setattr(handed_back, "_USUAL_CELLS", 2)  # so that a chunk's are split up
     cube = lagsweep.run(SPEC, tmp_path / "cube" if is_stored else None, backend="cuda", **place)
     xr.testing.assert_allclose(cube, expected, rtol=1e-9)
     assert cube.attrs["backend"] == "cuda"
@@ -117,10 +118,26 @@ def test_cells_that_are_done_again_are_handed_back_too(attach, monkeypatch, spec
     xr.testing.assert_allclose(found, wanted, rtol=1e-9)
 
 
+def test_a_cell_too_slow_for_any_engine_goes_straight_to_the_classifier(attach, monkeypatch):
+    attach()
+    monkeypatch.setattr(integrator, "WORTH_A_CHANGE", 1000)
+    kinds = []
+    take = handed_back.HandedBack.take
+
+    def noted(*arguments):
+        kinds.append((found := take(*arguments)).is_slow)
+        return found
+
+    monkeypatch.setattr(handed_back.HandedBack, "take", noted)
+    found, wanted = (lagsweep.run(SPEC, backend=one, workers=1) for one in ("cuda", "native"))
+    xr.testing.assert_allclose(found, wanted, rtol=1e-9)
+    assert set(kinds) == {True}
+
+
 def test_a_cluster_joins_when_much_is_handed_back(attach, labelled, expected, monkeypatch):
     attach()
     monkeypatch.setattr(cuda, "_MOST_STEPS", 200)
-    monkeypatch.setattr(handed_back, "_FEWEST_CELLS", 1)
+    monkeypatch.setattr(handed_back, "_USUAL_CELLS", 1)
     monkeypatch.setattr(running, "_WORTH_A_CLUSTER_SECONDS", 1e-9)
     monkeypatch.setattr(running, "_MOST_THREADS", 1)
     finishers = set()
@@ -147,7 +164,8 @@ def test_a_device_waits_while_too_much_is_handed_back(monkeypatch):
     sweep.crew.assign("owner", ["device"])
     sweep.record(sweep.next_shard(1, "owner"), Report(), "owner")
     first = sweep.next_shard(1, "owner")
-    pending = {i: {"regime": np.full_like(sweep.cube.chunks.cells(i), -1)} for i in first.chunks}
+    system = sweep.problem.system
+    pending = {i: blank_cells(sweep.cube.chunks.size(i), system, ()) for i in first.chunks}
     sweep.record(first, Report(unfinished=pending), "owner")
     assert sweep.next_shard(1, "owner").work == Work.FINISH
     assert sweep.cells_left and sweep.next_shard(1, "owner") is None

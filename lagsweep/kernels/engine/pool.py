@@ -28,7 +28,7 @@ from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.integrate.rest import starts_at_rest
 from lagsweep.kernels.integrate.slots import Counter, Slots
 from lagsweep.kernels.integrate.start import history_resolution, time_scale
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import Reason, Regime
 from lagsweep.schemas.spec import Solver
 
 # The roots' matrices lie in a stack frame. With more entries, the host's share is small anyway.
@@ -125,7 +125,10 @@ class Pool:
         return True
 
     def run(self) -> dict[str, np.ndarray]:
-        """The cube's variables. A cell that is handed back is `pending`."""
+        """The cube's variables. A cell that is handed back is `pending`.
+
+        Its `reason` is `max_steps` if it is so slow that the engine would on any backend.
+        """
         program = self.integrator.program
         statistics = self.integrator.statistics
         n_cells = self.parameters.shape[1]
@@ -136,8 +139,11 @@ class Pool:
             self._admit(first, fresh, last=first + size >= n_cells)
             statistics.kernel_seconds += perf_counter() - started
         values = by_name(self.results, program.layout.states)
-        statistics.steps += int(values.pop("steps").sum())
-        return {name: self.backend.download(array) for name, array in values.items()}
+        values = {name: self.backend.download(array) for name, array in values.items()}
+        steps = values.pop("steps")
+        statistics.steps += int(steps.sum())
+        values["reason"][steps > self.integrator.most_explicit_steps] = Reason.MAX_STEPS
+        return values
 
     def count(self) -> tuple[int, int]:
         """Between launches: the cells that have their verdict, and the steps of all."""

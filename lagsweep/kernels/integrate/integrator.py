@@ -46,6 +46,7 @@ class Integrator:
     statistics: Statistics = field(default_factory=Statistics)
     kept_lags: float = KEPT_LAGS[0]
     counts_roots: bool = True  # by the backend's argument principle; else by collocation alone
+    uses_engine: bool = True  # where that has the rules
     hands_back: bool = False  # cells that the engine does not finish are left `pending`
 
     @property
