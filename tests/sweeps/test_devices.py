@@ -9,7 +9,7 @@ from distributed import Client
 import lagsweep
 from lagsweep import running
 from lagsweep.kernels import fallback
-from lagsweep.kernels.integrate import integrator
+from lagsweep.kernels.engine import pool
 from lagsweep.kernels.integrate.backends import cuda
 from lagsweep.schemas.cube import blank_cells
 from lagsweep.schemas.errors import BackendError
@@ -120,7 +120,7 @@ def test_cells_that_are_done_again_are_handed_back_too(attach, monkeypatch, spec
 
 def test_a_cell_too_slow_for_any_engine_goes_straight_to_the_classifier(attach, monkeypatch):
     attach()
-    monkeypatch.setattr(integrator, "WORTH_A_CHANGE", 1000)
+    monkeypatch.setattr(pool, "WORTH_A_CHANGE", 1000)
     kinds = []
     take = handed_back.HandedBack.take
 

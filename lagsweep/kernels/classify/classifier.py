@@ -6,6 +6,7 @@ Every choice is made per cell from that cell's own trajectory, so no result depe
 import numpy as np
 
 from lagsweep.kernels.classify.attraction import attracts, beside_invariant_set, in_doubt
+from lagsweep.kernels.classify.creep import follow_creep
 from lagsweep.kernels.classify.cycles import CycleEvidence, Movement, MovingVerdict
 from lagsweep.kernels.classify.equilibrium import EquilibriumEvidence
 from lagsweep.kernels.classify.floquet import LockedOrbits
@@ -284,6 +285,7 @@ class Classifier:
         schedule = self.schedule
         wanders = wanders & np.isnan(self.shortcut.last_move[cells])
         moved = self.shortcut.advance(window, schedule.tolerance[cells], self.may_take_shortcut)
+        moved |= follow_creep(self.batch, window)
         restore_totals(self.batch, cells)
         self.approached.forget(cells[moved])
         self.invasion.reseed(cells)

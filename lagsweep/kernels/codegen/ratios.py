@@ -66,13 +66,13 @@ class Ratios:
         return np.asarray((after > before).any(axis=0))
 
     def scale_of_neighbours(self, zero: np.ndarray, log_scales: np.ndarray) -> np.ndarray:
-        """For each `zero` state, the largest log scale in its denominators; -inf for the rest."""
-        found = np.full_like(log_scales, -np.inf)
+        """For each `zero` state, the lowest log scale of its denominators. Infinite if none."""
+        found = np.full_like(log_scales, np.inf)
         for denominator in self.denominators:
             states = list(self.scaling.states_in(denominator))
             largest = np.where(zero, -np.inf, log_scales)[states].max(axis=0)
-            found[states] = np.maximum(found[states], largest)
-        return np.where(zero, found, -np.inf)
+            found[states] = np.minimum(found[states], np.nan_to_num(largest, neginf=np.inf))
+        return np.where(zero, found, np.inf)
 
     def shares(self, log_sizes: np.ndarray, x: np.ndarray, parameters: np.ndarray) -> np.ndarray:
         """(terms, cells): the logarithm of each term of each sum, over the largest in that sum.

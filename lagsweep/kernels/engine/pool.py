@@ -24,7 +24,7 @@ from lagsweep.kernels.engine.source import (
     occupant_width,
 )
 from lagsweep.kernels.integrate.backends.base import CompiledBackend, ScalarKernel
-from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.integrate.integrator import WORTH_A_CHANGE, Integrator
 from lagsweep.kernels.integrate.rest import starts_at_rest
 from lagsweep.kernels.integrate.slots import Counter, Slots
 from lagsweep.kernels.integrate.start import history_resolution, time_scale
@@ -142,7 +142,7 @@ class Pool:
         values = {name: self.backend.download(array) for name, array in values.items()}
         steps = values.pop("steps")
         statistics.steps += int(steps.sum())
-        values["reason"][steps > self.integrator.most_explicit_steps] = Reason.MAX_STEPS
+        values["reason"][steps > WORTH_A_CHANGE] = Reason.MAX_STEPS
         return values
 
     def count(self) -> tuple[int, int]:
@@ -160,7 +160,7 @@ class Pool:
         """Runs until these cells are all in the pool, and after the last, until it is empty."""
         slots = self.slots
         solver = self.integrator.solver
-        most_steps = min(self.capacity.most_steps, self.integrator.most_explicit_steps)
+        most_steps = min(self.capacity.most_steps, WORTH_A_CHANGE)
         n_slots = len(slots.queue)
         n_fresh = rows.shape[1]
         fresh = self.backend.arrays.asarray(rows)

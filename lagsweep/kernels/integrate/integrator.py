@@ -14,7 +14,8 @@ from lagsweep.kernels.integrate.steppers.choice import stepper_for
 from lagsweep.schemas.spec import Solver
 
 # Under `auto`, only a cell that takes this many explicit steps may change its method. Ordinary
-# cells take a few thousand, and so never wait for a second kernel to be compiled.
+# cells take a few thousand, and so never wait for a second kernel to be compiled. The
+# classifier then takes over from the engine.
 WORTH_A_CHANGE = 32_768
 # A tracked history is kept for so many of the longest lag so far. No bound on a lag is known ahead,
 # so a cell that reads further back is done again with the next.
@@ -66,11 +67,6 @@ class Integrator:
     def stepper(self) -> type[Stepper]:
         """The one that cells start with."""
         return stepper_for(self.first_program)
-
-    @property
-    def most_explicit_steps(self) -> float:
-        """Up to which a cell is sure to keep the explicit method."""
-        return {"auto": WORTH_A_CHANGE, "explicit": math.inf, "stiff": 0}[self.solver.method]
 
     @property
     def h_max(self) -> float:

@@ -102,7 +102,7 @@ class Scales:
         lift = np.where(falling, np.clip(_AFTER_FALLING - largest, 0, most), 0)
         lift = np.where(rising, np.maximum(_AFTER_RISING - present, log_scales), lift)
         # A state that is exactly zero has any scale, and must not set that of its denominator.
-        zero = np.isneginf(largest) & ~logarithmic
+        zero = np.isneginf(present) & (np.isneginf(largest) | logarithmic)
         shared = program.ratios.scale_of_neighbours(zero, log_scales - lift)
         lift = np.where(np.isfinite(shared), np.minimum(log_scales - shared, most), lift)
         self._multiply(cells, lift)

@@ -190,6 +190,9 @@ struct Method {
       inside[i] = fused(-step.inv_h, step.interpolant[i].slope(MIDDLE), inside[i]);
     factors.solve(inside);
     FOR_COMPONENTS(i, COMPONENTS) step.error[i] = v_max(v_abs(at_end[i]), v_abs(inside[i]));
+    FOR_COMPONENTS(i, COMPONENTS)
+      if (KIND[i] == LOG)
+        step.error[i] = v_max(fused(-LOG_ROUNDING, v_abs(y[i]), step.error[i]), 0.0);
     step.error[0] = step.error[0] + select(factors.sign < 0.0, OUTGROWN, 0.0);
   }
 

@@ -90,6 +90,8 @@ class Steinebach(Stepper):
     LEAST_NUDGE = 1e-10
     # The error given to a step that would turn a growing mode into a decaying one.
     OUTGROWN = 1e100
+    # Of a logarithm: so much of its error is rounding. In a deep trough that exceeds any tolerance.
+    LOG_ROUNDING = 1e-15
 
     program: StiffProgram
 
@@ -128,6 +130,8 @@ class Steinebach(Stepper):
         middle = self._rates(step, state.t + self.MIDDLE * step.h, halfway, early)
         inside = factors.solve(middle - slope(step.interpolant, self.MIDDLE) / step.h)
         step.error = np.maximum(np.abs(k[-1]), np.abs(inside))
+        logs = self.program.coordinates.kind == Kind.LOG
+        step.error[logs] = np.maximum(step.error - self.LOG_ROUNDING * np.abs(halfway), 0)[logs]
         step.error[0] += np.where(factors.outgrown, self.OUTGROWN, 0)
         if overlapping.any():
             self._calm_residual(step, factors, overlapping)
