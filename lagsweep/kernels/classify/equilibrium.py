@@ -42,6 +42,7 @@ _SAME_EQUILIBRIUM = 1e-9  # Newton's method is good to a hundredth of this
 _SHRINKING = 0.5  # per round
 _SLOWEST_PACE = 0.95  # per round: the least shrinking that a verdict on a spiral rests on
 _UNDERFLOWED = 1e-90  # a distance so small may no longer be seen to shrink
+_E_FOLDS_HELD = 50  # in which a rounding error would have grown to any size
 _NOT_GROWING = 1 + 1e-12  # but for rounding
 _NONZERO = 1e-300
 
@@ -126,6 +127,12 @@ class EquilibriumEvidence:
             roots.unstable & arrived & still & (window.relative_amplitude == 0).all(axis=0)
         )
         self.stuck[cells] &= self._motionless(cells)
+        # An exact symmetry keeps the trajectory from a root across it, which rounding would wake.
+        held = roots.unstable & arrived & still
+        if held.any():
+            held &= self._symmetric(cells, absent)
+        self.stuck[cells] &= ~held
+        held &= roots.deciding.real * window.duration > _E_FOLDS_HELD
         afar = distances.afar.any(axis=0)
         arrived &= roots.stable & (still | ~roots.continuum) & ~afar
         # Exactly on a boundary the root decides nothing, and only the closing in counts.
@@ -133,10 +140,10 @@ class EquilibriumEvidence:
         closing &= in_pace
         # From afar, only a node is sure not to be overshot.
         closing &= ~afar | (roots.stable & (roots.deciding.imag == 0) & ~roots.continuum)
-        bound = near & (arrived | closing) & (absent | ~singular).all(axis=0)
+        bound = near & (arrived | closing | held) & (absent | ~singular).all(axis=0)
 
         outer = np.where(window.ceiling - x > x - window.floor, window.ceiling, window.floor)
-        regular = bound & ~roots.continuum & ~singular.any(axis=0) & (distances.largest > 0)
+        regular = bound & ~held & ~roots.continuum & ~singular.any(axis=0) & (distances.largest > 0)
         linear = regular & roots.stable
         if linear.any():
             # The rate of a state that dies out vanishes with it, and `way_is_clear` judges that.
@@ -226,6 +233,20 @@ class EquilibriumEvidence:
         same = (now == self.log_size[:, cells]).all(axis=0)
         self.log_size[:, cells] = now
         return np.asarray(same)
+
+    def _symmetric(self, cells: np.ndarray, absent: np.ndarray) -> np.ndarray:
+        """Whether states that have moved are exactly alike, and not just by having come close."""
+        batch = self.batch
+        if batch.layout.points > 1:
+            return np.zeros(len(cells), bool)
+        start = batch.start[:, cells]
+        now = batch.state(cells)
+        has_moved = ~absent & ~np.isclose(batch.plain(now, cells), start, _ARRIVED, 0)
+        first, second = np.triu_indices(len(now), 1)
+        alike = (now[first] == now[second]) & has_moved[first]
+        return np.asarray(
+            alike.any(axis=0) & ~(alike & (start[first] != start[second])).any(axis=0)
+        )
 
     def _keep_pace(
         self, cells: np.ndarray, distances: _Distances, absent: np.ndarray

@@ -220,3 +220,27 @@ def test_a_fractional_power_of_a_state_that_rose_from_zero(backend):
     cube = sweep(model, backend=backend, grid={"tau": [0.3, 1.041], "k": span(0.5, 3, 50)})
     assert labels(cube) == [["steady"] * 50] * 2
     np.testing.assert_allclose(cube.maximum, np.tile([1, 0.5], (2, 50, 1)))
+
+
+@both_routes
+def test_exactly_equal_rivals_come_to_rest_where_any_lead_would_part_them(solver):
+    equations = {"x": "x*(1 - x(t - 0.3) - 2*y(t - 0.3))", "y": "y*(1 - y(t - 0.3) - 2*x(t - 0.3))"}
+    model = inline(equations, {"x": 0.1, "y": "0.1 + lead"}, prey=["x", "y"])
+    cube = sweep(model, grid={"lead": [0, 1e-6]}, solver=solver)
+    assert labels(cube) == ["steady", "steady"]
+    np.testing.assert_allclose(cube["mean"], [[1 / 3, 1 / 3], [0, 1]], atol=1e-9)
+    assert cube.growth_rate[0] > 0
+
+
+def test_an_absent_predator_in_two_ratios_sets_the_scale_of_neither():
+    equations = {
+        "x": "-x - x*y/(y + x)",
+        "y": "y*(x/(y + x) - 0.5) - y*z/(z + y)",
+        "z": "z*(1 - z(t - 1)) - 0.001*z*w",
+        "w": "-0.001*w",
+    }
+    model = inline(equations, {"x": 1, "y": 0, "z": 0.5, "w": 1}, prey=["x", "z"], predators=["y"])
+    with pytest.warns(RuntimeWarning, match="starts at zero"):
+        cube = sweep(model, solver={"t_max": 1e5})
+    assert labels(cube) == "predator_free"
+    np.testing.assert_allclose(cube["mean"], [0, 0, 1, 0], atol=1e-9)

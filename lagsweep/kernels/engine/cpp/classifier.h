@@ -40,6 +40,7 @@ struct Classifier {
     path.hard |= solvable && path.steps() > orbit::STEPS_BEFORE_SOLVING;
     path.hard |= out_of_budget && window.n_returns >= cycles::SOME_RETURNS;
     if (approached.stuck || out_of_budget) {
+      path.hard |= approached.near && approached.spectrum.unstable();  // a symmetry may hold it
       give_up(path, window, result);
       return true;
     }

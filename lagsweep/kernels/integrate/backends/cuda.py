@@ -7,7 +7,6 @@ device, and the cells' state is copied up and back in a compact block.
 
 import hashlib
 import importlib
-import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -47,7 +46,8 @@ _REGISTER_GRAIN = 8  # a thread's registers are allotted in multiples of this
 _SLOTS_PER_THREAD = 4  # so that a thread whose stretch ends finds another in the queue
 _TURNS = 256  # of a launch; a cell whose stretch has ended waits for the rest of them
 _MOST_RECORDS = 256  # of a history, for which every slot has room
-_MOST_STEPS = math.inf  # beyond the engine's own limit; other shards fill the device meanwhile
+# As many as the engine gives a cell anywhere. Other shards fill the device while it takes them.
+_MOST_STEPS = 32_768
 _FRESH_CELLS = 32_768  # about what the cheapest cells free in a launch
 # As on the CPU, every fused multiply-add is written out.
 NVRTC_OPTIONS = ("--fmad=false",)
