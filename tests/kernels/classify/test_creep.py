@@ -47,7 +47,8 @@ def test_a_cycle_on_the_way_is_not_passed():
     model = inline(equations, {"x": 0.5, "K": 0.5}, prey="x")
     cube = sweep(model, {"limit": 3.5, "creep": 1e-9})
     assert (labels(cube), reasons(cube)) == ("undecided", "max_steps")
-    assert cube["mean"].sel(state="K").item() == pytest.approx(2 - np.sqrt(4 - np.pi), rel=5e-3)
+    hopf = 2 - np.sqrt(4 - np.pi)
+    assert hopf < cube["mean"].sel(state="K") < hopf + 1e-9 * 3 * cube.t_end
 
 
 def test_a_logarithm_whose_rounding_exceeds_the_tolerance_stalls_no_step():
