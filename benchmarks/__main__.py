@@ -12,6 +12,8 @@ PARTS = (
     "scaling",
     "latency",
     "flagship",
+    "preparing",
+    "stopping",
     "reuse",
     "spatial",
     "stiff",

@@ -24,7 +24,7 @@ from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.loading import SpecLike, load
 from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.spec import Spec
-from lagsweep.sweeps.blank import coordinates
+from lagsweep.sweeps.blank import along_point, coordinates
 from lagsweep.sweeps.locations import location
 from lagsweep.sweeps.opening import open_cube
 from lagsweep.sweeps.retrying import larger_budget
@@ -352,7 +352,7 @@ def _trajectory_dataset(problem: Problem, times: np.ndarray, values: np.ndarray)
     }
     known = coordinates(problem) | {"time": (times, "time")}
     coords = {}
-    for name in (*dims, *problem.points):
+    for name in (*dims, *along_point(problem)):
         ticks, long_name = known[name]
         coords[name] = (
             name if name in dims else problem.point_dim,

@@ -99,7 +99,7 @@ class Client:
         """
         headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
         query = {} if reuse is None else {"reuse": reuse.id if isinstance(reuse, Job) else reuse}
-        body = load(spec).as_dict()
+        body = load(spec).with_remarks()
         response = self._request("POST", "/v1/sweeps", json=body, params=query, headers=headers)
         job = Job(self, response.json()["id"])
         if query and "reuse" not in response.json():

@@ -55,10 +55,10 @@ def write_netcdf(data: xr.Dataset, path: str | os.PathLike[str]) -> None:
 def copy_to_netcdf(data: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Without a warning, for a file that no user sees."""
     data = data.drop_encoding()
-    if "state" in data.coords:
-        # Zarr gives strings of variable width, which NetCDF cannot take.
-        fixed_width = np.array(data["state"].values.tolist())
-        data = data.assign_coords(state=data["state"].copy(data=fixed_width))
+    for name, ticks in dict(data.coords).items():
+        if ticks.dtype.kind in "OT":  # Zarr's strings of variable width, which NetCDF cannot take
+            fixed_width = np.array(ticks.values.tolist())
+            data = data.assign_coords({name: ticks.variable.copy(data=fixed_width)})
     # In memory first, since HDF5 crashes the process when a disk fills.
     content = data.to_netcdf(engine="h5netcdf")
     with whole_file(path) as draft, open(draft, "wb") as file:

@@ -60,6 +60,9 @@ def _print_statements(problem: "Problem") -> None:
         for _, left, right, condition in own:
             sign = "becomes" if section == "events" else "="
             print(f"  {left} {sign} {right}" + (f", {condition}" if condition else ""))
+    for name, (x, y) in model.table_points().items():
+        ends = f"from ({x[0]:g}, {y[0]:g}) to ({x[-1]:g}, {y[-1]:g})"
+        print(f"Table {name}: {len(x):,} points {ends}")
     roles = [
         f"{role} {', '.join(states)}"
         for role in ("prey", "predators", "angles")

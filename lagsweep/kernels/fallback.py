@@ -1,7 +1,7 @@
 """Labels a sweep's cells so that no fault of a device can spoil them."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -100,7 +100,7 @@ def _faults_of(device: CudaBackend, checkpoint: Checkpoint) -> Iterator[Checkpoi
         with device.attached():
             yield watched
     except Exception as error:  # those of CuPy, NVRTC and the driver share no other base
-        if stopped or isinstance(error, SpecError):
+        if stopped or isinstance(error, SpecError | CancelledError):
             raise
         raise DeviceFault(_explain(error, device)) from error
 

@@ -32,6 +32,8 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
     """Checks a spec against its model, which the caller has found."""
     limits.enforce("states", len(model.equations), "equations", "Use fewer states.")
     limits.enforce("states", len(model.outputs | spec.outputs), "outputs", "Use fewer outputs.")
+    n_entries = sum(len(points.x) for points in model.table_points().values())
+    limits.enforce("table_values", n_entries, "tables", "Use fewer points.")
     limits.enforce("events", len(model.events), "events", "Use `every`, or fewer events.")
     source, scattered = scattered_parameters(spec)
     named = len(model.parameters) + len(model.definitions) + len(spec.parameters)
@@ -79,7 +81,11 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
         name=spec.name,
     )
     problem = Problem(resolved, system, fixed, axes, ties=ties)
-    return with_points(problem, spec, scattered, n_points) if scattered else problem
+    if scattered:
+        return with_points(problem, spec, scattered, n_points)
+    if spec.remarks:
+        raise SpecError("they go with `points`. Add those, or remove these.", "remarks")
+    return problem
 
 
 def _lettered(model: Model, spec: Spec, parameters: list[str]) -> Model:
@@ -134,7 +140,7 @@ def _declared(model: Model) -> Model:
         raise SpecError("there are none. Give each state its derivative.", "equations")
     owners: dict[str, str] = {}
     sections: dict[str, Any] = {}
-    for section in ("equations", "parameters", "definitions"):
+    for section in ("equations", "parameters", "definitions", "tables"):
         sections[section] = {}
         for key, value in getattr(model, section).items():
             field = f"{section}.{key[:60]}"
@@ -198,7 +204,7 @@ def _undeclared_parameters(model: Model, spec: Spec, limits: Limits) -> list[str
     A key that is another spelling of a parameter sets that parameter, as `r_0` sets `r0`. But if
     the expressions use both spellings, then both are declared, and they are two parameters.
     """
-    declared = {*model.equations, *model.parameters, *model.definitions, "t"}
+    declared = {*model.equations, *model.parameters, *model.definitions, *model.tables, "t"}
     swept = [*spec.grid, *scattered_parameters(spec)[1]]
     keys = {key.strip() for key in (*spec.parameters, *swept)} - declared
     if not keys:
@@ -219,10 +225,9 @@ def _undeclared_parameters(model: Model, spec: Spec, limits: Limits) -> list[str
     return sorted(found)
 
 
-def may_be_parameter(name: str, model: Model, spec: Spec, limits: Limits) -> bool:
-    """Whether the model or the spec has this name, in any spelling or letter case."""
-    names = {*model.parameters, *spec.parameters, *_names_used(model, spec, limits)}
-    return fold(name).lower() in {fold(known).lower() for known in names}
+def possible_parameters(model: Model, spec: Spec, limits: Limits) -> set[str]:
+    """The names that the model or the spec has, in whatever role."""
+    return {*model.parameters, *spec.parameters, *_names_used(model, spec, limits)}
 
 
 def _names_used(model: Model, spec: Spec, limits: Limits) -> set[str]:

@@ -1,6 +1,5 @@
 """Bytes to plain data: the one place that decodes and parses YAML, JSON and TOML."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -14,40 +13,23 @@ import yaml
 from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.limits import Limits
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_SNIFFED_BYTES = 200
+_ENCODINGS = ("utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _DEEPEST = 16
 _MOST_ALIASED_VALUES = 100_000  # nested aliases can expand a few lines beyond any memory
 _TOO_DEEP = f"the document nests over {_DEEPEST} levels deep. A spec needs at most four."
 
 
-def _likely_encodings(data: bytes) -> list[str]:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return [encoding]
-    # In UTF-16 every second byte of Latin text is zero; which one gives the byte order.
-    start = data[:_SNIFFED_BYTES]
-    if start.count(0) > len(start) / 4:
-        little_endian = start[1::2].count(0) > start[::2].count(0)
-        return ["utf-16-le" if little_endian else "utf-16-be"]
-    return ["utf-8", "cp1252"]
-
-
 def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32 with or without a mark, or else Windows-1252."""
-    for encoding in _likely_encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
-        return text.lstrip("\ufeff").rstrip("\x1a")
-    raise SpecError("the text is in no known encoding. Save it as UTF-8.")
+    """With plain spaces and line ends."""
+    import chardet  # slow to import, and a spec given as data never needs it
+
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
+    try:
+        text = data.decode(found["encoding"] or "")
+    except (LookupError, UnicodeDecodeError):
+        raise SpecError("the text is in no known encoding. Save it as UTF-8.") from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def read_text(path: Path, limits: Limits) -> str:

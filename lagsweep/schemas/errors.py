@@ -10,6 +10,7 @@ LagsweepError
 """
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 _LONGEST_QUOTE = 60  # characters, so that a message fits a line or two
@@ -83,3 +84,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if len(known) > _MOST_CHOICES:
         known = [*known[:_MOST_CHOICES], "..."]
     return f"Choose from: {', '.join(known)}."
+
+
+def note(where: str, what: str) -> None:
+    """Tells of a part of a file that is left out, or is not taken as it stands."""
+    warnings.warn(f"{where}: {what}", RuntimeWarning, stacklevel=2)

@@ -13,6 +13,7 @@ class Limits:
     cells: int = 10**11
     axis_values: int = 10**7
     point_values: int = 5 * 10**7  # of `samples`, which every process holds
+    table_values: int = 100_000  # which are compiled in
     cube_bytes: int = 10**14
     states: int = 512
     parameters: int = 2000

@@ -1,16 +1,16 @@
 """From a path, a mapping or a Spec to a checked Problem."""
 
 from collections.abc import Collection, Mapping, Sequence
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from lagsweep.schemas.building import build_problem, may_be_parameter
+from lagsweep.schemas.building import build_problem, possible_parameters
 from lagsweep.schemas.catalog import catalog_model, catalog_names, in_catalog
 from lagsweep.schemas.checks import check_values
+from lagsweep.schemas.cube import RESERVED_NAMES
 from lagsweep.schemas.documents import parse_document, read_text
 from lagsweep.schemas.errors import SpecError, quoted, suggest
 from lagsweep.schemas.fields import spec_error
@@ -18,11 +18,11 @@ from lagsweep.schemas.language.xppaut.auxiliaries import ALL
 from lagsweep.schemas.language.xppaut.refusals import MAP_SUFFIXES, refusal_of_a_map
 from lagsweep.schemas.language.xppaut.translation import parse_ode
 from lagsweep.schemas.limits import LOCAL_LIMITS, Limits
-from lagsweep.schemas.model import Model
+from lagsweep.schemas.model import Model, Table
 from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.settings import with_settings
 from lagsweep.schemas.spec import Spec
-from lagsweep.schemas.spreadsheets import read_points
+from lagsweep.schemas.spreadsheets import read_points, read_table
 
 SpecLike = Spec | Mapping[str, Any] | str | PathLike[str]
 
@@ -49,6 +49,7 @@ def load(
     spec = _with_points_read(spec, model, folder, limits, files)
     if settings:
         written = source.model_dump(exclude_unset=True) | {"points": spec.points}
+        written["remarks"] = spec.remarks
         spec = Spec(**with_settings(written, settings))
         spec, model = _with_model_found(spec, folder, limits, files)
         spec = _with_points_read(spec, model, Path(), limits, files)
@@ -62,10 +63,29 @@ def _with_model_found(spec: Spec, folder: Path, limits: Limits, files: bool) -> 
     named = [name for name, text in spec.outputs.items() if text == name]
     model = spec.model
     if isinstance(model, str):
+        path = folder / Path(model).expanduser()
         model = _find_model(model, folder, limits, files, named)
+        folder = path.parent
+    model = _with_tables_read(model, folder, files)
     found = set(named) & {*model.outputs, *([ALL] if model.outputs else [])}
     outputs = {name: text for name, text in spec.outputs.items() if name not in found}
     return spec.model_copy(update={"outputs": outputs}), model
+
+
+def _with_tables_read(model: Model, folder: Path, files: bool) -> Model:
+    tables = dict(model.tables)
+    for name, path in model.tables.items():
+        field = f"tables.{name[:60]}"
+        if isinstance(path, Table):
+            continue
+        if not files:
+            problem = "a spec sent to the service cannot name a file. Give `x` and `y` as lists."
+            raise SpecError(problem, field)
+        try:
+            tables[name] = Table(**read_table(folder / Path(path).expanduser(), field))
+        except ValidationError as error:
+            raise spec_error(error, field) from None
+    return model.model_copy(update={"tables": tables})
 
 
 def _with_points_read(spec: Spec, model: Model, folder: Path, limits: Limits, files: bool) -> Spec:
@@ -74,9 +94,9 @@ def _with_points_read(spec: Spec, model: Model, folder: Path, limits: Limits, fi
     if not files:
         problem = "a spec sent to the service cannot name a file. Give the points as lists."
         raise SpecError(problem, "points")
-    is_parameter = partial(may_be_parameter, model=model, spec=spec, limits=limits)
-    points = read_points(folder / Path(spec.points).expanduser(), is_parameter)
-    return spec.model_copy(update={"points": points})
+    names = possible_parameters(model, spec, limits)
+    points, remarks = read_points(folder / Path(spec.points).expanduser(), names)
+    return spec.model_copy(update={"points": points, "remarks": remarks | spec.remarks})
 
 
 def _read_spec(source: str | PathLike[str], limits: Limits) -> dict[str, Any]:
@@ -105,7 +125,11 @@ def _is_file(path: Path) -> bool:
 def _read_file(path: Path, limits: Limits, aux: Collection[str] = ()) -> dict[str, Any]:
     text = read_text(path, limits)
     if path.suffix.lower() == ".ode":
-        return parse_ode(text, path.name, limits, aux)
+
+        def read_beside(name: str) -> str:
+            return read_text(path.parent / name, limits)
+
+        return parse_ode(text, path.name, limits, aux, RESERVED_NAMES, read_beside)
     if path.suffix.lower() in MAP_SUFFIXES:
         raise refusal_of_a_map(f"a {path.suffix} file", path.name)
     return parse_document(text, path.suffix, str(path))

@@ -1,9 +1,11 @@
 """The shape of a model, as written."""
 
 import math
+from itertools import pairwise
+from os import PathLike, fspath
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.fields import (
@@ -16,8 +18,10 @@ from lagsweep.schemas.fields import (
     lowered,
     to_list,
     to_number,
+    to_numbers,
 )
 from lagsweep.schemas.language.symbols import checked_symbol
+from lagsweep.schemas.language.tables import Points
 from lagsweep.schemas.notebook import model_markdown
 
 _OPEN_ENDS = (None, math.inf, -math.inf, "inf", "+inf", "-inf", ".inf", "+.inf", "-.inf")
@@ -78,6 +82,32 @@ class EventRule(Section):
         return self
 
 
+class Table(Section):
+    """Measured values. Between them it is linear, and beyond them constant."""
+
+    x: Annotated[list[float], BeforeValidator(to_numbers)]
+    y: Annotated[list[float], BeforeValidator(to_numbers)]
+
+    @model_validator(mode="after")
+    def _check_points(self) -> Self:
+        if len(self.x) != len(self.y) or len(self.x) < 2:
+            problem = f"`x` has {len(self.x)} values and `y` has {len(self.y)}."
+            raise SpecError(f"{problem} Give as many of each, and two or more.")
+        for before, after in pairwise(self.x):
+            if after <= before:
+                raise SpecError(
+                    f"{after:g} follows {before:g}. Sort them, and give each once.", "x"
+                )
+        return self
+
+
+TableOrFile = Annotated[
+    Annotated[str, Tag("<file>")] | Annotated[Table, Tag("<inline>")],
+    Discriminator(lambda value: "<file>" if isinstance(value, str) else "<inline>"),
+    BeforeValidator(lambda value: fspath(value) if isinstance(value, PathLike) else value),
+]
+
+
 class Model(Section):
     """Equations as text, with default parameters and history."""
 
@@ -115,6 +145,14 @@ class Model(Section):
         default=None, description="The force's period, where the equations do not show it."
     )
     outputs: Outputs = Field(default={}, description="Expressions to report like states.")
+    tables: dict[str, TableOrFile] = Field(
+        default={}, description="Functions given by points, or by a file of two columns."
+    )
+
+    def table_points(self) -> dict[str, Points]:
+        """Of those that have been read."""
+        read = {name: table for name, table in self.tables.items() if isinstance(table, Table)}
+        return {name: Points(table.x, table.y) for name, table in read.items()}
 
     def _repr_markdown_(self) -> str:
         return model_markdown(self.model_dump())

@@ -1,18 +1,20 @@
 """Scattered cells along the dimension `point`: given as lists, or drawn as a Latin hypercube."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lagsweep.schemas.cube import stored_name
+from lagsweep.schemas.cube import RESERVED_NAMES, VARIABLES, stored_name
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.limits import Limits
 from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.spec import Interval, Spec
 
 _MANTISSA_BITS = 53
+_LONGEST_NAME = 40  # of a remark's coordinate, which is a folder
 
 
 def scattered_parameters(spec: Spec) -> tuple[str, Mapping[str, Any]]:
@@ -59,6 +61,10 @@ def with_points(problem: Problem, spec: Spec, scattered: dict[str, Any], count: 
         ranges = scattered.items()
         points = {name: latin_column(name, ends, count, samples.seed) for name, ends in ranges}
         stored = {"samples": samples.model_copy(update={"ranges": scattered})}
+    for heading, texts in spec.remarks.items():
+        if len(texts) != count:
+            cause = f"it has {len(texts):,} texts, for {count:,} points. Give one for each."
+            raise SpecError(cause, f"remarks.{heading[:60]}")
     dim = stored_name("point", {*problem.system.parameters, *problem.system.reported})
     return replace(
         problem,
@@ -66,7 +72,23 @@ def with_points(problem: Problem, spec: Spec, scattered: dict[str, Any], count: 
         axes={dim: np.arange(count)} | problem.axes,
         points=points,
         point_dim=dim,
+        remarks=spec.remarks,
     )
+
+
+def remark_names(problem: Problem) -> dict[str, str]:
+    """The coordinate of each heading. It gives way to all else, even where case is ignored."""
+    system = problem.system
+    taken = {*RESERVED_NAMES, *system.parameters, *system.reported, *problem.axes, "x"}
+    taken = {name.casefold() for name in taken | {variable.name for variable in VARIABLES}}
+    names = {}
+    for heading in problem.remarks:
+        name = "_".join(re.findall(r"[^\W_]+", heading))[:_LONGEST_NAME] or "remark"
+        while name.casefold() in taken:
+            name += "_remark"
+        names[heading] = name
+        taken.add(name.casefold())
+    return names
 
 
 def latin_column(name: str, interval: Interval, num: int, seed: int) -> np.ndarray:

@@ -28,6 +28,7 @@ class Problem:
     points: dict[str, np.ndarray] = field(default_factory=dict)  # by parameter, each (points,)
     point_dim: str = ""  # the axis whose values are positions in `points`
     ties: dict[str, Node] = field(default_factory=dict)  # the tied parameters that vary
+    remarks: dict[str, list[str]] = field(default_factory=dict)  # by heading, a text for each point
 
     @property
     def grid(self) -> dict[str, np.ndarray]:
@@ -79,6 +80,10 @@ class Problem:
         always = self.solver.model_dump(mode="json", include=_SOLVER_KEYS_ALWAYS_STORED)
         data["solver"] = always | data.get("solver", {})
         return data
+
+    def with_remarks(self) -> dict[str, Any]:
+        """As `as_dict`, for whoever is to create the cube. Its own spec leaves these out."""
+        return self.as_dict() | ({"remarks": self.remarks} if self.remarks else {})
 
     def same_sweep(self, other: "Problem") -> bool:
         """Whether the two would fill a cube alike, however each was spelt."""
@@ -133,10 +138,11 @@ class Problem:
             return replace(self, axes=grid, spec=self.spec.model_copy(update=changes))
         kept = np.asarray(axes[self.point_dim], int)
         points = {name: values[kept] for name, values in self.points.items()}
+        remarks = {name: [texts[i] for i in kept] for name, texts in self.remarks.items()}
         changes["points"] = {name: values.tolist() for name, values in points.items()}
         spec = self.spec.model_copy(update=changes | {"samples": None})
         dims = {self.point_dim: np.arange(len(kept))} | grid
-        return replace(self, axes=dims, points=points, spec=spec)
+        return replace(self, axes=dims, points=points, spec=spec, remarks=remarks)
 
     def values_at(self, swept: Mapping[str, Any]) -> dict[str, Any]:
         """Every parameter, from a number or an array for each axis."""

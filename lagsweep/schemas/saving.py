@@ -36,6 +36,11 @@ def whole_file(target: Any) -> Iterator[Any]:
         raise OSError(error.errno, error.strerror, str(target)) from None
 
 
+def _inert(table: Any) -> Any:
+    """A spreadsheet would run a remark such as `=1+1`. After an apostrophe it stays text."""
+    return table.replace(r"^(?=[=@\t\r]|[-+](?![0-9.,]*$))", "'", regex=True)
+
+
 def save_csv(table: Any, target: Any, index: bool = False) -> None:
     with whole_file(target) as draft:
-        table.to_csv(draft, index=index)
+        _inert(table).to_csv(draft, index=index)

@@ -173,6 +173,9 @@ class Spec(Section):
     name: str = Field(default="", max_length=200, description="A label for the sweep and its job.")
     symbols: Symbols = Field(default={}, description="Over the model's: how a name is printed.")
     units: Units = Field(default={}, description="Over the model's, for figures.")
+    remarks: dict[str, list[Annotated[str, BeforeValidator(str)]]] = Field(
+        default={}, description="Columns of text beside `points`, which become coordinates."
+    )
 
     def __init__(self, /, **data: Any) -> None:
         try:

@@ -29,6 +29,7 @@ class Statements:
         self.model = model
         states = [state_of(key.strip()) for key in model["equations"]]
         self.varying = {*states, *model.get("definitions", {}), *model.get("outputs", {})}
+        self.varying.update(model.get("tables", {}))
         self.constant = {*model.get("parameters", {}), *swept}
         self.writer = self._writer()
 

@@ -155,7 +155,8 @@ def respell(given: Mapping[str, T], known: Collection[str], field: str, kind: st
 def build_system(model: Model, parameters: Collection[str], limits: Limits) -> System:
     """`model` has its keys respelt, and the spec's history and space merged in."""
     space = model.space
-    resolver = Resolver(model.equations, parameters, model.definitions, space is not None, limits)
+    names = (model.equations, parameters, model.definitions)
+    resolver = Resolver(*names, space is not None, limits, model.table_points())
     for name in model.definitions:
         resolver.definition(name)
 
@@ -204,9 +205,7 @@ def build_system(model: Model, parameters: Collection[str], limits: Limits) -> S
         events=events,
         angles=tuple(model.angles),
         forcing_period=period,
-        outputs=resolve_outputs(
-            model, Resolver(model.equations, parameters, model.definitions, False, limits)
-        ),
+        outputs=resolve_outputs(model, Resolver(*names, False, limits, model.table_points())),
     )
     _check_combinations(system)
     return system

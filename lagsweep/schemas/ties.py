@@ -20,7 +20,8 @@ class _TieResolver(Resolver):
     """`3/10` is the 0.3 that a user would have typed, which 3*(1/10) is not."""
 
     def __init__(self, model: Model, parameters: Collection[str], limits: Limits) -> None:
-        super().__init__(model.equations, parameters, model.definitions, False, limits)
+        names = (model.equations, parameters, model.definitions)
+        super().__init__(*names, False, limits, model.table_points())
         self._dividing_exactly = True
 
 

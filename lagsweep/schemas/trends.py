@@ -186,7 +186,7 @@ class Trends:
         constant = reduce(np.logical_and, [part.constant for part in parts])
         values = {str(place): part.value for place, part in enumerate(parts)}
         operands = tuple(Node("parameter", value=name) for name in values)
-        limit = evaluate(Node(node.op, operands), values)
+        limit = evaluate(Node(node.op, operands, node.value), values)
         odd: Any = node.op in _ODD
         even: Any = node.op in _EVEN
         if node.op == "pow":

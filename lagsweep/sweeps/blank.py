@@ -14,6 +14,7 @@ from lagsweep.schemas.cube import (
     stored_name,
     trailing_shape,
 )
+from lagsweep.schemas.points import remark_names
 from lagsweep.schemas.problem import Problem
 from lagsweep.schemas.version import VERSION
 from lagsweep.sweeps.checking import CheckedStore
@@ -26,12 +27,19 @@ from lagsweep.sweeps.storage.base import ROOT, Memory
 _COMPRESSION = ZstdCodec(level=1, checksum=True)
 
 
+def along_point(problem: Problem) -> list[str]:
+    """The coordinates that are no dimension."""
+    return [*problem.points, *remark_names(problem).values()]
+
+
 def coordinates(problem: Problem) -> dict[str, tuple[np.ndarray, str]]:
-    """The values and long name of each dimension, and of each parameter along `point`."""
+    """The values and long name of each dimension, and of each coordinate along `point`."""
     system = problem.system
     meanings = system.model.meanings
     found = {name: (values, meanings.get(name, name)) for name, values in problem.axes.items()}
     found |= {name: (values, meanings.get(name, name)) for name, values in problem.points.items()}
+    for heading, name in remark_names(problem).items():
+        found[name] = np.array(problem.remarks[heading], np.dtypes.StringDType()), heading
     found["state"] = np.array(system.reported), "state variable"
     if any("peak" in variable.dims for variable in cube_variables(system, problem.spec.measure)):
         found["peak"] = np.arange(N_PEAKS), "number of the maximum"
@@ -63,17 +71,18 @@ def _lay_out(store: zarr.storage.MemoryStore, problem: Problem) -> None:
         "releases": "",
         "spec": json.dumps(problem.as_dict(), ensure_ascii=False),
     }
-    if problem.points:
-        attributes["coordinates"] = " ".join(problem.points)  # as the CF conventions mark them
+    on_point = along_point(problem)
+    if on_point:
+        attributes["coordinates"] = " ".join(on_point)  # as the CF conventions mark them
     group = zarr.create_group(store, zarr_format=3, attributes=attributes)
     for name, (values, long_name) in coordinates(problem).items():
         coordinate = group.create_array(
             name,
             shape=values.shape,
-            dtype=str if name == "state" else values.dtype,
+            dtype=str if values.dtype.kind in "UT" else values.dtype,
             chunks=values.shape,
             compressors=_COMPRESSION,
-            dimension_names=[problem.point_dim if name in problem.points else name],
+            dimension_names=[problem.point_dim if name in on_point else name],
             attributes={"long_name": long_name},
             config={"write_empty_chunks": True},
         )

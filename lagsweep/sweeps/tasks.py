@@ -1,9 +1,11 @@
 """What a Dask worker runs, and what it says meanwhile."""
 
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 
 from distributed import get_worker, secede
 
+from lagsweep.kernels.codegen.stopping import stoppable
 from lagsweep.kernels.tally import Progress
 from lagsweep.sweeps.shard import Report, Shard, run_shard
 from lagsweep.sweeps.turns import Line, Turns
@@ -16,16 +18,24 @@ UNDERWAY = "underway"  # a `Progress`
 _lines: dict[str, Line] = {}  # by worker, of which a process may have several
 
 
+def cancellation_check() -> Callable[[], None]:
+    """For the running task. Dask marks one as cancelled, but never interrupts it."""
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def stop_if_cancelled() -> None:
+        if task.state == "cancelled":
+            raise CancelledError
+
+    return stop_if_cancelled
+
+
 def shard_task(shard: Shard, topic: str, cores: int, head_start: float) -> Report:
     """Messages go to `topic`. `cores` are this worker's."""
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     secede()  # the line shares out the cores, so even a worker with one thread starts the next
-
-    def stop_if_cancelled() -> None:
-        # Dask marks a running task as cancelled, but never interrupts it.
-        if task.state == "cancelled":
-            raise CancelledError
+    stop_if_cancelled = cancellation_check()
 
     def send(progress: Progress) -> None:
         worker.log_event(topic, [task.key, UNDERWAY, *progress])
@@ -43,6 +53,7 @@ def shard_task(shard: Shard, topic: str, cores: int, head_start: float) -> Repor
         worker.log_event(topic, [task.key, LABELLED, report.computed, report.labelling_seconds])
 
     try:
-        return run_shard(shard, checkpoint, on_labelled, heartbeat.tally)
+        with stoppable(stop_if_cancelled):
+            return run_shard(shard, checkpoint, on_labelled, heartbeat.tally)
     finally:
         turns.leave()

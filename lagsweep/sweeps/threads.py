@@ -6,6 +6,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Self
 
+from lagsweep.kernels.codegen.stopping import stoppable
 from lagsweep.sweeps.crew import DEVICE_HERE, HERE
 from lagsweep.sweeps.shard import Report, Shard, Work, label_shard
 from lagsweep.sweeps.sizing import SHARDS_PER_DEVICE
@@ -114,7 +115,8 @@ class Threads:
             heartbeat.beat()
 
         try:
-            return label_shard(shard, self.sweep.cube, checkpoint, heartbeat.tally)
+            with stoppable(self._checkpoint):
+                return label_shard(shard, self.sweep.cube, checkpoint, heartbeat.tally)
         finally:
             self.sweep.underway.forget(shard)
 

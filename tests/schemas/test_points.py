@@ -73,7 +73,7 @@ def test_one_column_may_have_decimal_commas(tmp_path):
         ("site;k\nA;1\nB;2\nMean;1,5\nS.D.;0,7", "line 5: the row `S.D.` looks like a summary"),
         ("k,k\n1,2", "duplicate column `k`"),
         ("k,,tau\n1,2,3", "column 2 has no name"),
-        ("k,tua\n1,2", "points.tua: unknown parameter `tua`. Did you mean `tau`"),
+        ("k,tua\n1,2", "line 1: unknown parameter `tua`. Did you mean `tau`"),
         (b"PK\x03\x04", "is a workbook. Save its sheet as CSV"),
     ],
 )
@@ -237,8 +237,8 @@ def test_no_row_is_lost_and_no_comment_is_swept(tmp_path, content):
         ('k,tau,note\n1,4,"wet\n2,9,dry"\n3,60,dry', "line 2: a quote opens here"),
         ("site,k,tau\nA,1,4\nB,2,9\nMean,1.5,6.5\nSD,0.7,3.5\nn,2,2", "line 5: the row `SD`"),
         ("k,tau\n1,4\n2,9\n\nk,tau,r0\n3,5,0.03", "line 5: a second table"),
-        ("k,tua\n1,1/2\n2,NA", "`tua` is nearly a parameter"),
-        ("k,birth rate\n1,0.1\n2,0.2", "`birth rate` is no parameter's name"),
+        ("k,tua\n1,1/2\n2,NA", "unknown parameter `tua`"),
+        ("k,r0 value\n1,0.1\n2,0.2", "unknown parameter `r0 value`"),
     ],
 )
 def test_what_would_be_lost_or_swept_by_mistake_is_refused(tmp_path, content, words):

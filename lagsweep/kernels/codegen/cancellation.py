@@ -220,7 +220,7 @@ def _expm1(z: sympy.Expr) -> sympy.Expr:
 
 def _at(function: type[Elementary], *args: sympy.Expr) -> sympy.Expr:
     """A number if its arguments are, as the resolver would have made it."""
-    if not all(arg.is_Number for arg in args):
+    if function.key not in FUNCTIONS or not all(arg.is_Number for arg in args):
         return function(*args)
     with np.errstate(all="ignore"):
         value = float(FUNCTIONS[function.key].numpy(*map(float, args)))

@@ -4,8 +4,9 @@ SymPy's own would simplify on the way (changing where an expression is defined),
 of constants without limit, and in the case of Min and Max take seconds to build.
 """
 
+import hashlib
 from collections.abc import Mapping, Sequence
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import ClassVar
 
 import numpy as np
@@ -17,6 +18,8 @@ from lagsweep.schemas.language.tree import Node
 
 # Up to this, x^n is multiplied out: five squarings cost less than an exp and a log.
 LARGEST_WHOLE_POWER = 32
+_CACHED_TABLES = 1024
+_DIGEST_LENGTH = 16
 
 
 class Elementary(sympy.Function):
@@ -35,6 +38,21 @@ class Elementary(sympy.Function):
             return super()._eval_derivative(by)
         slopes = [branch.diff(by) for branch in self.args[1:]]
         return slopes[0] if slopes[0] == slopes[1] else self.func(self.args[0], *slopes)
+
+
+class Entry(Elementary):
+    """One of a table's numbers. Each table has a subclass, whose `key` is made of them."""
+
+    values: ClassVar[tuple[float, ...]]
+
+    def _eval_derivative(self, by: sympy.Symbol) -> sympy.Expr:
+        return sympy.S.Zero  # its argument is a whole number
+
+
+@lru_cache(maxsize=_CACHED_TABLES)
+def entry_of(values: tuple[float, ...]) -> type[Entry]:
+    key = f"entry_{hashlib.sha256(repr(values).encode()).hexdigest()[:_DIGEST_LENGTH]}"
+    return type(key.capitalize(), (Entry,), {"key": key, "values": values})
 
 
 @cache
@@ -101,7 +119,8 @@ def with_calls_folded(expr: sympy.Expr) -> sympy.Expr:
     """With each call on numbers alone, such as a compiled-in 1/K, replaced by its value."""
 
     def is_known(call: sympy.Expr) -> bool:
-        return isinstance(call, Elementary) and all(arg.is_Number for arg in call.args)
+        in_the_table = isinstance(call, Elementary) and call.key in FUNCTIONS
+        return in_the_table and all(arg.is_Number for arg in call.args)
 
     def value(call: Elementary) -> sympy.Expr:
         with np.errstate(all="ignore"):

@@ -7,13 +7,16 @@ define from the table.
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy
 
-from lagsweep.kernels.codegen.functions import Elementary
+from lagsweep.kernels.codegen.functions import Elementary, Entry
+from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.schemas.language.functions import FUNCTIONS, LIBM, VECTOR_FORM
+from lagsweep.schemas.language.tables import entry
 
 _NAME = re.compile(r"\w+(?:\[\d+\])?")
 
@@ -35,6 +38,18 @@ def cpp_functions() -> str:
     return "".join(definitions)
 
 
+def cpp_entry(one: type[Entry]) -> str:
+    """The function that reads a table. NaN gives its first number, as `greater` drops it."""
+    numbers = ", ".join(map(literal, one.values))
+    return (
+        f"TABLE double {one.key}[] = {{{numbers}}};\n"
+        f"INLINE real v_{one.key}(real a) {{\n"
+        f"  a = lesser(greater(a, 0.0), {len(one.values) - 1}.0);\n"
+        f"  for (int l = 0; l < LANES; l++) lane(a, l) = {one.key}[(int)lane(a, l)];\n"
+        "  return a;\n}\n"
+    )
+
+
 def _numpy_namespace() -> dict[str, Any]:
     """What generated Python may call: the twin of elementary.h and `cpp_functions`."""
     return {f"v_{name}": function.numpy for name, function in FUNCTIONS.items()} | {
@@ -53,6 +68,7 @@ class Hoister:
         self.constants: dict[sympy.Expr, sympy.Symbol] = {}
 
     def __call__(self, expr: sympy.Expr) -> sympy.Expr:
+        hear_stop()
         if expr.is_Number:
             return expr
         if _is_constant(expr):
@@ -85,12 +101,14 @@ class _Block:
     def __init__(self) -> None:
         self.lines: dict[str, str] = {}  # from code to the name that it is assigned to
         self.printed: dict[sympy.Expr, str] = {}
+        self.tables: set[type[Entry]] = set()
 
     def let(self, code: str) -> str:
         return self.lines.setdefault(code, f"e{len(self.lines)}")
 
     def name(self, expr: sympy.Expr) -> str:
         if expr not in self.printed:
+            hear_stop()
             self.printed[expr] = self.compute(expr)
         return self.printed[expr]
 
@@ -100,6 +118,8 @@ class _Block:
         if expr.is_Atom:
             value = float(expr) if expr.is_extended_real else math.nan
             return f"real({literal(value)})"
+        if isinstance(expr, Entry):
+            self.tables.add(type(expr))
         if isinstance(expr, Elementary):
             arguments = ", ".join(map(self.name, expr.args))
             return self.let(f"v_{expr.key}({arguments})")
@@ -162,10 +182,11 @@ def _is_plain_product(term: sympy.Expr) -> bool:
     return term.is_Mul and not any(map(_is_reciprocal, term.args))
 
 
-def statements(outputs: Sequence[sympy.Expr]) -> tuple[list[tuple[str, str]], list[str]]:
+def statements(
+    outputs: Sequence[sympy.Expr], block: _Block
+) -> tuple[list[tuple[str, str]], list[str]]:
     """Assignments as (name, code), and the name that holds each output."""
     shared, reduced = sympy.cse(outputs, sympy.numbered_symbols("shared"), order="none")
-    block = _Block()
     for name, expr in shared:
         block.printed[name] = block.name(expr)
     results = [block.name(expr) for expr in reduced]
@@ -179,7 +200,7 @@ def cpp_body(
 
     The statement `midway` comes after all that does not depend on the symbols named in `late`.
     """
-    lines, results = statements(outputs)
+    lines, results = statements(outputs, _Block())
     waiting = set(late)
     for name, code in lines:
         if not waiting.isdisjoint(_NAME.findall(code)):
@@ -196,12 +217,14 @@ def numpy_function(arguments: str, outputs: Sequence[sympy.Expr]) -> Callable[..
 
     If the first of them is (rows, ...), the result is (outputs, ...), and of the same type.
     """
-    lines, results = statements(outputs)
+    block = _Block()
+    lines, results = statements(outputs, block)
     first = arguments.partition(",")[0]
     body = [f"{name} = {code}" for name, code in lines]
     body += [f"out = empty(({len(results)}, *{first}.shape[1:]), {first}.dtype)"]
     body += [f"out[{index}] = {value}" for index, value in enumerate(results)]
     namespace = _numpy_namespace()
+    namespace |= {f"v_{one.key}": partial(entry, one.values) for one in block.tables}
     # The source holds our own symbols and numbers, never a user's text.
     exec("\n    ".join([f"def function({arguments}):", *body, "return out"]), namespace)
     return namespace["function"]

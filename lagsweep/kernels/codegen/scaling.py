@@ -18,6 +18,7 @@ from typing import NamedTuple
 import sympy
 
 from lagsweep.kernels.codegen.functions import LINEAR_AT_ZERO, Exp, Log, Pow, Sqrt, elementary
+from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.kernels.codegen.switches import Heaviside, If, Sign, Step
 from lagsweep.kernels.codegen.symbolic import ZERO, Equations, symbol
 from lagsweep.kernels.codegen.terms import is_constant
@@ -76,6 +77,7 @@ class Scaling:
 
     def split(self, expr: sympy.Expr) -> Scaled:
         """The log scale is zero unless the expression vanishes or diverges with scaled states."""
+        hear_stop()
         if expr not in self._splits:
             self._splits[expr] = self._split(expr)
         return self._splits[expr]

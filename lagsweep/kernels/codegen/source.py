@@ -8,7 +8,7 @@ import sympy
 
 from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.codegen.layout import Layout
-from lagsweep.kernels.codegen.printing import cpp_body, cpp_functions
+from lagsweep.kernels.codegen.printing import cpp_body, cpp_entry, cpp_functions
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.switching import RATE_ARGUMENTS
 from lagsweep.kernels.codegen.tracking import LAG_ARGUMENTS
@@ -20,7 +20,8 @@ _MOST_UNROLLED_READS = 16  # as far as the compiler is asked to unroll
 
 def model_source(program: Program) -> str:
     declarations = _sizes(program) + _tables(program) + _switches(program) + _cell(program.layout)
-    return cpp_functions() + declarations + _functions(program) + _tracking(program)
+    functions = cpp_functions() + "".join(map(cpp_entry, program.equations.tables))
+    return functions + declarations + _functions(program) + _tracking(program)
 
 
 def constants(values: Mapping[str, Any], type_name: str) -> str:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import sympy
 
-from lagsweep.kernels.codegen.functions import apply, constant, elementary
+from lagsweep.kernels.codegen.functions import Entry, apply, constant, elementary, entry_of
+from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.schemas.events import Event
 from lagsweep.schemas.language.evaluate import gauss_legendre
 from lagsweep.schemas.language.resolver import shift
@@ -63,6 +64,7 @@ class Equations:
         self.reads: list[tuple[int, int]] = []
         self.neutral_reads: list[int] = []
         self.integrands: list[sympy.Expr] = []
+        self.tables: dict[type[Entry], None] = {}
         # A network repeats its terms far more often than SymPy's own small cache remembers.
         self._built: dict[tuple, sympy.Expr] = {}
 
@@ -95,6 +97,7 @@ class Equations:
 
     def convert(self, node: Node) -> sympy.Expr:
         """A resolved tree as an expression."""
+        hear_stop()
         if node.op == "integral":
             integrand, lag = node.args
             total = self.n_states + _index_of(self.integrands, self.convert(integrand))
@@ -120,6 +123,9 @@ class Equations:
                 return self.value(self.system.states.index(node.value), sympy.Add(*operands))
             case "gradient":
                 return symbol("slope", self.system.states.index(node.value))
+            case "entry":
+                self.tables[entry_of(node.value)] = None
+                return entry_of(node.value)(*operands)
             case "time":
                 return TIME
             case "position":

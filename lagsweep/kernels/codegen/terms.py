@@ -2,6 +2,7 @@
 
 import sympy
 
+from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.kernels.codegen.symbolic import ZERO
 
 ONE = sympy.S.One
@@ -12,6 +13,7 @@ Terms = dict[sympy.Expr, sympy.Expr]  # each function of the states, and its coe
 
 def is_constant(expr: sympy.Expr) -> bool:
     """Whether it depends on parameters alone."""
+    hear_stop()
     return all(symbol.name.startswith("p[") for symbol in expr.free_symbols)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lagsweep.schemas.language.functions import FUNCTIONS
+from lagsweep.schemas.language.tables import entry
 from lagsweep.schemas.language.tree import Node
 
 QUADRATURE_NODES = 32  # exact for polynomials up to degree 63
@@ -56,6 +57,8 @@ def evaluate(
                 return (value(given, when + _NUDGE) - value(given, when - _NUDGE)) / (2 * _NUDGE)
             case "gamma_delay":
                 return value(node.args[0], t - value(node.args[1], t))
+            case "entry":
+                return entry(node.value, value(node.args[0], t))
             case "integral":
                 integrand, window = node.args
                 lag = value(window, t)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from lagsweep.schemas.errors import SpecError, quoted, suggest
 from lagsweep.schemas.language.evaluate import evaluate
@@ -14,6 +15,7 @@ from lagsweep.schemas.language.functions import (
 from lagsweep.schemas.language.names import alike_by_accident, find, spelt_out
 from lagsweep.schemas.language.parser import COMPARISONS, parse
 from lagsweep.schemas.language.switches import VARYING, is_stepwise
+from lagsweep.schemas.language.tables import Points, interpolation
 from lagsweep.schemas.language.tree import Node, number
 from lagsweep.schemas.limits import Limits
 
@@ -82,14 +84,16 @@ class Resolver:
         definitions: Mapping[str, str | float],
         spatial: bool,
         limits: Limits,
+        tables: Mapping[str, Points],
     ) -> None:
         self.states = states
         self.parameters = parameters
         self.definitions = definitions
+        self.tables = tables
         self.spatial = spatial
         self.limits = limits
         self.functions = public_functions()
-        self.known = dict.fromkeys([*states, *parameters, *definitions])
+        self.known = dict.fromkeys([*states, *parameters, *definitions, *tables])
         self._namesakes: dict[str, list[str]] = {}
         for name in self.known:
             self._namesakes.setdefault(spelt_out(name), []).append(name)
@@ -230,6 +234,8 @@ class Resolver:
         name = None if node.value == "t" else self._own_name(node, field)
         if name is None:
             tree = self._built_in(node, field)
+        elif name in self.tables:
+            raise SpecError(f"`{name}` is a table. Write {name}(t).", field, node.column)
         elif name in self.definitions:
             tree = self.definition(name)
         else:
@@ -263,6 +269,10 @@ class Resolver:
         """`word(...)`. A model's own name comes before a function of the language."""
         word = node.value
         name = self._own_name(node, field)
+        if name is not None and name in self.tables:
+            _expect_arguments(node, 1, f"{word}(t)", field)
+            folded = partial(_folded, field=field, column=node.column)
+            return interpolation(self.tables[name], self._visit(node.args[0], field, place), folded)
         if name is not None and name not in self.parameters:
             _expect_arguments(node, 1, f"{word}(t - lag)", field)
             tree = self._delayed(node, field, place)
@@ -289,6 +299,7 @@ class Resolver:
         else:
             special = ("mod", "integral", "gamma_delay")
             callable_names = [*self.functions, *special, *self.states, *self.definitions]
+            callable_names += self.tables
             hint = suggest(word, callable_names)
             if word in _OTHER_SPELLINGS:
                 hint = f"Write {_OTHER_SPELLINGS[word]}."

@@ -9,6 +9,7 @@ remain, beside numbers, arithmetic and the functions in functions.py:
     slope       the derivative of a state in the past; the argument is that delayed state
     gradient    dx() of the state named by `value`
     integral    the arguments are the integrand and the length of the window
+    entry       the number in `value`, a tuple, whose place the argument gives
     gamma_delay the arguments are the expression, and the kernel's mean and shape
 """
 

@@ -71,7 +71,7 @@ def _accept(
     name = problem.system.model.name[:_LONGEST_NAME] or "inline"
     if reuse is not None and service.store.get(reuse) is None:
         raise SpecError(f"there is no job {quoted(reuse)}. Give the id of one here.", "reuse")
-    spec = json.dumps(problem.as_dict())
+    spec = json.dumps(problem.with_remarks())
     try:
         job = service.store.add(spec, name, problem.n_cells, key, limits, problem.spec.name, reuse)
     except KeyReused:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.codegen.stopping import hear_stop, stoppable
 from lagsweep.kernels.selection import choose_backend, start_integrator
 from lagsweep.schemas.errors import SweepError
 from lagsweep.schemas.loading import load
@@ -101,10 +101,13 @@ def _problem(spec: str) -> Problem:
 
 
 def _run_from_text(spec: str, backend: str, task: Task[T], own: _Opaque) -> T:
-    return _run(_problem(spec), backend, task, own.arguments)
+    from lagsweep.sweeps.tasks import cancellation_check  # which imports Dask
+
+    with stoppable(cancellation_check()):
+        return _run(_problem(spec), backend, task, own.arguments)
 
 
 def _run(problem: Problem, backend: str, task: Task[T], arguments: Any) -> T:
-    integrator: Integrator = start_integrator(problem, choose_backend(backend))
+    integrator = start_integrator(problem, choose_backend(backend), hear_stop)
     with np.errstate(all="ignore"):  # Newton's method overflows on its way to failing
         return task(problem, integrator, *arguments)

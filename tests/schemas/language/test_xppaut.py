@@ -186,7 +186,7 @@ def test_a_ring_of_neurons_against_the_program(tmp_path):
 @pytest.mark.parametrize(
     "line, message",
     [
-        ("table w w.tab", "outside files"),
+        ("table w @ 2 w.tab", "outside files"),
         ("y'=int{exp(-t)#y}", "Volterra"),
         ("y(t)=1+int[.5]{exp(-t)#y}", "Volterra"),
         ("wiener w", "noise"),

@@ -7,6 +7,7 @@ import os
 import platform
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.schemas.errors import BackendError
 
 _FLAGS = (
@@ -25,6 +27,7 @@ _FLAGS = (
 )
 _PROBE = 'extern "C" __attribute__((visibility("default"))) int probe() { return 1; }\n'
 _DIGEST_BYTES = 32
+_LOOK_SECONDS = 0.1  # between looks at whether a build is still wanted
 _SLOWEST_BUILD = 600  # seconds, far above the largest model that the limits allow
 
 
@@ -78,20 +81,38 @@ class Compiler:
         command = [*self.command, *self.flags, "kernel.cpp", "-o", name]
         caches = dict.fromkeys(("ZIG_GLOBAL_CACHE_DIR", "ZIG_LOCAL_CACHE_DIR"), str(folder))
         try:
-            result = subprocess.run(
+            with subprocess.Popen(
                 command,
                 cwd=folder,
                 env=os.environ | caches,
-                capture_output=True,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
                 encoding="utf-8",
                 errors="replace",
-                timeout=_SLOWEST_BUILD,
-            )
+                process_group=0,
+            ) as process:
+                complaint = _outcome(process)
         except (OSError, subprocess.TimeoutExpired) as error:
             raise BackendError(f"{self.name} did not run: {error}") from None
-        if result.returncode:
-            raise BackendError(f"{self.name} failed: {result.stderr.strip()[:2000]}")
+        if process.returncode:
+            raise BackendError(f"{self.name} failed: {complaint.strip()[:2000]}")
         return folder / name
+
+
+def _outcome(process: "subprocess.Popen[str]") -> str:
+    """What a compiler wrote to stderr. If the wait is cut short, its own children end too."""
+    try:
+        for _ in range(int(_SLOWEST_BUILD / _LOOK_SECONDS)):
+            with suppress(subprocess.TimeoutExpired):
+                return process.communicate(timeout=_LOOK_SECONDS)[1]
+            hear_stop()
+        raise subprocess.TimeoutExpired(process.args, _SLOWEST_BUILD)
+    except BaseException:
+        if hasattr(os, "killpg"):
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+        raise
 
 
 def cache_folder() -> Path:

@@ -15,12 +15,12 @@ class Formula(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A formula in `t`, sampled at `size` even points from `low` to `high`."""
+    """`size` even points from `low` to `high`: a formula in `t`, or the values from a file."""
 
     size: int
     low: float
     high: float
-    formula: Formula
+    formula: Formula | list[float]
 
     @property
     def spacing(self) -> float:

@@ -41,6 +41,7 @@ class Writer:
         moving: Parameters that a flag sets, and so are states.
         structural: Parameters on which an index depends, so that no sweep may change them.
         definitions: The file's own, and then the entries of its tables, by their spelling.
+        tables: Those from files, where they are called as functions.
     """
 
     def __init__(self, file: Declarations, limits: Limits) -> None:
@@ -50,6 +51,7 @@ class Writer:
         self.moving = [name for name in file.parameters if name in assigned]
         self.structural: set[str] = set()
         self.definitions: dict[str, Term] = {}
+        self.tables: dict[str, dict[str, list[float]]] = {}
         self._functions = _our_functions()
         self._entries: dict[tuple[str, int], Term] = {}
         self._networks: dict[str, Network] = {}
@@ -151,6 +153,8 @@ class Writer:
         return self._entries[name, index]
 
     def _sampled(self, table: Table, index: Term, scope: Scope) -> Term:
+        if isinstance(table.formula, list):
+            return literal(table.formula[self.index(index, scope)])
         offset = terms.product(literal(table.spacing), index)
         point = terms.folded(terms.total(offset, literal(table.low)))
         inner = Scope(table.formula.where, {}, {"t": point}, scope.depth)
@@ -165,6 +169,8 @@ class Writer:
             nearest = round(place.value)
             if abs(place.value - nearest) < _ON_A_POINT and 0 <= nearest < table.size:
                 return self.entry(name, nearest, scope)
+        if isinstance(table.formula, list):
+            return self._measured(name, table, table.formula, x)
         # Clamped inside the floor, so that nothing switches beyond the ends.
         lowest = terms.call("max", place, literal(0.5))
         below = self._floor(terms.call("min", lowest, literal(table.size - 1.5)))
@@ -172,6 +178,18 @@ class Writer:
         right = self._sampled(table, terms.total(below, literal(1)), scope)
         rise = terms.product(terms.difference(right, left), terms.difference(place, below))
         return terms.total(left, rise)
+
+    def _measured(self, name: str, table: Table, values: list[float], x: Term) -> Term:
+        """As one of our own tables, which is level beyond its ends, and XPPAUT's slopes there."""
+        points = [table.low + index * table.spacing for index in range(table.size)]
+        self.tables[self.file.spelt(name)] = {"x": points, "y": values}
+        parts = [Term(f"{self.file.spelt(name)}({x.text})")]
+        ends = {"min": (table.low, *values[:2]), "max": (table.high, *values[-2:])}
+        for side, (end, left, right) in ends.items():
+            if left != right:
+                beyond = terms.call(side, terms.difference(x, literal(end)), literal(0))
+                parts.append(terms.product(literal((right - left) / table.spacing), beyond))
+        return terms.total(*parts)
 
     def _floor(self, x: Term) -> Term:
         if "floor" in self.file.spelling:  # the file's own name hides our function

@@ -7,8 +7,9 @@ the value at t = 0 to the number that its formula begins with, or else to zero. 
 
 import math
 import re
+from collections.abc import Callable
 
-from lagsweep.schemas.errors import SpecError, quoted
+from lagsweep.schemas.errors import SpecError, note, quoted
 from lagsweep.schemas.language.parser import parse
 from lagsweep.schemas.language.xppaut.declarations import Declarations, Flag, Formula, Table
 from lagsweep.schemas.language.xppaut.grammar import XppautParser
@@ -19,6 +20,9 @@ from lagsweep.schemas.limits import Limits
 
 _NAME = r"[A-Za-z_]\w*"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_WORD = re.compile(r"(?<![\w.])\w+")
+_DIGIT_FIRST = re.compile(r"(?<![^\s,!])(\d++[A-Za-z_]\w*+)[ \t]*+(?:=(?!=)|')")
+_PROSE = re.compile(r"[A-Za-z][\w\s.,;:()-]*")
 _KEYWORD = re.compile(r"([A-Za-z]+)\s+([^\s=('/].*)")
 _DONE = re.compile(r"d[a-z]*", re.IGNORECASE)
 _EQUATION = re.compile(rf"({_NAME})\s*'|d({_NAME})\s*/\s*dt", re.IGNORECASE)
@@ -33,10 +37,12 @@ _BRACKETED_BOUNDARY = re.compile(r"b[a-z]*\s+\([^=]*", re.IGNORECASE)
 _OUTPUT_CONTROLS = ("out_put", "arret", "no_interp")  # a flag may set them; the path is the same
 
 
-def read_declarations(text: str, source: str, limits: Limits) -> Declarations:
-    """`source` names the file in errors."""
-    reader = _Reader(limits)
-    for number, line in joined_lines(text):
+def read_declarations(
+    text: str, source: str, limits: Limits, read_beside: Callable[[str], str] | None = None
+) -> Declarations:
+    """`source` names the file in errors. `read_beside` gives the text of a table's file."""
+    reader = _Reader(limits, read_beside)
+    for number, line in joined_lines(_with_legal_names(text, source)):
         reader.read(line, f"{source}, line {number}")
     if reader.loop is not None:
         raise SpecError("a `%[...]` block is never closed. End it with a line `%`.", source)
@@ -45,9 +51,19 @@ def read_declarations(text: str, source: str, limits: Limits) -> Declarations:
     return reader.file
 
 
+def _with_legal_names(text: str, source: str) -> str:
+    """XPPAUT lets a name begin with a digit. Here it gains an underscore."""
+    code = re.sub(r'[#"].*', "", text)
+    declared = {name.lower() for name in _DIGIT_FIRST.findall(code) if not _NUMBER.fullmatch(name)}
+    for name in sorted(declared):
+        note(source, f"`{name}` is called `_{name}`, since no name begins with a digit.")
+    return _WORD.sub(lambda word: "_" * (word[0].lower() in declared) + word[0], text)
+
+
 class _Reader:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, read_beside: Callable[[str], str] | None) -> None:
         self.limits = limits
+        self.read_beside = read_beside
         self.file = Declarations()
         self.done = False
         self.loop: range | None = None  # of the `%[...]` block that is open
@@ -128,6 +144,8 @@ class _Reader:
             self.file.networks[self.file.declare(name.strip(), where)] = self.parse(formula, where)
         elif keyword[0] in "pni":
             self.read_values(keyword, rest, where)
+        elif "=" not in rest:
+            _skip(f"{keyword} {rest}", where)
         else:
             raise SpecError(f"unknown keyword {quoted(keyword)}. Use par, number or init.", where)
 
@@ -148,7 +166,8 @@ class _Reader:
 
     def read_table(self, rest: str, where: str) -> None:
         if "%" not in rest:
-            raise refusal("outside files (a table that is read from one)", where)
+            self.read_table_file(rest, where)
+            return
         found = _TABLE.fullmatch(rest)
         if found and _NUMBER.fullmatch(found[3]) and _NUMBER.fullmatch(found[4]):
             formula = self.parse(found[5], where)
@@ -158,6 +177,27 @@ class _Reader:
                 return
         remedy = "Write `table name % points low high formula`, with two points or more."
         raise SpecError(f"cannot read this table. {remedy}", where)
+
+    def read_table_file(self, rest: str, where: str) -> None:
+        """The file has the number of points, the two ends, and then the values, one to a line."""
+        name, *path = rest.split()
+        if self.read_beside is None or len(path) != 1 or not re.fullmatch(_NAME, name):
+            raise refusal("outside files (this kind of table)", where)
+        try:
+            lines = self.read_beside(path[0]).strip().splitlines()
+        except SpecError as error:
+            raise SpecError(f"its table {error}", where) from None
+        if lines and lines[0][:1] in "is":
+            raise refusal("a table of steps or of splines", where)
+        numbers = [float(found[0]) for line in lines if (found := _NUMBER.match(line.strip()))]
+        size, low, high, *values = numbers if len(numbers) > 3 else (0.0, 0.0, 0.0)
+        if not (size.is_integer() and 1 < size <= len(values) and 0 < high - low < math.inf):
+            remedy = "Write the number of points, the two ends, and each value, one to a line."
+            raise SpecError(f"cannot read the table {quoted(path[0])}. {remedy}", where)
+        if size < len(values):
+            note(where, f"{quoted(path[0])} has more than its {size:.0f} values; those are read.")
+        table = Table(int(size), low, high, values[: int(size)])
+        self.file.tables[self.file.declare(name, where)] = table
 
     def read_flag(self, rest: str, where: str) -> None:
         found = _FLAG.fullmatch(rest)
@@ -193,11 +233,17 @@ class _Reader:
             file.definitions[name] = self.parse(right, where)
             if line.startswith("!"):
                 file.derived.append(name)
+        elif _PROSE.fullmatch(line):
+            _skip(line, where)
         else:
             raise SpecError(f"cannot read {quoted(line)}. Write an equation like x'=-x.", where)
 
     def parse(self, text: str, where: str) -> Formula:
         return Formula(parse(text, where, self.limits, XppautParser), where)
+
+
+def _skip(line: str, where: str) -> None:
+    note(where, f"{quoted(line)} is no statement, and is skipped, as XPPAUT does.")
 
 
 def _leading_number(text: str) -> float:

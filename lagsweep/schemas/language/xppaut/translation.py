@@ -1,10 +1,10 @@
 """From the text of an `.ode` file to the data of a model."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
-from lagsweep.schemas.errors import SpecError, quoted
+from lagsweep.schemas.errors import SpecError, note, quoted
 from lagsweep.schemas.language.xppaut.auxiliaries import auxiliary_outputs
 from lagsweep.schemas.language.xppaut.declarations import Declarations
 from lagsweep.schemas.language.xppaut.flags import events_of_flags, held_rates, starts_after_flags
@@ -17,9 +17,20 @@ from lagsweep.schemas.limits import Limits
 _ROUNDED_TURN = 1e-3  # relative: a `tor_per` of 6.28 is meant as 2 pi
 
 
-def parse_ode(text: str, source: str, limits: Limits, aux: Collection[str] = ()) -> dict[str, Any]:
-    """The data of a `Model`. `source` names the file in errors, and `aux` the outputs wanted."""
-    file = read_declarations(text, source, limits)
+def parse_ode(
+    text: str,
+    source: str,
+    limits: Limits,
+    aux: Collection[str] = (),
+    reserved: Collection[str] = (),
+    read_beside: Callable[[str], str] | None = None,
+) -> dict[str, Any]:
+    """The data of a `Model`. `source` names the file in errors, and `aux` the outputs wanted.
+
+    No state may have a `reserved` name. `read_beside` gives the text of a table's file.
+    """
+    file = read_declarations(text, source, limits, read_beside)
+    _rename_states(file, reserved, source)
     _check_derived(file)
     writer = Writer(file, limits)
     moving = {name: file.parameters[name] for name in writer.moving}
@@ -50,7 +61,19 @@ def parse_ode(text: str, source: str, limits: Limits, aux: Collection[str] = ())
     roles = read_roles(file.comments, file.equations) | {"angles": angles}
     for role, names in roles.items():
         model[role] = list(map(file.spelt, names))
-    return model | {"events": events, "outputs": outputs}
+    return model | {"events": events, "outputs": outputs, "tables": writer.tables}
+
+
+def _rename_states(file: Declarations, reserved: Collection[str], source: str) -> None:
+    """A parameter that a flag sets is a state too."""
+    assigned = {name for flag in file.flags for name, _ in flag.assignments}
+    for key in sorted(file.equations.keys() | (assigned & file.parameters.keys())):
+        if (name := file.spelt(key)) in reserved:
+            new = f"{name}_"
+            while new.lower() in file.spelling:
+                new += "_"
+            file.spelling[key] = new
+            note(source, f"the state `{name}` is called `{new}`, since a cube has that name.")
 
 
 def _check_derived(file: Declarations) -> None:
