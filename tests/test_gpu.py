@@ -66,5 +66,6 @@ def test_the_comparison_sees_every_variable():
     cycle = label_cells(integrator, problem.cells(np.arange(1)))
     assert compare(cycle, cycle) == {"cells": 1, "identical": 1, "differing": 0, "by_variable": {}}
     for name, values in cycle.items():
-        wrong = 1.01 * values if values.dtype.kind == "f" else np.logical_not(values)
+        factor = 1.1 if name == "t_end" else 1.01
+        wrong = factor * values if values.dtype.kind == "f" else np.logical_not(values)
         assert compare(cycle | {name: wrong}, cycle)["by_variable"] == {name: 1}

@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.device.launches import MEMORY, MULTIPROCESSORS
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.engine.pool import Pool
-from lagsweep.kernels.engine.results import column_of, result_width
+from lagsweep.kernels.engine.results import result_width
 from lagsweep.kernels.engine.source import JUDGE, judge_source
 from lagsweep.kernels.integrate.backends import cuda
 from lagsweep.kernels.integrate.backends.compiler import cache_folder
@@ -24,6 +24,7 @@ from tests.support.emulator.modules import signatures
 from tests.support.host_cupy import MOST_REGISTERS, HostCupy
 
 _RECORDED_AT_ONCE = 2**16
+_STEPS = -1  # the column of a result
 _THREADS = MULTIPROCESSORS * 256  # resident, at the most registers
 
 
@@ -66,7 +67,6 @@ class Replay(HostCupy):
         super().__init__(multiprocessors=MULTIPROCESSORS, free_bytes=MEMORY)
         self._problem = problem
         self._rows = recorded(problem)
-        self._steps = column_of("steps", len(problem.system.states))
         self._launches_left = {}  # by the address of a pool's counters
 
     def empty(self, shape, dtype=float):
@@ -109,6 +109,6 @@ class Replay(HostCupy):
         end = given["first_fresh"] + given["n_fresh"]
         own = results[given["first_fresh"] : end]
         self._rows.take(np.ravel_multi_index(places, problem.shape), 0, own, "clip")
-        turns = own[:, self._steps].sum() / _THREADS
-        turns += results[:, self._steps].max() if end == len(results) else 0
+        turns = own[:, _STEPS].sum() / _THREADS
+        turns += results[:, _STEPS].max() if end == len(results) else 0
         return math.ceil(turns / cuda._TURNS)

@@ -11,6 +11,9 @@ from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.loading import load
 
 _SLACK = 1e-3  # of each figure: what `converged` promises
+# A CPU flushes subnormal numbers to zero and a device does not. Where a state passes through
+# them the steps differ, and the same verdict comes a little sooner or later.
+_SLACKS = {"t_end": 0.05}
 _FLOOR = 1e-12  # for a figure that is zero but for rounding
 _CELLS_PER_SLOT = 5
 
@@ -34,7 +37,7 @@ def compare(found, expected):
     for name, wanted in expected.items():
         close = same = (found[name] == wanted) | (np.isnan(found[name]) & np.isnan(wanted))
         if wanted.dtype.kind == "f":
-            close = np.isclose(found[name], wanted, _SLACK, _FLOOR, equal_nan=True)
+            close = np.isclose(found[name], wanted, _SLACKS.get(name, _SLACK), _FLOOR, True)
         identical &= same.reshape(n_cells, -1).all(axis=1)
         apart[name] = ~close.reshape(n_cells, -1).all(axis=1) & is_sure
     return {

@@ -16,7 +16,7 @@ from lagsweep.kernels.classify.patterns import SpatialClassifier
 from lagsweep.kernels.classify.peaks import measure_peaks
 from lagsweep.kernels.classify.refinement import REFINEMENT, meshes_agree
 from lagsweep.kernels.codegen.initial_history import history_at
-from lagsweep.kernels.engine.pool import Pool, beyond_the_engine, for_the_classifier
+from lagsweep.kernels.engine.pool import Pool, beyond_the_engine, takes_any
 from lagsweep.kernels.gamma_verdicts import without_helpers
 from lagsweep.kernels.helper_states import Group, run_groups
 from lagsweep.kernels.integrate.backends.base import CompiledBackend
@@ -140,14 +140,17 @@ def label_in_kernel(
     groups = []
     for program, cells in integrator.program.by_start(parameters):
         own = replace(integrator, program=program)
-        cells = cells[~for_the_classifier(program, parameters)[cells]]
-        if cells.size == n_cells > 0:  # as is usual, and then nothing need be copied
-            return _run(Pool(own, parameters), tally)
-        if cells.size:
-            groups.append((own, cells))
+        is_whole = cells.size == n_cells  # as is usual, and then nothing need be copied
+        chosen = parameters if is_whole else parameters[:, cells]
+        if not takes_any(program, chosen):
+            continue
+        found = _run(Pool(own, chosen), tally)
+        if is_whole:
+            return found
+        groups.append((cells, found))
     values = blank_cells(n_cells, integrator.program.system, ())
-    for own, cells in groups:
-        _fill(values, cells, _run(Pool(own, parameters[:, cells]), tally))
+    for cells, found in groups:
+        _fill(values, cells, found)
     return values
 
 

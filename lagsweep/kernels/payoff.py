@@ -10,9 +10,11 @@ from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.schemas.problem import Problem
 
-# About five seconds of a core, which is what loading CuPy and building a kernel may take.
-_FEWEST_CELLS_PER_CORE = 50_000
-_CORE_FLOPS = 64e9  # at peak: two fused multiply-adds of 4 to 8 doubles a cycle, at 2 to 4 GHz
+# Both are from the flagship on an H100 and its host: see docs/gpu.md.
+# Two seconds of a core, which is what a device takes to start and to drain. Cores label while it
+# builds.
+_FEWEST_CELLS_PER_CORE = 20_000
+_CORE_FLOPS = 140e9  # of a device's peak in float64, that label as fast as one core
 _NUMPY_SLOWDOWN = 50  # against `native`, on a large batch
 _SAMPLED_CELLS = 64  # enough to tell most of the cells from few
 
@@ -20,9 +22,9 @@ _SAMPLED_CELLS = 64  # enough to tell most of the cells from few
 CLOCK_KILOHERTZ = 13
 MULTIPROCESSORS = 16
 FLOAT32_PER_FLOAT64 = 87
-# A multiprocessor has at least this many units of each kind.
-_FLOAT32_UNITS = 64
-_FLOAT64_UNITS = 2
+# Of a multiprocessor. Pascal's largest chip, Volta, Turing and the A100 have the fewer.
+_FLOAT32_UNITS = 128
+_FEWER_FLOAT32_UNITS = dict.fromkeys([(6, 0), (7, 0), (7, 2), (7, 5), (8, 0)], 64)
 
 
 def fewest_cells(cores: float) -> int:
@@ -66,5 +68,6 @@ def peak_flops(device: CudaBackend) -> float:
         device.arrays.cuda.runtime.deviceGetAttribute(attribute, device.number)
         for attribute in (CLOCK_KILOHERTZ, MULTIPROCESSORS, FLOAT32_PER_FLOAT64)
     )
-    units = max(_FLOAT64_UNITS, _FLOAT32_UNITS / ratio)
+    capability = device.properties["major"], device.properties["minor"]
+    units = _FEWER_FLOAT32_UNITS.get(capability, _FLOAT32_UNITS) / ratio
     return float(2 * units * multiprocessors * 1e3 * kilohertz)

@@ -11,7 +11,7 @@ from lagsweep.sweeps.chunks import Chunks
 from lagsweep.sweeps.shard import Shard, Values
 
 # Cells in a shard, for a second of steps or less. The classifier's rounds add a fifth of a
-# second however few the cells, so fewer wait for company while another shard is out.
+# second however few the cells, and hold the GIL, so fewer wait for company if they can.
 _USUAL_CELLS = 2048
 _SLOW_CELLS = 128
 _MOST_BYTES = 2**30  # past which a device waits for the cores
@@ -24,6 +24,7 @@ class _Queue:
     shard_cells: int
     parts: deque[_Part] = field(default_factory=deque)
     n_cells: int = 0
+    n_out: int = 0  # shards
 
     @property
     def n_shards(self) -> float:
@@ -56,17 +57,22 @@ class HandedBack:
         self._bytes = 0
         self._usual = _Queue(_USUAL_CELLS)
         self._slow = _Queue(_SLOW_CELLS)
-        self._out: dict[tuple[int, ...], list[_Part]] = {}  # by the cells of their shard
+        self._out: dict[tuple[int, ...], tuple[_Queue, list[_Part]]] = {}  # by their shard's cells
         self._n_taken = 0  # shards
         self._first_taken = 0.0
 
     @property
-    def _longer(self) -> _Queue:
-        return max(self._usual, self._slow, key=lambda queue: queue.n_shards)
+    def _next(self) -> _Queue:
+        def urgency(queue: _Queue) -> float:
+            return 0 if queue.n_out and queue.n_shards < 1 else queue.n_shards
 
-    @property
-    def is_due(self) -> bool:
-        return self._longer.n_shards >= 1 if self._out else self._longer.n_cells > 0
+        return max(self._usual, self._slow, key=urgency)
+
+    def is_due(self, more_will_come: bool) -> bool:
+        queue = self._next
+        if queue.n_out or (more_will_come and not self.is_full):
+            return queue.n_shards >= 1
+        return queue.n_cells > 0
 
     @property
     def is_full(self) -> bool:
@@ -92,11 +98,12 @@ class HandedBack:
         """That shard, with cells to finish."""
         self._n_taken += 1
         self._first_taken = self._first_taken or time.monotonic()
-        queue = self._longer
+        queue = self._next
+        queue.n_out += 1
         parts = queue.take()
         positions = [self._chunks.cells(index).ravel()[places] for index, places in parts]
         cells = tuple(np.concatenate(positions).tolist())
-        self._out[cells] = parts
+        self._out[cells] = queue, parts
         chunks = tuple(index for index, _ in parts)
         return replace(empty, chunks=chunks, cells=cells, is_slow=queue is self._slow)
 
@@ -104,7 +111,9 @@ class HandedBack:
         """Takes in a shard's cells. Returns the chunks that are now whole, and forgets them."""
         whole = {}
         start = 0
-        for index, places in self._out.pop(cells):
+        queue, parts = self._out.pop(cells)
+        queue.n_out -= 1
+        for index, places in parts:
             values = self._values[index]
             for name, array in values.items():
                 by_cell = array.reshape(-1, *found[name].shape[1:])

@@ -39,8 +39,8 @@ from lagsweep.sweeps.store import Cube
 Values = dict[str, np.ndarray]  # each variable of the cube, by its plain name
 Checkpoint = Callable[[], None]  # raises to stop
 
-# Only a device's shard has many chunks. Writers beyond these would wait for the file system.
-_CHUNKS_PER_WRITER = 4
+# Only a device's shard has many cells. Writers beyond these would wait for the file system.
+_CELLS_PER_WRITER = 2**14
 _MOST_WRITERS = 8
 
 
@@ -284,7 +284,8 @@ def write_values(report: Report, cube: Cube, checkpoint: Checkpoint = lambda: No
         checkpoint()
         cube.write(index, report.values[index])
 
-    n_writers = min(len(report.values) // _CHUNKS_PER_WRITER, _MOST_WRITERS, cpu_count())
+    n_cells = len(report.values) * cube.chunks.cells_each
+    n_writers = min(n_cells // _CELLS_PER_WRITER, _MOST_WRITERS, cpu_count())
     with ThreadPoolExecutor(max(n_writers, 1), "lagsweep-writer") as writers:
         list(writers.map(write, report.values))
     report.values = {}

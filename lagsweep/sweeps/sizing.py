@@ -17,7 +17,8 @@ _GROWTH = 8
 
 # A device has some 30,000 threads, and drains at the end of every shard.
 FEWEST_DEVICE_CELLS = 2**18
-SHARDS_PER_DEVICE = 3  # at once, so that it is busy while one is prepared and another drains
+# At once, so that it is busy while one is prepared or drains. More only wait for the GIL.
+SHARDS_PER_DEVICE = 2
 _USUAL_DEVICE_CELLS = 2**20
 _DEVICE_SHARD_BYTES = 2**29  # of the host's memory, which holds one shard more while it is written
 _DOUBLE_BYTES = 8

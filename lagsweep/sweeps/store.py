@@ -185,12 +185,13 @@ class Cube:
     def note_audit(self, audit: Audit) -> None:
         self.store.change_root(lambda root: root.with_attributes(audit=audit.model_dump_json()))
 
-    def note_finished(self) -> None:
+    def note_finished(self, was_interrupted: bool) -> None:
         """From now on a missing `regime` is a loss, and not pending. An older cube cannot say."""
         root = self.store.current_root()
         if root.manifest and not root.is_finished:
             storage = self.store.storage
-            storage.tidy()
+            if was_interrupted:
+                storage.tidy()
             manifest = root.with_manifest(finished=True).member_document(MANIFEST)
             storage.put(f"{MANIFEST}/{ROOT}", manifest)
             self.store.change_root(lambda root: root.with_manifest(finished=True))

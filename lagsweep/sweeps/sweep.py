@@ -87,7 +87,7 @@ class Sweep:
         self.handed_back = HandedBack(self.cube.chunks)
         # If so, cores take only the cells that devices hand back.
         self.is_for_devices = self.backend == "cuda" and not problem.system.spatial
-        self._declined: deque[int] = deque()  # chunks to go into new shards
+        self._queued: deque[int] = deque()  # chunks that go into shards before the next
         self._next_chunk = 0
         self._chunks_done = 0
         self._warnings: list[str] = []
@@ -156,7 +156,7 @@ class Sweep:
             return self.returned[0]
         if self._audit_is_due:
             return Work.AUDIT
-        if self.handed_back.is_due:
+        if self.handed_back.is_due(more_will_come=self.is_for_devices and self.cells_left > 0):
             return Work.FINISH
         return Work.LABEL if self.cells_left and not (has_device or self.is_for_devices) else None
 
@@ -177,7 +177,7 @@ class Sweep:
                 self.returned.append(shard)
 
     def _put_back(self, chunks: tuple[int, ...]) -> None:
-        self._declined.extend(chunks)
+        self._queued.extend(chunks)
         self.cells_left += sum(map(self.cube.chunks.size, chunks))
 
     def next_shard(self, cores: int, worker: str = HERE) -> Shard | None:
@@ -221,8 +221,8 @@ class Sweep:
         chunks: list[int] = []
         goal = self.cells_left - fewest_cells
         while self.cells_left and (self.cells_left > goal or len(chunks) < fewest_chunks):
-            if self._declined:
-                chunks.append(self._declined.popleft())
+            if self._queued:
+                chunks.append(self._queued.popleft())
             else:
                 chunks.append(self._next_chunk)
                 self._next_chunk += 1
@@ -286,7 +286,7 @@ class Sweep:
         note_backends(report, self.cube)
         is_last = n_whole and self._chunks_done + n_whole == len(self.cube.chunks)
         if is_last:
-            self.cube.note_finished()
+            self.cube.note_finished(was_interrupted=not self._is_new)
         self.total.counts = self.total.counts + report.counts
         self.total.outcomes += report.outcomes
         self.total.computed += report.computed

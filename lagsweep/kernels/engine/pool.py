@@ -2,7 +2,7 @@
 
 Two kernels take turns. `judge` attends to the slots whose stretch has ended, admits fresh cells to
 the empty ones, and queues all that have steps to take. `walk` is the time loop. Between them the
-host reads three counters.
+host reads a few counters.
 """
 
 import math
@@ -13,9 +13,8 @@ from time import perf_counter
 import numpy as np
 
 from lagsweep.kernels.codegen.initial_history import history_at
-from lagsweep.kernels.codegen.layout import Cells
 from lagsweep.kernels.codegen.program import Program
-from lagsweep.kernels.engine.results import by_name, column_of, result_width
+from lagsweep.kernels.engine.results import by_name, result_width
 from lagsweep.kernels.engine.source import (
     JUDGE,
     MOST_RETURNS,
@@ -27,13 +26,13 @@ from lagsweep.kernels.integrate.backends.base import CompiledBackend, ScalarKern
 from lagsweep.kernels.integrate.integrator import WORTH_A_CHANGE, Integrator
 from lagsweep.kernels.integrate.rest import starts_at_rest
 from lagsweep.kernels.integrate.slots import Counter, Slots
-from lagsweep.kernels.integrate.start import history_resolution, time_scale
-from lagsweep.schemas.cube import Reason, Regime
+from lagsweep.kernels.integrate.start import history_resolution
+from lagsweep.schemas.cube import Reason
 from lagsweep.schemas.spec import Solver
 
 # The roots' matrices lie in a stack frame. With more entries, the host's share is small anyway.
 _MOST_ENTRIES = 400
-_CELLS_IN_CACHE = 16_384  # NumPy is three times as fast on so many as on a million
+_CELLS_AT_ONCE = 4096  # as a rule the first block settles it
 
 
 def beyond_the_engine(program: Program, solver: Solver, measure: Collection[str] = ()) -> str:
@@ -56,13 +55,17 @@ def beyond_the_engine(program: Program, solver: Solver, measure: Collection[str]
 @np.errstate(all="ignore")
 def for_the_classifier(program: Program, parameters: np.ndarray) -> np.ndarray:
     """(cells,): which have a conserved total, or start at rest. The engine takes neither."""
+    return np.asarray(_conserving(program, parameters) | starts_at_rest(program, parameters))
 
-    def special(block: np.ndarray) -> np.ndarray:
-        conserving = program.invariants.weights(block).any(axis=(0, 1))
-        return np.asarray(conserving | starts_at_rest(program, block))
 
-    blocks = np.array_split(parameters, 1 + parameters.shape[1] // _CELLS_IN_CACHE, axis=1)
-    return np.concatenate(list(map(special, blocks)))
+def _conserving(program: Program, parameters: np.ndarray) -> np.ndarray:
+    return np.asarray(program.invariants.weights(parameters).any(axis=(0, 1)))
+
+
+def takes_any(program: Program, parameters: np.ndarray) -> bool:
+    """If not, the engine need not be built."""
+    blocks = np.array_split(parameters, 1 + parameters.shape[1] // _CELLS_AT_ONCE, axis=1)
+    return not all(for_the_classifier(program, block).all() for block in blocks)
 
 
 def build_judge(backend: CompiledBackend, program: Program) -> ScalarKernel:
@@ -74,13 +77,13 @@ def starting_rows(program: Program, parameters: np.ndarray) -> np.ndarray:
     """What cpp/start.h begins cells from: their parameters, and then its `Given`."""
     longest_lag = program.derivatives.lags(parameters).max(axis=0, initial=0)
     x = history_at(program.system, parameters, 0.0, jumped=True)
-    scale = time_scale(program, parameters, x, longest_lag)
+    x[:, _conserving(program, parameters)] = np.nan  # an invalid start is handed back at once
     first_h_max = history_resolution(program, parameters, longest_lag)
-    return np.vstack([parameters, x, program.coordinates.from_plain(x), scale, first_h_max])
+    return np.vstack([parameters, x, program.coordinates.from_plain(x), first_h_max])
 
 
 class Pool:
-    """For these cells, (all the program's parameters, cells), none with a conserved total."""
+    """For these cells, (all the program's parameters, cells)."""
 
     def __init__(self, integrator: Integrator, parameters: np.ndarray) -> None:
         backend = integrator.backend
@@ -90,6 +93,7 @@ class Pool:
         self.parameters = parameters
         program = integrator.program
         layout = program.layout
+        self._counts = np.zeros(len(Counter), np.int64)  # as last read
         self.judge = build_judge(backend, program)
 
         arcs = (MOST_RETURNS, judge_sizes(program)["arc"])
@@ -147,14 +151,8 @@ class Pool:
 
     def count(self) -> tuple[int, int]:
         """Between launches: the cells that have their verdict, and the steps of all."""
-        layout = self.integrator.program.layout
-        download = self.backend.download
-        steps = self.results[:, column_of("steps", layout.states)]
-        regime = self.results[:, column_of("regime", layout.states)]
-        labelled = int(((steps > 0) & (regime != int(Regime.PENDING))).sum())
-        queued = download(self.slots.queue)[: int(self.slots.counters[Counter.QUEUED])]
-        running = Cells(layout, download(self.slots.state[queued]).T).stepper.steps
-        return labelled, int(steps.sum()) + int(running.sum())
+        steps = self._counts[Counter.PAST_STEPS] + self._counts[Counter.QUEUED_STEPS]
+        return int(self._counts[Counter.LABELLED]), int(steps)
 
     def _admit(self, first: int, rows: np.ndarray, last: bool) -> None:
         """Runs until these cells are all in the pool, and after the last, until it is empty."""
@@ -176,9 +174,9 @@ class Pool:
                 most_records=slots.records.shape[1], most_steps=most_steps, rtol=solver.rtol,
                 t_max=solver.t_max or math.inf, max_steps=self.integrator.max_steps,
             )  # fmt: skip
-            counts = self.backend.download(slots.counters)
-            if counts[Counter.ADMITTED] >= n_fresh and not (last and counts[Counter.QUEUED]):
+            self._counts = counts = self.backend.download(slots.counters)
+            n_queued = int(counts[Counter.QUEUED])
+            if counts[Counter.ADMITTED] >= n_fresh and not (last and n_queued):
                 return
-            self.integrator.statistics.lane_steps += self.backend.walk(
-                self.integrator.program, slots
-            )
+            spent = self.backend.walk(self.integrator.program, slots, n_queued)
+            self.integrator.statistics.lane_steps += spent

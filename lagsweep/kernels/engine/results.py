@@ -13,12 +13,6 @@ def result_width(n_states: int) -> int:
     return sum(n_states if variable.dims else 1 for variable in _WRITTEN)
 
 
-def column_of(name: str, n_states: int) -> int:
-    """Where a variable begins in the row."""
-    names = [variable.name for variable in _WRITTEN]
-    return sum(n_states if variable.dims else 1 for variable in _WRITTEN[: names.index(name)])
-
-
 def result_source() -> str:
     """A cell that is handed back stays `pending`."""
     members = []

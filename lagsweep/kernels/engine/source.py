@@ -18,6 +18,7 @@ from lagsweep.kernels.codegen.source import constants, table
 from lagsweep.kernels.engine.results import result_source, result_width
 from lagsweep.kernels.integrate.backends.signatures import Signature, read, sizes_of, written
 from lagsweep.kernels.integrate.backends.source import cell_source, roots_header
+from lagsweep.kernels.integrate.rest import has_varying_history
 from lagsweep.schemas.cube import Reason, Regime
 
 MOST_RETURNS = 33  # in a window; a cell that needs more is probably irregular
@@ -33,7 +34,7 @@ _HEADERS = (
 # The numbers that each of these modules names in capitals become a namespace of the same name.
 _THRESHOLDS = {
     "codegen": ("coordinates", "derivatives"),
-    "integrate": ("batch", "history", "scales"),
+    "integrate": ("batch", "history", "rest", "scales", "start"),
     "stability": ("equilibria", "spectrum"),
     "classify": (
         "approach", "attraction", "cycles", "equilibrium", "invasion", "orbit", "returns",
@@ -68,7 +69,7 @@ def judge_sizes(program: Program) -> dict[str, int]:
     return sizes_of(program.layout) | {
         "occupant": occupant_width(program),
         "returns": MOST_RETURNS,
-        "given": len(program.system.parameters) + 2 * n_states + 2,  # see `starting_rows`
+        "given": len(program.system.parameters) + 2 * n_states + 1,  # see `starting_rows`
         "result": result_width(n_states),
     }
 
@@ -123,6 +124,7 @@ def _model(program: Program) -> str:
         "ENTRIES": len(derivatives.matrix_entries),
         "OCCUPANT": occupant_width(program),
         "RETURNS": MOST_RETURNS,
+        "VARYING_HISTORY": int(has_varying_history(system)),
         "RECORD_HEADER": RECORD_HEADER,
         "COEFFICIENTS": COEFFICIENTS,
     }

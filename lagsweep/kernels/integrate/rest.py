@@ -7,18 +7,22 @@ import numpy as np
 
 from lagsweep.kernels.codegen.initial_history import history_at
 from lagsweep.kernels.codegen.program import Program
+from lagsweep.schemas.system import System
 
 # Of the change in a rate if each state changed by its own size: a few roundings, as in a history
 # that is the equilibrium's formula.
 _ROUNDING = 4 * np.finfo(float).eps
 
 
+def has_varying_history(system: System) -> bool:
+    return any("time" in tree.ops for tree in system.history.values())
+
+
 @np.errstate(all="ignore")
 def starts_at_rest(program: Program, parameters: np.ndarray) -> np.ndarray:
     """(cells,): the history is constant, and every rate vanishes on it, for all time."""
     system = program.system
-    varying = any("time" in tree.ops for tree in system.history.values())
-    if varying or system.timed or system.events or system.spatial:
+    if has_varying_history(system) or system.timed or system.events or system.spatial:
         return np.zeros(parameters.shape[1], bool)
     x = history_at(system, parameters, 0.0)
     rates, jacobian = program.derivatives.residual_at_any_size(x, parameters)

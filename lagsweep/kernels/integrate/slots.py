@@ -10,7 +10,11 @@ class Counter(IntEnum):
 
     QUEUED = 0  # slots that have steps to take
     TAKEN = 1  # of those, by the time loop's threads
-    ADMITTED = 2  # fresh cells
+    QUEUED_STEPS = 2  # that their cells have taken
+    ADMITTED = 3  # fresh cells
+    # Those above start again from zero, and these run on.
+    LABELLED = 4
+    PAST_STEPS = 5  # of the cells that have left
 
 
 @dataclass(frozen=True)

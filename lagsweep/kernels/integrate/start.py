@@ -11,6 +11,8 @@ from lagsweep.schemas.language.tree import Node
 # A state that starts almost at zero may have any relative rate, which says little. So that rate
 # counts for at most this many times the Jacobian's.
 _MOST_RELATIVE_RATE = 1e3
+# Of the time scale, so that the engine, which rounds otherwise, takes the very same first step.
+_DROPPED_BITS = 20
 _HALVINGS = 20  # so a pulse is found down to a millionth of the delay
 _FEATURE = 0.01  # of the history's range: a second difference that a step must not straddle
 _CELLS_AT_ONCE = 256  # to bound memory
@@ -29,7 +31,9 @@ def time_scale(
     relative = np.nan_to_num(np.abs(rates / x), posinf=0).max(axis=0)
     relative = np.where(fastest > 0, np.minimum(relative, _MOST_RELATIVE_RATE * fastest), relative)
     fastest = np.maximum(fastest, relative)
-    return np.where(fastest > 0, 1 / fastest, np.where(longest_lag > 0, longest_lag, 1.0))
+    scale = np.where(fastest > 0, 1 / fastest, np.where(longest_lag > 0, longest_lag, 1.0))
+    last = 2**_DROPPED_BITS
+    return np.asarray((scale.view(np.int64) + last // 2) // last * last).view(float)
 
 
 def history_resolution(

@@ -48,6 +48,12 @@ def test_every_field(case):
             np.testing.assert_allclose(*pair, rtol=1e-14, err_msg=name)
 
 
+def test_a_history_at_rest_is_handed_back():
+    spec = {"model": "hutchinson", "history": {"x": "K*x0"}, "grid": {"x0": [1, 1 + 1e-9]}}
+    regimes = Pool(*begin(spec)).run()["regime"]
+    assert (regimes == Regime.PENDING).tolist() == [True, False]
+
+
 def test_an_invalid_start_is_handed_back():
     integrator, parameters = begin(CASES["tiny starts and delays"])
     names = integrator.program.system.parameters

@@ -61,8 +61,9 @@ def compare(integrator, parameters):
     expected = label_on_host(integrator, parameters[:, decided])
     for name in ("regime", "reason", "survivors", "converged", "bistable"):
         np.testing.assert_array_equal(found[name], expected[name], err_msg=name)
-    # Rounding may tip a threshold in the odd cell, whose rounds then differ.
-    in_step = np.isclose(found["t_end"], expected["t_end"], rtol=1e-3)
+    # Rounding may tip a threshold in the odd cell, whose rounds then differ. A new scale
+    # rounds otherwise on each route, and then even the same rounds end a little apart.
+    in_step = np.isclose(found["t_end"], expected["t_end"], rtol=1e-2)
     assert (~in_step).sum() <= 0.02 * len(in_step) + 1
     judged = in_step | found["converged"]
     size = np.abs(expected["maximum"]) + np.abs(expected["minimum"])

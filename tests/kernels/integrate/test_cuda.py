@@ -11,7 +11,7 @@ import lagsweep
 from lagsweep.kernels.agreement import check_trajectories
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.integrate.backends import cuda
-from lagsweep.kernels.integrate.backends.cuda import BLOCK, CudaBackend
+from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.labelling import label_cells
 from lagsweep.kernels.selection import choose_backend, start_integrator
@@ -76,12 +76,15 @@ def scalars(cupy, kernel, name):
 
 def test_a_pool_with_more_cells_than_slots_matches_native(monkeypatch):
     monkeypatch.setattr(cuda, "_FRESH_CELLS", 500)
+    monkeypatch.setattr(cuda, "_SLOTS_PER_THREAD", 4)
     spec = SPEC | {"grid": GRID | {"k": span(0, 4, 80)}}
     cupy = HostCupy()
     assert_like_native(label(spec, CudaBackend(cupy)), spec)
     assert max(scalars(cupy, "judge", "n_slots")) < 1200
     walks = [launch for launch in cupy.launches if launch.name == "walk"]
-    assert {launch.n_blocks * BLOCK for launch in walks} == {256}  # 65,536 registers, 256 a thread
+    threads = [launch.n_blocks * launch.block_size for launch in walks]
+    assert max(threads) == 256  # 65,536 registers, 256 a thread
+    assert threads[-1] < 256  # the last few cells leave the device to other shards
     assert max(launch.longest for launch in walks) == cuda._TURNS
 
 

@@ -278,6 +278,7 @@ _TRANSLATORS = {
     "shf": _funnel_shift,
     "call": _call,
     "bra": lambda op: f"goto {identifier(op.operands[0])};",
+    "bar": lambda op: ";",  # the kernels meet there only for speed
     "ret": lambda op: "return;",
     "trap": lambda op: "n_faults++; return;",
 }

@@ -40,7 +40,7 @@ struct Pool {
   // Returns false if no fresh cell is left.
   METHOD bool admit(long long slot) const {
     if (counters[ADMITTED] >= n_fresh) return false;
-    long long index = next_of(counters + ADMITTED);
+    long long index = add_to(counters + ADMITTED, 1);
     if (index >= n_fresh) return false;
     Occupant& held = occupant(slot);
     held.number = first_fresh + index + 1;
@@ -87,13 +87,16 @@ struct Pool {
     if (path.hard) result.blank();
     result.t_end = path.time();
     result.steps = path.steps();
+    add_to(counters + LABELLED, !path.hard);
+    add_to(counters + PAST_STEPS, (long long)path.steps());
     return false;
   }
 
   METHOD void serve(long long slot) const {
     while (occupant(slot).number > 0 || admit(slot)) {
       if (attend(slot)) {
-        queue[next_of(counters + QUEUED)] = slot;
+        queue[add_to(counters + QUEUED, 1)] = slot;
+        add_to(counters + QUEUED_STEPS, (long long)path(slot).steps());
         return;
       }
       occupant(slot).number = 0;

@@ -5,8 +5,34 @@ namespace start {
 // What the host has worked out of a cell: `starting_rows` in pool.py.
 struct Given {
   double x[STATES], y[STATES];
-  double time_scale, first_h_max;
+  double first_h_max;
 };
+
+INLINE double finite_or_zero(double a) { return is_finite(a) ? a : 0; }
+
+// `time_scale` in integrate/start.py.
+INLINE double time_scale(const double* x, const Residual& at, double longest_lag) {
+  double fastest = 0, relative = 0;
+  FOR_STATES(i) {
+    relative = greater(relative, finite_or_zero(v_abs(at.rates[i] / x[i])));
+    FOR_STATES(j)
+      fastest = greater(fastest, finite_or_zero(v_sqrt(v_abs(at.jacobian[i][j] * at.jacobian[j][i]))));
+  }
+  fastest = greater(fastest, fastest > 0 ? lesser(relative, MOST_RELATIVE_RATE * fastest) : relative);
+  double scale = fastest > 0 ? 1 / fastest : longest_lag > 0 ? longest_lag : 1;
+  constexpr unsigned long long last = 1ull << (int)DROPPED_BITS;
+  return from_bits((bits_of(scale) + last / 2) / last * last);
+}
+
+// `starts_at_rest` in integrate/rest.py, with room for another rounding: the host decides.
+INLINE bool may_rest(const double* x, const Residual& at) {
+  FOR_STATES(i) {
+    double size = 0;
+    FOR_STATES(j) size += finite_or_zero(v_abs(at.jacobian[i][j] * x[j]));
+    if (!(v_abs(at.rates[i]) <= 4 * rest::ROUNDING * size)) return false;
+  }
+  return !VARYING_HISTORY;
+}
 
 INLINE void start_scales(Path& path) {
   auto& stepper = path.cell.stepper;
@@ -29,9 +55,13 @@ INLINE void start_stepper(Path& path, const Given& given) {
     stepper.peak[i] = v_abs(x[i]);
     if (!(is_finite(x[i]) && x[i] >= LOW[i] && x[i] <= HIGH[i])) stepper.status = INVALID_START;
   }
+  Residual at;
+  derivatives::residual(path, x, at);
+  if (may_rest(x, at)) stepper.status = INVALID_START;
+  double scale = time_scale(x, at, path.cell.history.longest_lag);
   stepper.stale = 1;
-  stepper.h = batch::FIRST_STEP * given.time_scale;
-  stepper.h_min = batch::SHORTEST_STEP * given.time_scale;
+  stepper.h = batch::FIRST_STEP * scale;
+  stepper.h_min = batch::SHORTEST_STEP * scale;
   stepper.h_max = infinity();
   path.set_tolerance(path.settings.rtol);
 }

@@ -83,5 +83,5 @@ class CompiledBackend(Backend):
         """Built once for each program. `write` gives its source, from the definition of `real`."""
 
     @abstractmethod
-    def walk(self, program: Program, slots: Slots) -> int:
+    def walk(self, program: Program, slots: Slots, n_queued: int) -> int:
         """Runs the queued slots for a bounded time. Returns the lane-steps spent, if it knows."""

@@ -34,7 +34,8 @@ from lagsweep.kernels.integrate.launch import Launch
 from lagsweep.kernels.integrate.slots import Capacity, Slots
 from lagsweep.schemas.errors import BackendError
 
-BLOCK = 64  # threads; small, so that a block's slowest cell holds few others up
+BLOCK = 256  # threads, at most: with all the registers that they may have, a multiprocessor's fill
+_SMALL_BLOCK = 64  # spreads few threads over the device, and a slow cell holds few others up
 _WARP = 32
 _UUID_BYTES = 16
 _MOST_BATCH_BYTES = 4 * 2**30  # the host holds a batch too
@@ -43,12 +44,12 @@ _MOST_THREAD_STEPS = 20_000
 # The pool.
 _PARTITIONS = 4  # of a multiprocessor; each has a share of its registers, and holds whole warps
 _REGISTER_GRAIN = 8  # a thread's registers are allotted in multiples of this
-_SLOTS_PER_THREAD = 4  # so that a thread whose stretch ends finds another in the queue
-_TURNS = 256  # of a launch; a cell whose stretch has ended waits for the rest of them
+_SLOTS_PER_THREAD = 6  # so that a thread whose stretch ends finds another in the queue
+_TURNS = 384  # of a launch; a cell whose stretch has ended waits for the rest of them
 _MOST_RECORDS = 256  # of a history, for which every slot has room
 # As many as the engine gives a cell anywhere. Other shards fill the device while it takes them.
 _MOST_STEPS = 32_768
-_FRESH_CELLS = 32_768  # about what the cheapest cells free in a launch
+_FRESH_CELLS = 65_536  # about what the cheapest cells free in a launch
 # As on the CPU, every fused multiply-add is written out.
 NVRTC_OPTIONS = ("--fmad=false",)
 _INSTALL = "Install the extra `lagsweep[cuda12]` or `lagsweep[cuda13]` on a machine with a GPU."
@@ -157,7 +158,9 @@ class CudaBackend(CompiledBackend):
     ) -> None:
         arguments = signature.bind(self.arrays, sizes, values)
         kernel = module.get_function(signature.name)
-        kernel((-(-n_threads // BLOCK),), (BLOCK,), tuple(arguments))
+        fills_device = n_threads >= BLOCK * self.properties["multiProcessorCount"]
+        block = BLOCK if fills_device and signature is not ADVANCE else _SMALL_BLOCK
+        kernel((-(-n_threads // block),), (block,), tuple(arguments))
 
     def _resident_threads(self, program: Program) -> int:
         device = self.properties
@@ -179,8 +182,8 @@ class CudaBackend(CompiledBackend):
         module = self._module(program, signature.name, lambda: write(scalar_prelude(BLOCK)))
         return partial(self._launch, module, signature, sizes)
 
-    def walk(self, program: Program, slots: Slots) -> int:
-        n_threads = min(self._resident_threads(program), len(slots.queue))
+    def walk(self, program: Program, slots: Slots, n_queued: int) -> int:
+        n_threads = min(self._resident_threads(program), n_queued)
         module = self.module_of(program, WALK)
         sizes = sizes_of(program.layout)
         self._launch(module, WALK, sizes, n_threads, **slots.arguments, turns=_TURNS)

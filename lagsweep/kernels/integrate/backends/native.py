@@ -92,7 +92,7 @@ class NativeBackend(CompiledBackend):
 
         return kernel
 
-    def walk(self, program: Program, slots: Slots) -> int:
+    def walk(self, program: Program, slots: Slots, n_queued: int) -> int:
         self.prepare(program)  # compiling is no part of a step's cost
 
         def run(turns: int) -> int:

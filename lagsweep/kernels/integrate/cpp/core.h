@@ -20,4 +20,5 @@ INLINE double from_bits(unsigned long long bits) {
   __builtin_memcpy(&a, &bits, sizeof a);
   return a;
 }
-INLINE long long next_of(unsigned long long* counter) { return (*counter)++; }
+// Returns the count before.
+INLINE long long add_to(unsigned long long* counter, long long n) { return (*counter += n) - n; }

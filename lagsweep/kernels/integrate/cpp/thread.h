@@ -22,4 +22,6 @@
 
 INLINE unsigned long long bits_of(double a) { return __double_as_longlong(a); }
 INLINE double from_bits(unsigned long long bits) { return __longlong_as_double(bits); }
-INLINE long long next_of(unsigned long long* counter) { return atomicAdd(counter, 1ull); }
+INLINE long long add_to(unsigned long long* counter, long long n) {
+  return atomicAdd(counter, (unsigned long long)n);
+}
