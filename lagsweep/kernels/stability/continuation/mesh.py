@@ -16,7 +16,7 @@ _KINK = 100.0
 _STEEPEST_GRADING = 2.0  # between the densities of neighbouring intervals
 
 # On the reference interval [-1, 1].
-_NODES = np.r_[-1, legendre.Legendre.basis(DEGREE).deriv().roots(), 1]
+_NODES = np.r_[-1, legendre.Legendre.basis(DEGREE).deriv().roots().real, 1]
 _NODE_WEIGHTS = 2 / (DEGREE * (DEGREE + 1) * legendre.Legendre.basis(DEGREE)(_NODES) ** 2)
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(DEGREE)
 _TO_POWERS = np.linalg.inv(polynomial.polyvander(_NODES, DEGREE))
