@@ -13,7 +13,6 @@ from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.engine.pool import beyond_the_engine
 from lagsweep.kernels.engine.source import judge_source
 from lagsweep.kernels.integrate.backends.source import native_source
-from lagsweep.schemas.errors import LimitError
 from lagsweep.schemas.loading import load
 
 SMALL = 3
@@ -55,19 +54,9 @@ def seconds(kind, n):
     return np.median([timed(prepare, kind(n, 1.1 + turn / 8))[0] for turn in range(_ROUNDS)])
 
 
-def largest_accepted(kind):
-    for n in range(LARGE, SMALL, -1):
-        try:
-            load({"model": kind(n), "parameters": {"tau": 1}})
-        except LimitError:
-            continue
-        return n
-
-
 def main(backend):
-    print_table("what grows", f"seconds at {SMALL}", "size", "seconds there", "power of the size")
+    print_table("what grows", f"seconds at {SMALL}", f"at {LARGE}", "power of the size")
     for name, kind in {"states": ring, "delays": delays, "levels of nesting": nesting}.items():
-        n = largest_accepted(kind)
-        small, large = seconds(kind, SMALL), seconds(kind, n)
-        power = math.log(large / small) / math.log(n / SMALL)
-        print_row(name, f"{small:.2f}", n, f"{large:.2f}", f"{power:.1f}")
+        small, large = seconds(kind, SMALL), seconds(kind, LARGE)
+        power = math.log(large / small) / math.log(LARGE / SMALL)
+        print_row(name, f"{small:.2f}", f"{large:.2f}", f"{power:.1f}")

@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.common import print_row, print_table
-from benchmarks.preparing import LARGE, largest_accepted, nesting, ring
+from benchmarks.preparing import LARGE, nesting, ring
 from lagsweep.kernels.codegen.stopping import stoppable
 from lagsweep.kernels.fallback import label_safely
 from lagsweep.kernels.selection import choose_backend
@@ -28,9 +28,9 @@ def follow(spec, backend, check):
 
 
 def main(backend):
-    nested = {"model": nesting(largest_accepted(nesting)), "parameters": {"tau": 1}}
+    nested = {"model": nesting(LARGE), "parameters": {"tau": 1}}
     works = {
-        "preparing and compiling the deepest nesting": (label, nested),
+        "preparing and compiling 30 levels of nesting": (label, nested),
         "a ring of 30, with its roots": (
             label,
             {"model": ring(LARGE), "grid": {"tau": span(0.1, 1, 64)}},

@@ -85,6 +85,21 @@ def test_an_unfinished_job_survives_delete_and_sigterm_and_a_stray_cube_is_named
         assert copy.execute("SELECT id FROM jobs").fetchall() == [(job.id,)]
 
 
+def test_a_job_keeps_its_remarks_and_its_table(tmp_path):
+    (tmp_path / "sites.csv").write_text("site name,a\nRío,0.5\n#2,2\n", encoding="utf-8")
+    (tmp_path / "warmth.csv").write_text("0,5\n1,9\n", encoding="utf-8")
+    (tmp_path / "spec.yaml").write_text(
+        "model: {equations: {x: warmth(a) - x}, history: {x: 1}, tables: {warmth: warmth.csv}}\n"
+        "points: sites.csv"
+    )
+    with Server(tmp_path, "--workers", 1) as server, lagsweep.Client(server.url) as client:
+        with pytest.warns(RuntimeWarning, match="kept as remarks"):
+            job = client.submit(tmp_path / "spec.yaml")
+        cube = job.wait().result()
+        assert cube.site_name.values.tolist() == ["Río", "#2"]
+        assert cube["mean"].values.ravel() == pytest.approx([7, 9])
+
+
 @pytest.mark.parametrize(
     "model, solver, words",
     [

@@ -188,6 +188,8 @@ def test_a_full_disk_fails_the_job_and_not_the_service(
             job.wait(120)
         assert (kept := finished_chunks(store := server.data / "cubes" / f"{job.id}.zarr"))
         assert earlier.result().identical(lagsweep.run(SMALL))
+        health = httpx.get(f"{server.url}/healthz").json()
+        assert health["status"] == "degraded" and "job store" in health["message"]
         small_disk("20m")
         assert job.resume().wait(120).result().identical(undisturbed)
         assert kept.items() <= finished_chunks(store).items()

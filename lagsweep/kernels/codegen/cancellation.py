@@ -7,12 +7,14 @@ Each is replaced by an equal expression of which the small part is a factor.
 
 import math
 from collections.abc import Set
+from functools import lru_cache
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 import sympy
 
+from lagsweep.kernels.codegen.composites import Composite, closed
 from lagsweep.kernels.codegen.functions import (
     LINEAR_AT_ZERO,
     Elementary,
@@ -50,6 +52,8 @@ def without_cancellation(expr: sympy.Expr, small: Symbols) -> sympy.Expr:
     """`small` are the symbols that may come arbitrarily near zero."""
     if not expr.args or small.isdisjoint(expr.free_symbols):
         return expr
+    if isinstance(expr, Composite):
+        return _within(expr, frozenset(small))
     args = tuple(without_cancellation(arg, small) for arg in expr.args)
     if args != expr.args:
         expr = expr.func(*args)
@@ -59,6 +63,11 @@ def without_cancellation(expr: sympy.Expr, small: Symbols) -> sympy.Expr:
     if expr.is_Add and len(expr.args) <= _MOST_TERMS:
         return _paired(_rationalised(expr, small), small)
     return expr
+
+
+@lru_cache(maxsize=256)
+def _within(call: Composite, small: frozenset[sympy.Symbol]) -> sympy.Expr:
+    return closed(without_cancellation(call.opened, small))
 
 
 def _paired(total: sympy.Expr, small: Symbols) -> sympy.Expr:

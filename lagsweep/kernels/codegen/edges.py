@@ -2,11 +2,13 @@
 
 import math
 import sys
+from functools import lru_cache
 from itertools import accumulate
 
 import numpy as np
 import sympy
 
+from lagsweep.kernels.codegen.composites import Composite, closed, parts_of
 from lagsweep.kernels.codegen.functions import Pow, Sqrt, constant, elementary, with_calls_folded
 from lagsweep.kernels.codegen.symbolic import ZERO, Equations
 from lagsweep.kernels.codegen.terms import is_constant
@@ -38,6 +40,8 @@ def divide(expr: sympy.Expr, x: sympy.Symbol, root: float) -> sympy.Expr | None:
             quotient = divide(factor, x, root)
             if quotient is not None:
                 return sympy.Mul(*expr.args[:index], quotient, *expr.args[index + 1 :])
+    if isinstance(expr, Composite):
+        return _divide_composite(expr, x, root)
     if isinstance(expr, elementary("if")):
         branches = [divide(branch, x, root) for branch in expr.args[1:]]
         return None if None in branches else expr.func(expr.args[0], *branches)
@@ -46,6 +50,12 @@ def divide(expr: sympy.Expr, x: sympy.Symbol, root: float) -> sympy.Expr | None:
         if quotient is not None:
             return quotient * expr.base ** (expr.exp - 1)
     return None
+
+
+@lru_cache(maxsize=256)
+def _divide_composite(call: Composite, x: sympy.Symbol, root: float) -> sympy.Expr | None:
+    quotient = divide(call.opened, x, root)
+    return None if quotient is None else closed(quotient)
 
 
 def _deflate(expr: sympy.Expr, x: sympy.Symbol, root: float) -> sympy.Expr | None:
@@ -110,7 +120,7 @@ def shown_edges(equations: Equations, state: int) -> list[float]:
 
 def is_abrupt(equations: Equations, state: int) -> bool:
     """Whether its rate may be infinitely steep in the state, as sqrt(x) is, or may jump with it."""
-    roots = equations.rates[state].atoms(Sqrt, Pow)
+    roots = (part for part in parts_of(equations.rates[state]) if isinstance(part, (Sqrt, Pow)))
     return equations.system.state_switched or any(r.args[0].has(equations.x[state]) for r in roots)
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from lagsweep.kernels.codegen.composites import Composite
 from lagsweep.kernels.codegen.functions import Elementary, Entry
 from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.schemas.language.functions import FUNCTIONS, LIBM, VECTOR_FORM
@@ -118,6 +119,8 @@ class _Block:
         if expr.is_Atom:
             value = float(expr) if expr.is_extended_real else math.nan
             return f"real({literal(value)})"
+        if isinstance(expr, Composite):
+            return self.name(expr.opened)
         if isinstance(expr, Entry):
             self.tables.add(type(expr))
         if isinstance(expr, Elementary):

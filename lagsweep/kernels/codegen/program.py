@@ -239,9 +239,13 @@ def program_for(system: System, fixed: Mapping[str, float]) -> Program:
 
 
 def _exponent_parameters(system: System) -> Collection[str]:
-    powers = [n for tree in system.equations.values() for n in tree.walk() if n.op == "pow"]
-    varying = [node for node in powers if "state" in node.args[0].ops]
-    return set().union(*(node.args[1].names("parameter") for node in varying))
+    exponents = []
+    for node in (node for tree in system.equations.values() for node in tree.walk()):
+        if node.op == "pow" and "state" in node.args[0].ops:
+            exponents.append(node.args[1])
+        elif node.op == "composite":
+            exponents += [node.args[place] for place in node.value.exponents]
+    return set().union(*(exponent.names("parameter") for exponent in exponents))
 
 
 @lru_cache(maxsize=_CACHED_PROGRAMS)

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import sympy
 
+from lagsweep.kernels.codegen.composites import parts_of
 from lagsweep.kernels.codegen.functions import Elementary, Log, elementary
 from lagsweep.kernels.codegen.printing import numpy_function
 from lagsweep.kernels.codegen.scaling import Scaling
@@ -36,7 +37,7 @@ class Ratios:
         )
         # The terms of each sum whose balance those states decide. A function of a ratio, as
         # in log(x/y), weighs that ratio against one in the same way.
-        nodes = [node for rate in singular for node in sympy.preorder_traversal(rate)]
+        nodes = [node for rate in singular for node in parts_of(rate)]
         sums = [node.args for node in nodes if node.is_Add and scaling.states_in(node)]
         bare = [node.args[0] for node in nodes if isinstance(node, Elementary)]
         sums += [(ONE, ratio) for ratio in bare if not ratio.is_Add and scaling.denominators(ratio)]

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import sympy
 
+from lagsweep.kernels.codegen.composites import Composite, closed
 from lagsweep.kernels.codegen.functions import LINEAR_AT_ZERO, Exp, Log, Pow, Sqrt, elementary
 from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.kernels.codegen.switches import Heaviside, If, Sign, Step
@@ -71,7 +72,7 @@ class Scaling:
 
     def plain(self, expr: sympy.Expr) -> sympy.Expr:
         """The value itself, which may underflow."""
-        if not self.denominators(expr) and not expr.has(Log, *_SIGNS):
+        if not self.denominators(expr) and not expr.has(Log, Composite, *_SIGNS):
             return expr.xreplace(self._plain)
         return _relative_to(self.split(expr), ZERO)
 
@@ -87,6 +88,8 @@ class Scaling:
             return Scaled(expr, self.log_scales[self._state_of[expr]])
         if not self.states_in(expr):
             return Scaled(expr, ZERO)
+        if isinstance(expr, Composite):
+            return Scaled(*map(closed, self.split(expr.opened)))
         if expr.is_Mul:
             factors = [self.split(factor) for factor in expr.args]
             mantissas, log_scales = zip(*factors, strict=True)
@@ -119,7 +122,8 @@ class Scaling:
         """Those that vanish with scaled states, and make the expression singular there."""
         if expr not in self._singular:
             own = [expr.base] if expr.is_Pow and expr.exp < 0 and self.vanishes(expr.base) else []
-            inner = [base for arg in expr.args for base in self.denominators(arg)]
+            parts = [expr.opened] if isinstance(expr, Composite) else expr.args
+            inner = [base for arg in parts for base in self.denominators(arg)]
             self._singular[expr] = list(dict.fromkeys(own + inner))
         return self._singular[expr]
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import sympy
 
+from lagsweep.kernels.codegen.composites import closed
 from lagsweep.kernels.codegen.functions import Entry, apply, constant, elementary, entry_of
 from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.schemas.events import Event
@@ -126,6 +127,8 @@ class Equations:
             case "entry":
                 self.tables[entry_of(node.value)] = None
                 return entry_of(node.value)(*operands)
+            case "composite":
+                return closed(_applied(node.value.tree, operands))
             case "time":
                 return TIME
             case "position":
@@ -187,6 +190,14 @@ class Equations:
             if state >= self.n_states:
                 values[past] = (-self.lags[delay] * self.rates[state]).xreplace(values)
         return values
+
+
+def _applied(body: Node, arguments: list[sympy.Expr]) -> sympy.Expr:
+    if body.op == "number":
+        return constant(body.value)
+    if body.op == "parameter":
+        return arguments[int(body.value)]
+    return apply(body.op, [_applied(arg, arguments) for arg in body.args])
 
 
 def _index_of(items: list, item: object) -> int:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import sympy
 
 from lagsweep.kernels.codegen.cancellation import without_cancellation
+from lagsweep.kernels.codegen.composites import parts_of
 from lagsweep.kernels.codegen.edges import divide, shown_edges
 from lagsweep.kernels.codegen.functions import Exp, Log, Pow, constant
 from lagsweep.kernels.codegen.kinds import Kind
@@ -116,7 +117,7 @@ def _is_fed(equations: Equations, scaling: Scaling, state: int) -> bool:
     feeds = [term for term in terms if divide(term, equations.x[state], 0.0) is None]
     if any(feed.as_coeff_Mul()[0] < 0 for feed in feeds):
         return False
-    sums = [node for feed in feeds for node in sympy.preorder_traversal(feed) if node.is_Add]
+    sums = [node for feed in feeds for node in parts_of(feed) if node.is_Add]
     feeds += [term for node in sums if scaling.vanishes(node) for term in node.args]
     return all(feed.as_coeff_Mul()[0] > 0 and scaling.vanishes(feed) for feed in feeds)
 

@@ -59,6 +59,9 @@ def evaluate(
                 return value(node.args[0], t - value(node.args[1], t))
             case "entry":
                 return entry(node.value, value(node.args[0], t))
+            case "composite":
+                given = {str(place): value(arg, t) for place, arg in enumerate(node.args)}
+                return evaluate(node.value.tree, given)
             case "integral":
                 integrand, window = node.args
                 lag = value(window, t)

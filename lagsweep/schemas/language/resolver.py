@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from lagsweep.schemas.errors import SpecError, quoted, suggest
+from lagsweep.schemas.language.composites import compacted
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.functions import (
     CALLABLE_BESIDE_A_PARAMETER,
@@ -122,7 +123,7 @@ class Resolver:
             self._open.append(name)
             parsed = parse(self.definitions[name], field, self.limits)
             self._charge(parsed.size, field)
-            self._written_out[name] = self._visit(parsed, field, DEFINITION)
+            self._written_out[name] = compacted(self._visit(parsed, field, DEFINITION))
             self._open.pop()
         return self._written_out[name]
 

@@ -10,6 +10,7 @@ remain, beside numbers, arithmetic and the functions in functions.py:
     gradient    dx() of the state named by `value`
     integral    the arguments are the integrand and the length of the window
     entry       the number in `value`, a tuple, whose place the argument gives
+    composite   `value` is a function of the arguments: see composites.py
     gamma_delay the arguments are the expression, and the kernel's mean and shape
 """
 

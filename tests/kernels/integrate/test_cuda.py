@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 import lagsweep
+from benchmarks.preparing import nesting
 from lagsweep.kernels.agreement import check_trajectories
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.integrate.backends import cuda
-from lagsweep.kernels.integrate.backends.cuda import CudaBackend
+from lagsweep.kernels.integrate.backends.cuda import BLOCK, NVRTC_OPTIONS, CudaBackend
+from lagsweep.kernels.integrate.backends.source import cuda_source
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.labelling import label_cells
 from lagsweep.kernels.selection import choose_backend, start_integrator
@@ -154,3 +156,16 @@ def test_a_device_that_computes_wrongly_is_refused():
     )
     with pytest.raises(lagsweep.BackendError, match="disagrees with the CPU"):
         check_trajectories(integrator, problem.cells(np.arange(3)))
+
+
+def test_a_table_and_nested_definitions_build_for_a_device_and_match_native():
+    from tests.support.nvrtc import ptx_of
+
+    model = nesting(8) | {"tables": {"dose": {"x": [0, 1, 3], "y": [0.1, 0.4, 0.2]}}}
+    model["equations"] = {"x": "h8 + dose(mod(t, 3)) - x"}
+    spec = {"model": model, "grid": {"tau": [0.5, 2]}}
+    assert_like_native(label(spec, CudaBackend(HostCupy())), spec)
+    program = start_integrator(load(spec), choose_backend("native")).program
+    assert ".entry advance" in ptx_of(
+        cuda_source(program, BLOCK, "advance"), NVRTC_OPTIONS, "sm_90"
+    )
