@@ -60,6 +60,7 @@ def copy_to_netcdf(data: xr.Dataset, path: str | os.PathLike[str]) -> None:
             fixed_width = np.array(ticks.values.tolist())
             data = data.assign_coords({name: ticks.variable.copy(data=fixed_width)})
     # In memory first, since HDF5 crashes the process when a disk fills.
-    content = data.to_netcdf(engine="h5netcdf")
-    with whole_file(path) as draft, open(draft, "wb") as file:
+    # The view is released at once: Python 3.12 can crash on finding one in an error's frames.
+    content = memoryview(data.to_netcdf(engine="h5netcdf"))
+    with content, whole_file(path) as draft, open(draft, "wb") as file:
         file.write(content)

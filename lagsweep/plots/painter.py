@@ -15,8 +15,6 @@ from typing import Any
 
 def main(path: Path) -> None:
     gc.disable()  # it would search all that the imports make, and find next to nothing
-    # Where xarray finds Dask it imports its arrays, for half a second and to no use here.
-    sys.modules["dask"] = None  # type: ignore[assignment]
     from lagsweep.plots.maps import save_regime_map
     from lagsweep.plots.sheet import typeset_current_figure
 

@@ -61,7 +61,8 @@ def _picks(size: int, most: int) -> np.ndarray:
 
 def as_yaml(body: bytes, limits: Limits) -> dict[str, str]:
     """The form's spec, once it is checked, without the keys that are at their defaults."""
-    spec = load(parse_document(decode(body), ".json", "spec"), limits, files=False).spec
+    problem = load(parse_document(decode(body), ".json", "spec"), limits, files=False)
+    spec = problem.spec.model_copy(update={"remarks": problem.remarks})
     return {"yaml": spec_yaml(spec.model_dump(mode="json", exclude_defaults=True))}
 
 

@@ -144,7 +144,8 @@ EVERY_KEY = {
         "description": "Two populations",
         "citation": "None",
         "equations": {"x": "x*(1 - x) - eaten", "y": "b*eaten(t - 1) - m*y", "phi": "1"},
-        "definitions": {"eaten": "max(x*y,\n 0)"},
+        "definitions": {"eaten": "share(b)*max(x*y,\n 0)"},
+        "tables": {"share": {"x": [0, 1.5, 3], "y": [1, 0.9, 1e-1]}},
         "outputs": {"total": "x + y"},
         "parameters": {"b": 2, "m": "b/4", "T": 5, "h": 0.7},
         "meanings": {"b": "births"},
@@ -176,11 +177,16 @@ SAMPLED = {
     },
     "measure": ["peaks"],
 }
-LISTED = {"model": "taxis-ratio", "points": {"alpha": [0.3, 0.35]}, "space": {"points": 8}}
+LISTED = {
+    "model": "taxis-ratio",
+    "points": {"alpha": [0.3, 0.35]},
+    "remarks": {"site": ["hill, north", "marsh"]},
+    "space": {"points": 8},
+}
 
 
 def test_the_specs_of_the_next_test_hold_every_key():
-    specs = [load(spec).as_dict() for spec in (EVERY_KEY, SAMPLED, LISTED)]
+    specs = [load(spec).with_remarks() for spec in (EVERY_KEY, SAMPLED, LISTED)]
     assert {key for spec in specs for key in spec["model"]} == set(Model.model_fields)
     merged = {"history", "initial", "space", "outputs", "symbols", "units"}  # into the model
     assert {key for spec in specs for key in spec} | merged == set(lagsweep.Spec.model_fields)
@@ -196,6 +202,7 @@ def test_a_jobs_spec_comes_back_whole_from_the_form(page, server, tmp_path):
         (tmp_path / "a.yaml").write_text(page.evaluate("navigator.clipboard.readText()"))
         copied, sent = (load(source) for source in (tmp_path / "a.yaml", spec))
         assert copied.differences(sent) == [] and copied.spec.name == sent.spec.name
+        assert copied.remarks == sent.remarks
         respelt = {"parameters", "definitions"}
         models = [problem.system.model.model_dump(exclude=respelt) for problem in (copied, sent)]
         assert models[0] == models[1]

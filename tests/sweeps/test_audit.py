@@ -31,11 +31,14 @@ def test_a_right_cube_passes_alike_in_memory_on_disk_and_on_any_workers(tmp_path
 
 
 def test_scrambled_parameters_are_reported_then_and_on_opening(monkeypatch, tmp_path):
+    right = lagsweep.run(HUTCHINSON, workers=1)
     scramble_parameters(monkeypatch)
     with pytest.warns(RuntimeWarning, match=r"THE AUDIT DISAGREES .* at r = .*, tau = "):
-        audit = audit_of(lagsweep.run(HUTCHINSON, tmp_path / "map.zarr", workers=1))
-    assert audit["differ"] == len(audit["cells"]) > audit["agree"]
-    assert set(audit["cells"][0]["at"]) == {"r", "tau"}
+        cube = lagsweep.run(HUTCHINSON, tmp_path / "map.zarr", workers=1)
+    audit = audit_of(cube)
+    assert audit["differ"] == len(audit["cells"]) > 1
+    for cell in audit["cells"]:
+        assert cube.growth_rate.sel(cell["at"]) != right.growth_rate.sel(cell["at"])
     with pytest.warns(RuntimeWarning, match="THE AUDIT DISAGREES"):
         lagsweep.open(tmp_path / "map.zarr")
 

@@ -268,7 +268,7 @@ def test_every_key_of_a_model_is_compared_unless_it_is_prose():
     for key, value in changes.items():
         model = spatial if key in ("space", "flux") else forced
         assert not load({"model": model}).same_sweep(load({"model": model | {key: value}})), key
-    written_out = {"definitions"}
+    written_out = {"definitions", "tables"}
     prose = {"name", "description", "citation", "meanings", "symbols", "units"}
     assert Model.model_fields.keys() == changes.keys() | written_out | prose
 

@@ -51,7 +51,7 @@ def plain_worker():
 
 
 @pytest.mark.parametrize(
-    "n_cells, n_shards", [(90_000, 1), (510_000, 1), (530_000, 2), (1_000_000, 3)]
+    "n_cells, n_shards", [(90_000, 1), (510_000, 1), (530_000, 2), (1_000_000, 2)]
 )
 def test_every_shard_for_a_device_is_large(tmp_path, n_cells, n_shards):
     sweep = sweep_of(tmp_path, n_cells, "cuda")

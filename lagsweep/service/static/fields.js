@@ -64,6 +64,16 @@ export const bounds = lines({
 
 export const columns = lines({ write: (values) => values.join(", "), read: splitValues });
 
+export const tables = lines({
+  write: ({ x, y }) => x.map((argument, index) => `${argument} ${y[index]}`).join("; "),
+  read(value) {
+    const points = value.split(";").map((point) => splitValues(point.trim())).filter((point) => point.length);
+    const odd = points.find((point) => point.length !== 2);
+    if (odd) throw refusal("tables", `\`${odd.join(" ")}\` is no point. Write an argument, a space and a value.`);
+    return { x: points.map(([x]) => x), y: points.map(([, y]) => y) };
+  },
+});
+
 const ranges = lines({
   write: ({ start, stop, scale }) => [start, stop, ...(scale === "log" ? [scale] : [])].join(", "),
   read(value) {

@@ -8,6 +8,7 @@ const pairs = fields.lines();
 const MODEL_KEYS = {
   equations: fields.lines({ mark: "'" }),
   definitions: pairs,
+  tables: fields.tables,
   outputs: pairs,
   parameters: pairs,
   prey: fields.names,
@@ -31,7 +32,7 @@ const SPEC_KEYS = {
   measure: fields.ticked,
   solver: pairs,
 };
-const DYNAMICS = ["equations", "definitions", "flux", "events"];
+const DYNAMICS = ["equations", "definitions", "tables", "flux", "events"];
 const FIRST_MODEL = "digestion-holling2";
 const BLANK = {
   equations: { x: "r*x*(1 - x(t - tau))" },
@@ -67,7 +68,7 @@ export function showSpec(spec) {
   const model = { ...spec.model, parameters: { ...spec.model.parameters, ...spec.parameters } };
   for (const [key, field] of Object.entries(MODEL_KEYS)) field.show(key, model[key]);
   for (const [key, field] of Object.entries(SPEC_KEYS)) field.show(key, spec[key]);
-  shown = { model, dynamics: dynamics(read(MODEL_KEYS)) };
+  shown = { model, dynamics: dynamics(read(MODEL_KEYS)), points: $("points").value, remarks: spec.remarks };
 
   const listed = catalog.find((entry) => entry.name === model.name && dynamics(entry) === dynamics(model));
   $("model").value = listed?.name ?? "";
@@ -88,7 +89,8 @@ export function readSpec() {
   const model = read(MODEL_KEYS);
   // Once its equations are edited, a model is no longer the one that the source describes.
   const { name, description, citation, meanings } = dynamics(model) === shown.dynamics ? shown.model : {};
-  return { model: { name, description, citation, meanings, ...model }, ...read(SPEC_KEYS) };
+  const remarks = $("points").value === shown.points ? shown.remarks : undefined;
+  return { model: { name, description, citation, meanings, ...model }, ...read(SPEC_KEYS), remarks };
 }
 
 function clearErrors() {

@@ -70,8 +70,13 @@ def test_a_stiff_model_changes_method_by_itself():
 
 @pytest.mark.parametrize("rtol", [1e-4, 1e-7, 1e-10])
 def test_the_error_of_a_neutral_path_follows_the_tolerance(rtol):
-    paths = lagsweep.simulate({"model": FOOD_LIMITED, "solver": {"rtol": rtol}}, [40], "native")
-    assert paths.x.item() == pytest.approx(0.80441383620, rel=50 * rtol)
+    """One run's error is erratic, and changes severalfold with the last digits of a step."""
+
+    def error(own):
+        paths = lagsweep.simulate({"model": FOOD_LIMITED, "solver": {"rtol": own}}, [40], "native")
+        return abs(paths.x.item() / 0.80441383620 - 1) / own
+
+    assert np.median([error(factor * rtol) for factor in np.linspace(0.8, 1.2, 9)]) < 50
 
 
 @pytest.mark.parametrize("model, axis", [(DENSITY, "r"), (FOOD_LIMITED, "tau")])
