@@ -34,8 +34,8 @@ def delays(n, r=1.0):
 
 
 def nesting(n, r=1.0):
-    """Hill functions, each of the one before."""
-    hills = {f"h{i + 1}": f"2*h{i}^2/({r}/2 + h{i}^2)" for i in range(n)}
+    """Hill functions, each of the one before, of which it also passes a share on."""
+    hills = {f"h{i + 1}": f"h{i}^2/({r}/2 + h{i}^2) + h{i}/2" for i in range(n)}
     model = {"equations": {"x": f"h{n} - x"}, "history": {"x": 1}, "prey": "x"}
     return model | {"definitions": {"h0": "x(t - tau)"} | hills}
 

@@ -8,9 +8,11 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from difflib import get_close_matches
-from itertools import islice, pairwise
+from itertools import compress, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from lagsweep.schemas.documents import decode
 from lagsweep.schemas.errors import SpecError, note, quoted, suggest
@@ -34,6 +36,9 @@ _SUMMARY = re.compile(
     r"|standard (?:deviation|error)|variance)[.:]?",
     re.IGNORECASE,
 )
+_SUMMARY_WITHIN = re.compile(r"\b(?:(?:sub)?totals?|sum|mean|average|median)\b", re.IGNORECASE)
+_FOOT_ROWS = 4  # a total, a mean, its spread and a count
+_AS_PRINTED = 5e-3  # a summary is seldom shown to more than three digits
 # These may name a scenario too, and count only beside one of those.
 _FURTHER_SUMMARY = re.compile(r"n|count|min(?:imum)?|max(?:imum)?|range|cv|.*\bci\b.*", re.I)
 
@@ -79,6 +84,7 @@ def read_points(
         raise SpecError(f"no column is a parameter. {suggest(first, names)}", where)
     swept = {name: cells for name, cells in columns.items() if name not in remarks}
     points = read_columns(swept, sheet.lines, sheet.delimiter, source)
+    _note_doubtful_rows(points, remarks, sheet.lines, source)
     if remarks:
         note(source, f"kept as remarks, and not swept: {', '.join(map(quoted, remarks))}.")
     return points, remarks
@@ -90,8 +96,8 @@ def read_table(path: Path, field: str) -> dict[str, list[float]]:
     text = _text(path, field)
     rows = (line for line in text.split("\n") if line.strip() and not _is_comment(line))
     first = next(rows, "").strip()
-    if not re.search(r"[^\W\deE]", first):
-        between = next((one for one in _DELIMITERS if one in first), ",")
+    between = next((one for one in _DELIMITERS if one in first), ",")
+    if any(is_a_number(cell.strip('" ')) for cell in first.split(between)):
         sheet = _sheet(f"x{between}y\n{text}", source, lambda _: True, first_line=0)
     else:
         sheet = _sheet(text, source, lambda _: True)
@@ -100,7 +106,8 @@ def read_table(path: Path, field: str) -> dict[str, list[float]]:
         problem = f"it has {len(widest.cells)} columns. Give two: the argument, and the value."
         raise SpecError(problem, f"{source}, line {widest.line}")
     cells = [[*row.cells, ""] for row in sheet.body]
-    columns = {name: [row[place] for row in cells] for place, name in enumerate("xy")}
+    names = "yx" if sheet.header.cells == ["y", "x"] else "xy"
+    columns = {name: [row[place] for row in cells] for place, name in enumerate(names)}
     return read_columns(columns, sheet.lines, sheet.delimiter, source)
 
 
@@ -148,11 +155,36 @@ def _sheet(text: str, source: str, is_wanted: IsWanted, first_line: int = 1) -> 
         "as a repeated header": [row.line for row in below if row.cells == header.cells],
     }
     for why, numbers in left_out.items():
-        if numbers:
-            named = ", ".join(map(str, numbers[:_MOST_NAMED]))
-            more = f" and {len(numbers) - _MOST_NAMED:,} more" * (len(numbers) > _MOST_NAMED)
-            note(source, f"left out {why}: line{'s' * (len(numbers) > 1)} {named}{more}.")
-    return _Sheet(delimiter, header, [row for row in below if row.cells != header.cells])
+        _note_lines(source, f"left out {why}", numbers)
+    body = [row for row in below if row.cells != header.cells]
+    if delimiter in " \t" and all(len(row.cells) == len(header.cells) + 1 for row in body):
+        header = _Row(header.line, ["", *header.cells])  # R's `write.table` heads no row numbers
+    return _Sheet(delimiter, header, body)
+
+
+def _note_lines(source: str, what: str, numbers: list[int]) -> None:
+    if numbers:
+        named = ", ".join(map(str, numbers[:_MOST_NAMED]))
+        more = f" and {len(numbers) - _MOST_NAMED:,} more" * (len(numbers) > _MOST_NAMED)
+        note(source, f"{what}: line{'s' * (len(numbers) > 1)} {named}{more}.")
+
+
+def _note_doubtful_rows(
+    points: dict[str, list[float]], remarks: dict[str, list[str]], lines: list[int], source: str
+) -> None:
+    """A summary in any language shows in its numbers, which may be a design's centre too."""
+    values = np.array(list(points.values()))
+    n_above = np.arange(len(lines))
+    sums = np.cumsum(values, axis=1) - values
+    sums_up = np.zeros(len(lines), bool)
+    for summary in (sums, sums / np.maximum(n_above, 1)):
+        sums_up |= np.isclose(values, summary, _AS_PRINTED, 0).all(axis=0) & (n_above > 1)
+    sums_up &= (len(values) > 1 or bool(remarks)) & (n_above >= len(lines) - _FOOT_ROWS)
+    for cells in remarks.values():
+        sums_up |= [bool(_SUMMARY_WITHIN.search(cell)) for cell in cells]
+    _note_lines(source, "swept, though like a total or a mean", list(compress(lines, sums_up)))
+    hashed = (cell.startswith("#") for cell in next(iter(remarks.values()), []))
+    _note_lines(source, "swept, though labelled with `#`", list(compress(lines, hashed)))
 
 
 def _rows(
@@ -163,7 +195,8 @@ def _rows(
     kept = ("\n" if number in comments else f"{line}\n" for number, line in numbered)
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
     for record in reader:
-        cells = [cell.strip() for cell in record]
+        # A line break at the start shows that a lone quote has taken in the next row.
+        cells = [cell.rstrip() if cell.startswith("\n") else cell.strip() for cell in record]
         while cells and not cells[-1]:
             cells.pop()
         if cells:

@@ -157,8 +157,7 @@ def build_system(model: Model, parameters: Collection[str], limits: Limits) -> S
     space = model.space
     names = (model.equations, parameters, model.definitions)
     resolver = Resolver(*names, space is not None, limits, model.table_points())
-    for name in model.definitions:
-        resolver.definition(name)
+    resolver.resolve_definitions()
 
     def resolve(section: str, place: Place) -> dict[str, Node]:
         texts = getattr(model, section).items()

@@ -21,7 +21,7 @@ REMARKS = {
     "Mean_remark": ["=1+1", "wet"],
     "year": ["2001", "2001"],
 }
-pytestmark = pytest.mark.filterwarnings("ignore:.*(left out|kept as remarks)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(left out|kept as remarks|swept, though)")
 
 
 @pytest.fixture
@@ -84,3 +84,27 @@ def test_remarks_need_a_text_for_each_point():
     spec = {"model": "hutchinson", "points": {"r": [1, 2]}, "remarks": {"site": ["A"]}}
     with pytest.raises(lagsweep.SpecError, match=r"remarks\.site: it has 1 texts, for 2 points"):
         load(spec)
+
+
+def test_ditto_marks_swallow_no_row(spec_of):
+    with pytest.raises(lagsweep.SpecError, match="line 3: a quote opens here"):
+        load(spec_of('k,tau,note\n1.5,4,wet\n0.2,9,"\n3,5,"\n1,1,dry\n'))
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("Ort;k;tau\nA;1,5;4\nB;0,2;9\nSumme;1,7;13\n", "a total or a mean: line 4"),
+        ("site,k,tau\nA,1,4\nB,1,9\nC,2,1\n平均,1.33,4.67\n", "a total or a mean: line 5"),
+        ("site,k,tau\nA,1,4\nA Total,1,4\nB,2,1\n", "a total or a mean: line 3"),
+        ("site,k,tau\nA,1,4\n#B,2,9\n", "labelled with `#`: line 3"),
+    ],
+)
+def test_a_doubtful_row_that_is_swept_is_named(spec_of, text, words):
+    with pytest.warns(RuntimeWarning, match=words):
+        load(spec_of(text))
+
+
+def test_a_table_as_r_writes_it(spec_of):
+    problem = load(spec_of('"k" "tau"\n"1" 1.5 4\n"2" 0.2 9\n'))
+    assert problem.points["k"].tolist() == [1.5, 0.2] and problem.points["tau"].tolist() == [4, 9]

@@ -65,6 +65,7 @@ def test_its_values_are_part_of_the_sweep():
     [
         "day,degrees\n0,5\n1,9\n2,4\n",
         "0,5\n1,9\n2,4\n",
+        "y,x\n5,0\n9,1\n4,2\n",
         "day of year;air (°C)\r\n0;5,0\r\n1;9,0\r\n2;4,0\r\n",
         "0.0e+00 5.0e+00\n1 9\n2 4\n",
     ],
@@ -92,6 +93,13 @@ def test_refusals(table, rate, message):
         load({"model": model_with(table, rate)}, files=False)
 
 
+@pytest.mark.parametrize("first", ["0,NA", "O,5"])
+def test_a_bad_first_row_is_not_taken_for_a_header(tmp_path, first):
+    (tmp_path / "warmth.csv").write_text(f"{first}\n1,9\n2,4\n", encoding="utf-8")
+    with pytest.raises(lagsweep.SpecError, match=r"line 1: .* is not a number"):
+        load({"model": model_with(str(tmp_path / "warmth.csv"))})
+
+
 def simulate_ode(tmp_path, text, times):
     (tmp_path / "m.ode").write_text(text, encoding="utf-8")
     return lagsweep.simulate(tmp_path / "m.ode", times)
@@ -101,6 +109,13 @@ def test_an_xppaut_table_is_read_from_its_file_and_goes_on_beyond_its_ends(tmp_p
     (tmp_path / "w.tab").write_text("3\n0\n2\n5\n9\n4\n", encoding="utf-8")
     path = simulate_ode(tmp_path, "table w w.tab\nx'=w(t)\ny'=w(1)\n", [1, 3])
     np.testing.assert_allclose([path.x, path.y], [[7, 13.5 + 1.5], [9, 27]])
+
+
+@pytest.mark.parametrize("value", ["1,5", "1 9"])
+def test_a_line_of_an_xppaut_table_has_one_number(tmp_path, value):
+    (tmp_path / "w.tab").write_text(f"3\n0\n2\n5\n{value}\n4\n", encoding="utf-8")
+    with pytest.raises(lagsweep.SpecError, match=r"line 5 of `w\.tab` has more than one number"):
+        simulate_ode(tmp_path, "table w w.tab\nx'=w(t)\n", [1])
 
 
 def test_a_missing_xppaut_table_is_named_with_its_line(tmp_path):

@@ -33,19 +33,34 @@ class Composite(sympy.Function):
         return _call(_slope(type(self), argindex - 1), self.args)
 
     @cached_property
+    def free_symbols(self) -> set[sympy.Symbol]:
+        return set().union(*(arg.free_symbols for arg in self.args))
+
+    @cached_property
     def opened(self) -> sympy.Expr:
         return _filled(self.body, self.args)
 
 
 def closed(expr: sympy.Expr) -> sympy.Expr:
     """Its arguments are its symbols, switches and composites, and what parameters alone decide."""
+    return _closed(expr, is_constant=_is_constant(expr))
+
+
+@lru_cache(maxsize=_CACHED)
+def _closed(expr: sympy.Expr, is_constant: bool) -> sympy.Expr:
+    if is_constant and all(arg.is_Atom for arg in expr.args):
+        return expr  # such as a multiple of a log scale, which may yet cancel
     slots: dict[sympy.Expr, sympy.Expr] = {}
+    arguments = []
     parts = sympy.preorder_traversal(expr)
     for part in parts:
-        if _stays_in_view(part):
-            slots.setdefault(part, _slot(len(slots)))
+        is_leaf = _stays_in_view(part)
+        if is_leaf or (not is_constant and not part.is_Number and _is_constant(part)):
             parts.skip()
-    return _call(expr.xreplace(slots), tuple(slots))
+            if part not in slots:
+                slots[part] = _slot(len(slots))
+                arguments.append(part if is_leaf else _closed(part, True))
+    return _call(expr.xreplace(slots), tuple(arguments))
 
 
 def parts_of(expr: sympy.Expr) -> Iterator[sympy.Expr]:
@@ -63,9 +78,11 @@ def parts_of(expr: sympy.Expr) -> Iterator[sympy.Expr]:
 def _stays_in_view(part: sympy.Expr) -> bool:
     if isinstance(part, Elementary) and (part.key in STAIRCASES or part.key == "if"):
         return True
-    if part.is_Symbol or isinstance(part, Composite | Entry):
-        return True
-    return not part.is_Number and all(one.name.startswith("p[") for one in part.free_symbols)
+    return bool(part.is_Symbol) or isinstance(part, Composite | Entry)
+
+
+def _is_constant(part: sympy.Expr) -> bool:
+    return all(one.name.startswith("p[") for one in part.free_symbols)
 
 
 def _slot(place: int) -> sympy.Symbol:
@@ -77,7 +94,7 @@ def _filled(body: sympy.Expr, args: tuple[sympy.Expr, ...]) -> sympy.Expr:
 
 
 def _call(body: sympy.Expr, args: tuple[sympy.Expr, ...]) -> sympy.Expr:
-    return _function(body)(*args) if body.args else _filled(body, args)
+    return _function(body)(*args) if body.args and args else _filled(body, args)
 
 
 @lru_cache(maxsize=_CACHED)

@@ -1,9 +1,12 @@
 """Gives each name in a tree its meaning, and writes definitions out."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from graphlib import CycleError, TopologicalSorter
 
 from lagsweep.schemas.errors import SpecError, quoted, suggest
 from lagsweep.schemas.language.composites import compacted
@@ -112,6 +115,18 @@ class Resolver:
         tree = self._visit(parse(text, field, self.limits), field, place)
         self._charge(tree.size, field)
         return tree
+
+    def resolve_definitions(self) -> None:
+        """Each after those that it uses, so that a long chain may stand in any order."""
+        uses = {
+            name: [word for word in re.findall(r"\w+", str(text)) if word in self.definitions]
+            for name, text in self.definitions.items()
+        }
+        order = list(uses)
+        with suppress(CycleError):  # which `definition` explains
+            order = list(TopologicalSorter(uses).static_order())
+        for name in order:
+            self.definition(name)
 
     def definition(self, name: str) -> Node:
         """A definition's resolved tree, with those that it uses written out."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import lagsweep
 from tests.support.cells import inline, labels, reasons, sweep
 
 CREEP = "creep*(limit - K)"
@@ -61,3 +62,29 @@ def test_a_logarithm_whose_rounding_exceeds_the_tolerance_stalls_no_step():
     model = inline(equations, {"x": 0.3, "y": 0.5, "K": 1.14}, prey=["x", "y"])
     cube = sweep(model, {"limit": 1.8, "creep": 1e-9}, solver={"t_max": 3e7, "max_steps": 10**7})
     assert reasons(cube) == "t_max"
+
+
+RIVALS = inline(
+    {"x": "x*(1 - x(t - 0.3) - c*y)", "y": "y*(1 - y(t - 0.3) - c*x)", "c": "creep*(2 - c)"},
+    {"x": 0.2, "y": 0.2, "c": 0.5},
+    prey=["x", "y"],
+)
+
+
+@pytest.mark.parametrize("method, creep", [("auto", 1e-5), ("stiff", 1e-3)])
+def test_equal_rivals_stay_equal_once_coexistence_is_unstable(method, creep):
+    cube = sweep(RIVALS, {"creep": creep}, solver={"method": method})
+    assert labels(cube) == "steady" and cube.growth_rate > 0
+    np.testing.assert_allclose(cube["mean"], [1 / 3, 1 / 3, 2])
+
+
+def test_following_a_creep_keeps_them_equal():
+    x, y, c = sweep(RIVALS, {"creep": 1e-8})["mean"].values
+    assert x == y and c > 0.99
+
+
+@pytest.mark.parametrize("backend", ["native", "numpy"])
+def test_the_implicit_method_keeps_an_exact_symmetry(backend):
+    spec = {"model": RIVALS, "parameters": {"creep": 0.1}, "solver": {"method": "stiff"}}
+    path = lagsweep.simulate(spec, [200], backend)
+    assert path.x.item() == path.y.item() == pytest.approx(1 / 3)

@@ -86,3 +86,10 @@ def test_any_definition_may_be_a_composite(case, monkeypatch):
     assert labels(found) == labels(expected) and "undecided" not in labels(found)
     for name in ("minimum", "maximum", "period"):
         np.testing.assert_allclose(found[name], expected[name], rtol=1e-3)
+
+
+def test_a_long_chain_may_stand_in_any_order():
+    model = hills(60)
+    backwards = model | {"definitions": dict(reversed(model["definitions"].items()))}
+    first, second = (load({"model": one, "parameters": {"n": 2}}) for one in (model, backwards))
+    assert first.same_sweep(second)

@@ -18,6 +18,26 @@ struct Factors {
   mask exchanged[COMPONENTS][COMPONENTS];
   bool any_exchanged;
   real sign;  // of the determinant, without the tangents
+  real start[ORDER], slack[ORDER];
+  bool any_twins;
+
+  METHOD void find_twins(const real* y, const real* size) {
+    mask some = nowhere();
+    FOR_ROWS(r, 0, ORDER) {
+      start[r] = y[r];
+      slack[r] = TWIN_ROUNDING * size[r];
+      FOR_ROWS(c, 0, r) some = some | (y[r] == y[c]);
+    }
+    any_twins = any(some);
+  }
+
+  SHARED void join_twins(const real* right, real* x) const {
+    ROLLED for (int r = 1; r < ORDER; r++)
+      ROLLED for (int c = 0; c < r; c++) {
+        mask twins = (start[r] == start[c]) & (right[r] == right[c]);
+        x[r] = select(twins & (v_abs(x[r] - x[c]) < slack[r]), x[c], x[r]);
+      }
+  }
 
   METHOD void factor(real* size) {
     any_exchanged = false;
@@ -42,6 +62,8 @@ struct Factors {
   }
 
   SHARED void solve(real* x) const {
+    real right[ORDER];
+    if (any_twins) FOR_ROWS(r, 0, ORDER) right[r] = x[r];
     if (any_exchanged) {
       FOR_ROWS(p, 0, COMPONENTS)
         FOR_ROWS(r, p + 1, p < ORDER ? ORDER : COMPONENTS) exchange(exchanged[p][r], x[p], x[r]);
@@ -53,6 +75,7 @@ struct Factors {
       FOR_ROWS(c, r + 1, COMPONENTS) x[r] = fused(-lu[r][c], x[c], x[r]);
       x[r] = x[r] * lu[r][r];
     }
+    if (any_twins) join_twins(right, x);
   }
 };
 
@@ -128,6 +151,7 @@ struct Method {
     if ((SLIDES || LAGS_HOLD_STATES) && any(differenced))
       difference(cell, history, step, size, differenced);
 #endif
+    factors.find_twins(y, size);
     factors.factor(size);
   }
 

@@ -83,6 +83,9 @@ class Steinebach(Stepper):
     MIDDLE = 0.5
     # Rows are exchanged only for a pivot this many times larger, in units of the states' sizes.
     BETTER_PIVOT = 8.0
+    # Elimination treats equal states unequally, and an unstable mode would magnify that. So where
+    # their right sides are equal too, solutions within this share of their size are made equal.
+    TWIN_ROUNDING = 1e-12
     # The slopes of a path that slides are central differences, over this share of each size.
     NUDGE = 1e-5
     # Where lags hold states, a nudge moves the delayed time. It must not outreach a very short
@@ -102,7 +105,8 @@ class Steinebach(Stepper):
         state = self.state
         sizes = self._sizes(step)
         shift = np.eye(len(sizes))[..., None] / (self.GAMMA * step.h)
-        factors = _Factors(shift - self._jacobian(step, sizes), sizes, self.program.layout.order)
+        matrix = shift - self._jacobian(step, sizes)
+        factors = _Factors(matrix, state.y[: self.program.layout.order], sizes)
         overlapping = self.history.overlapping
         if overlapping.any():
             self._calm_guess(step, factors, overlapping)
@@ -215,10 +219,14 @@ class _Factors:
     """Gaussian elimination of each cell's matrix, with pivots compared in units of `sizes`.
 
     So a rare state is as accurate as a common one, and an absent one stays absent. LAPACK would
-    compare raw entries. No tangent's row is exchanged with one of the first `order`.
+    compare raw entries. No tangent's row is exchanged with one of those of `y`.
     """
 
-    def __init__(self, matrix: np.ndarray, sizes: np.ndarray, order: int) -> None:
+    def __init__(self, matrix: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> None:
+        order = len(y)
+        equal = y[:, None] == y
+        pairs = np.argwhere(np.tril(equal.any(axis=-1), -1))
+        self.twins = [(r, c, equal[r, c] * Steinebach.TWIN_ROUNDING * sizes[r]) for r, c in pairs]
         self.lu = lu = matrix
         self.exchanges: list[tuple[int, int, np.ndarray]] = []
         # A negative determinant shows a real eigenvalue over 1/(GAMMA h).
@@ -247,6 +255,8 @@ class _Factors:
         for p in reversed(range(len(x))):
             x[p] /= lu[p, p]
             x[:p] -= lu[:p, p] * x[p]
+        for r, c, slack in self.twins:
+            x[r] = np.where((right[r] == right[c]) & (np.abs(x[r] - x[c]) < slack), x[c], x[r])
         return x
 
 

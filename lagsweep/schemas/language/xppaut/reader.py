@@ -20,6 +20,7 @@ from lagsweep.schemas.limits import Limits
 
 _NAME = r"[A-Za-z_]\w*"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_TWO_NUMBERS = re.compile(rf"{_NUMBER.pattern}[\s,;]+{_NUMBER.pattern}", re.IGNORECASE)
 _WORD = re.compile(r"(?<![\w.])\w+")
 _DIGIT_FIRST = re.compile(r"(?<![^\s,!])(\d++[A-Za-z_]\w*+)[ \t]*+(?:=(?!=)|')")
 _PROSE = re.compile(r"[A-Za-z][\w\s.,;:()-]*")
@@ -189,6 +190,10 @@ class _Reader:
             raise SpecError(f"its table {error}", where) from None
         if lines and lines[0][:1] in "is":
             raise refusal("a table of steps or of splines", where)
+        for number, line in enumerate(lines, 1):
+            if _TWO_NUMBERS.match(line.strip()):
+                problem = f"line {number} of {quoted(path[0])} has more than one number"
+                raise SpecError(f"{problem}. Write one to a line, with a decimal point.", where)
         numbers = [float(found[0]) for line in lines if (found := _NUMBER.match(line.strip()))]
         size, low, high, *values = numbers if len(numbers) > 3 else (0.0, 0.0, 0.0)
         if not (size.is_integer() and 1 < size <= len(values) and 0 < high - low < math.inf):
