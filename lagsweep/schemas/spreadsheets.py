@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from difflib import get_close_matches
-from itertools import compress, islice, pairwise
+from itertools import compress, islice, pairwise, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -101,13 +101,14 @@ def read_table(path: Path, field: str) -> dict[str, list[float]]:
         sheet = _sheet(f"x{between}y\n{text}", source, lambda _: True, first_line=0)
     else:
         sheet = _sheet(text, source, lambda _: True)
-    widest = max([sheet.header, *sheet.body], key=lambda row: len(row.cells))
-    if len(widest.cells) != 2:
-        problem = f"it has {len(widest.cells)} columns. Give two: the argument, and the value."
+    table = [sheet.header, *sheet.body]
+    filled = [c for c in zip_longest(*(row.cells for row in table), fillvalue="") if any(c)]
+    if len(filled) != 2:
+        widest = max(table, key=lambda row: len(row.cells))
+        problem = f"it has {len(filled)} column(s). Give two: the argument, and the value."
         raise SpecError(problem, f"{source}, line {widest.line}")
-    cells = [[*row.cells, ""] for row in sheet.body]
     names = "yx" if sheet.header.cells == ["y", "x"] else "xy"
-    columns = {name: [row[place] for row in cells] for place, name in enumerate(names)}
+    columns = {name: list(column[1:]) for name, column in zip(names, filled, strict=True)}
     return read_columns(columns, sheet.lines, sheet.delimiter, source)
 
 

@@ -65,6 +65,7 @@ def test_its_values_are_part_of_the_sweep():
     [
         "day,degrees\n0,5\n1,9\n2,4\n",
         "0,5\n1,9\n2,4\n",
+        "day,,degrees\n0,,5\n1,,9\n2,,4\n",
         "y,x\n5,0\n9,1\n4,2\n",
         "day of year;air (°C)\r\n0;5,0\r\n1;9,0\r\n2;4,0\r\n",
         "0.0e+00 5.0e+00\n1 9\n2 4\n",
