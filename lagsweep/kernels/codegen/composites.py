@@ -30,7 +30,7 @@ class Composite(sympy.Function):
         return value if value is not None and value.is_Number else None
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return _call(_slope(type(self), argindex - 1), self.args)
+        return _call(_slope(self.body, argindex - 1), self.args)
 
     @cached_property
     def free_symbols(self) -> set[sympy.Symbol]:
@@ -98,8 +98,8 @@ def _call(body: sympy.Expr, args: tuple[sympy.Expr, ...]) -> sympy.Expr:
 
 
 @lru_cache(maxsize=_CACHED)
-def _slope(function: type[Composite], place: int) -> sympy.Expr:
-    return function.body.diff(_slot(place))
+def _slope(body: sympy.Expr, place: int) -> sympy.Expr:
+    return body.diff(_slot(place))
 
 
 @lru_cache(maxsize=_CACHED)

@@ -60,8 +60,8 @@ def evaluate(
             case "entry":
                 return entry(node.value, value(node.args[0], t))
             case "composite":
-                given = {str(place): value(arg, t) for place, arg in enumerate(node.args)}
-                return evaluate(node.value.tree, given)
+                arguments = {str(place): value(arg, t) for place, arg in enumerate(node.args)}
+                return evaluate(node.value.tree, arguments)
             case "integral":
                 integrand, window = node.args
                 lag = value(window, t)
