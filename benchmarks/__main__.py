@@ -4,7 +4,7 @@ import argparse
 import importlib
 import os
 
-from lagsweep.kernels.selection import choose_backend
+from lagsweep.kernels.devices.selection import choose_backend
 
 PARTS = (
     "speed",

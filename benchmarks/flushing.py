@@ -8,10 +8,10 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.common import print_row, print_table
-from lagsweep.kernels.fallback import label_safely
-from lagsweep.kernels.selection import choose_backend
-from lagsweep.schemas.loading import load
-from lagsweep.sweeps.store import Cube
+from lagsweep.kernels.devices.fallback import label_safely
+from lagsweep.kernels.devices.selection import choose_backend
+from lagsweep.schemas.problems.loading import load
+from lagsweep.sweeps.cubes.store import Cube
 from tests.support.cells import span
 
 GRID = {"k": span(0, 4, 100), "tau": span(1, 120, 100), "r0": span(0.001, 0.1, 100)}

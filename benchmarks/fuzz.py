@@ -24,12 +24,12 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["lagsweep"]):
-    from lagsweep.schemas.documents import decode, parse_document
     from lagsweep.schemas.errors import SpecError
-    from lagsweep.schemas.forcing import check_labellable
     from lagsweep.schemas.language.xppaut.translation import parse_ode
     from lagsweep.schemas.limits import LOCAL_LIMITS
-    from lagsweep.schemas.loading import load
+    from lagsweep.schemas.problems.forcing import check_labellable
+    from lagsweep.schemas.problems.loading import load
+    from lagsweep.schemas.specs.documents import decode, parse_document
 
 from benchmarks.common import print_row, print_table
 from benchmarks.fuzz_seeds import FORMATS, FORMULAS, around, seeds

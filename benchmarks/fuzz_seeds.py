@@ -7,7 +7,7 @@ from pathlib import Path
 
 import yaml
 
-from lagsweep.schemas.documents import parse_document
+from lagsweep.schemas.specs.documents import parse_document
 
 ROOT = Path(__file__).parent.parent
 FORMULAS = ("equation", "history", "event", "tie")
@@ -49,7 +49,7 @@ def _texts():
     yield "toml", _TOML
     yield from ((kind, "a*tau + b") for kind in FORMULAS)
     yield from (("csv", table) for table in _TABLES)
-    for path in [*ROOT.glob("examples/*"), *ROOT.glob("lagsweep/schemas/models/*")]:
+    for path in [*ROOT.glob("examples/*"), *ROOT.glob("lagsweep/schemas/specs/models/*")]:
         kind = path.suffix[1:]
         if kind == "yaml":
             data = parse_document(path.read_text(), ".yaml", path.name)

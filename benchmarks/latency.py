@@ -8,7 +8,7 @@ import numpy as np
 
 import lagsweep
 from benchmarks.common import print_row, print_table, timed
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import span
 from tests.support.hostile import HOSTILE
 from tests.support.processes import Process, cli, until

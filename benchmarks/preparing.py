@@ -13,7 +13,7 @@ from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.engine.pool import beyond_the_engine
 from lagsweep.kernels.engine.source import judge_source
 from lagsweep.kernels.integrate.backends.source import native_source
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 SMALL = 3
 LARGE = 30

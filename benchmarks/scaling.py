@@ -17,8 +17,8 @@ from tests.support.cells import span
 
 
 def sweep_and_report(cells, workers, backend):
-    from lagsweep.running import run_sweep
-    from lagsweep.schemas.loading import load
+    from lagsweep.runs.sweeping import run_sweep
+    from lagsweep.schemas.problems.loading import load
     from lagsweep.terminal import library_console
 
     side = round(cells ** (1 / 3))

@@ -21,7 +21,7 @@ import fsspec
 import lagsweep
 from benchmarks import soak_processes
 from benchmarks.common import print_row, print_table
-from lagsweep.sweeps.processes import ONE_THREAD
+from lagsweep.sweeps.execution.processes import ONE_THREAD
 from tests.support.cells import span
 from tests.support.processes import free_port
 from tests.support.s3 import mock_bucket

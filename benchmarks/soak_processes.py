@@ -13,11 +13,11 @@ import s3fs  # noqa: F401
 from distributed import Scheduler
 
 import lagsweep.service.server
-import lagsweep.sweeps.dispatch
+import lagsweep.sweeps.execution.dispatch
 from lagsweep.cli import app
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.labelling import label_cells
-from lagsweep.kernels.selection import choose_backend, start_integrator
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 MODEL = "digestion-holling2"
 

@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import lagsweep
 from benchmarks.common import loosest, median_seconds, pin_to_one_core, print_row, print_table
-from lagsweep.schemas.catalog import catalog_model
+from lagsweep.schemas.specs.catalog import catalog_model
 from tests.support.cells import span
 
 POINTS, SIDE = 128, 32

@@ -12,7 +12,7 @@ import numpy as np
 
 import lagsweep
 from benchmarks.common import loosest, pin_to_one_core, print_row, print_table, timed
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import span
 from tests.support.peer import Peer
 from tests.support.theory import OUTSIDE

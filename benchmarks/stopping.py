@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.common import print_row, print_table
 from benchmarks.preparing import LARGE, nesting, ring
 from lagsweep.kernels.codegen.stopping import stoppable
-from lagsweep.kernels.fallback import label_safely
-from lagsweep.kernels.selection import choose_backend
-from lagsweep.schemas.loading import load
+from lagsweep.kernels.devices.fallback import label_safely
+from lagsweep.kernels.devices.selection import choose_backend
+from lagsweep.schemas.problems.loading import load
 from lagsweep.sweeps.continuation.branches import branch_table
 from lagsweep.sweeps.continuation.spreading import Spreader
 from tests.support.cells import span

@@ -23,7 +23,7 @@ import numpy as np
 import lagsweep
 from benchmarks.common import print_row, print_table
 from lagsweep.schemas.language.evaluate import evaluate
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 AGREEMENT = 1e-4  # of each state's largest size
 SMALLEST_SCALE = 1e-6  # of the largest state: a state below it is rounding error

@@ -20,7 +20,7 @@ if _TYPE_CHECKING:
     from lagsweep.api import boundaries, branches, check, curves, open, run, simulate, verify
     from lagsweep.client import Client, Job
     from lagsweep.figures import plot_branches, plot_curves
-    from lagsweep.schemas.spec import Spec
+    from lagsweep.schemas.specs.spec import Spec
 
 __all__ = [
     "BackendError",
@@ -47,7 +47,7 @@ __all__ = [
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
-    "Spec": "schemas.spec",
+    "Spec": "schemas.specs.spec",
     "Client": "client",
     "Job": "client",
     "plot_branches": "figures",

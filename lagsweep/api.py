@@ -16,23 +16,24 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from lagsweep.export import copy_to_netcdf
-from lagsweep.kernels.selection import choose_backend, plan_backend
-from lagsweep.running import run_sweep
-from lagsweep.schemas.continuation import MOST_BRANCHES
+from lagsweep.kernels.devices.cost_model import plan_backend
+from lagsweep.kernels.devices.selection import choose_backend
+from lagsweep.runs.bifurcations import Workforce
+from lagsweep.runs.sweeping import run_sweep
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import SpecError, quoted
-from lagsweep.schemas.loading import SpecLike, load
-from lagsweep.schemas.problem import Problem
-from lagsweep.schemas.spec import Spec
-from lagsweep.sweeps.blank import along_point, coordinates
-from lagsweep.sweeps.locations import location
-from lagsweep.sweeps.opening import open_cube
-from lagsweep.sweeps.retrying import larger_budget
-from lagsweep.sweeps.simulation import checked_times, simulate_grid
-from lagsweep.sweeps.store import check_format
+from lagsweep.schemas.limits import MOST_BRANCHES
+from lagsweep.schemas.problems.loading import SpecLike, load
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.schemas.specs.spec import Spec
+from lagsweep.sweeps.cubes.blank import along_point, coordinates
+from lagsweep.sweeps.cubes.locations import location
+from lagsweep.sweeps.cubes.opening import open_cube
+from lagsweep.sweeps.cubes.retrying import larger_budget
+from lagsweep.sweeps.cubes.store import check_format
+from lagsweep.sweeps.execution.simulation import checked_times, simulate_grid
 from lagsweep.sweeps.verification.redoing import verify_cube
 from lagsweep.terminal import library_console, print_outcome, progress_bar
-from lagsweep.workforce import Workforce
 
 log = logging.getLogger("lagsweep")
 

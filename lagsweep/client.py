@@ -13,11 +13,11 @@ from urllib.parse import quote
 import httpx
 import tenacity
 
+from lagsweep.schemas.display.notebook import escaped, job_markdown
 from lagsweep.schemas.errors import ServiceError, SpecError, SweepError, quoted
 from lagsweep.schemas.jobs import ACTIVE, JobInfo, JobPage, Refusal
-from lagsweep.schemas.loading import SpecLike, load
-from lagsweep.schemas.notebook import escaped, job_markdown
-from lagsweep.sweeps.cautions import warn_of_labels
+from lagsweep.schemas.problems.loading import SpecLike, load
+from lagsweep.sweeps.cubes.warnings import warn_of_labels
 from lagsweep.terminal import library_console, progress_bar
 
 if TYPE_CHECKING:
@@ -324,7 +324,7 @@ class Job:
         Warns:
             RuntimeWarning: As for `lagsweep.open`.
         """
-        from lagsweep.sweeps.opening import open_cube
+        from lagsweep.sweeps.cubes.opening import open_cube
 
         # Asked first, for the service's own explanation.
         self._client._request("GET", f"{self._path}/cube/zarr.json")

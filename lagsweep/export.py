@@ -11,7 +11,7 @@ import xarray as xr
 
 from lagsweep.schemas.cube import stored_name
 from lagsweep.schemas.saving import whole_file
-from lagsweep.sweeps.cautions import warn_before_use
+from lagsweep.sweeps.cubes.warnings import warn_before_use
 
 
 def flag_names(variable: xr.DataArray) -> dict[int, str]:

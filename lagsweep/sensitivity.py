@@ -8,10 +8,10 @@ import xarray as xr
 
 from lagsweep.schemas.cube import Regime, plain_name, stored_name
 from lagsweep.schemas.errors import SpecError, quoted
-from lagsweep.schemas.fields import to_number
-from lagsweep.schemas.problem import Problem
-from lagsweep.schemas.system import respell
-from lagsweep.sweeps.store import problem_of
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.schemas.specs.fields import to_number
+from lagsweep.schemas.systems.system import respell
+from lagsweep.sweeps.cubes.store import problem_of
 
 COLUMNS = ("prcc", "low", "high", "p_value", "n")
 _DECIDED = {regime.name.lower(): regime for regime in Regime if 0 <= regime <= Regime.OSCILLATORY}

@@ -17,7 +17,7 @@ from lagsweep.schemas.legend import Entry, legend
 from lagsweep.schemas.outcomes import Outcome, distinct_outcomes
 
 if TYPE_CHECKING:
-    from lagsweep.sweeps.sweep import Sweep
+    from lagsweep.sweeps.execution.sweep import Sweep
 
 _GLYPHS = dict(zip(Regime, " .-o#?!", strict=True))  # for terminals without colour
 # Three panels fit into 80 columns, and the map with its counts into 24 lines.
@@ -74,7 +74,7 @@ def progress_bar(console: Console, total: int) -> Iterator[Callable[..., None]]:
 
 def print_outcome(console: Console, sweep: "Sweep") -> None:
     """A picture of the map, and the cells in each regime, by who is left."""
-    from lagsweep.sweeps.retrying import other_remedies  # the client does without the kernels
+    from lagsweep.sweeps.cubes.retrying import other_remedies  # the client does without the kernels
 
     system = sweep.problem.system
     counts = {Outcome(regime): 0 for regime in Regime if regime != Regime.PENDING}

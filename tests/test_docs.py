@@ -17,10 +17,10 @@ import pytest
 from typer.testing import CliRunner
 
 from lagsweep.cli import app
-from lagsweep.schemas.catalog import catalog_model, catalog_names
 from lagsweep.schemas.cube import VARIABLES, Reason
-from lagsweep.schemas.loading import load
-from lagsweep.schemas.spec import json_schema
+from lagsweep.schemas.problems.loading import load
+from lagsweep.schemas.specs.catalog import catalog_model, catalog_names
+from lagsweep.schemas.specs.spec import json_schema
 from lagsweep.service.settings import SERVICE_LIMITS
 from tests.support.processes import ROOT, Server, environment
 

@@ -10,9 +10,9 @@ import pytest
 
 from benchmarks.gpu import parts, specs
 from benchmarks.gpu.comparison import against_native, compare
+from lagsweep.kernels.devices.selection import choose_backend, devices, start_integrator
 from lagsweep.kernels.labelling import label_cells
-from lagsweep.kernels.selection import choose_backend, devices, start_integrator
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.host_cupy import DEVICE_MODELS
 
 ROOT = Path(__file__).parents[1]

@@ -15,12 +15,12 @@ import xarray as xr
 import lagsweep
 from lagsweep.schemas import cube as cube_schema
 from lagsweep.schemas.cube import RESERVED_NAMES, VARIABLES, Variable, plain_name
-from lagsweep.schemas.loading import load
-from lagsweep.schemas.spec import Solver
+from lagsweep.schemas.problems.loading import load
+from lagsweep.schemas.specs.spec import Solver
 from lagsweep.schemas.version import labels_since_corrected
 from lagsweep.service import job_store
 from lagsweep.service.job_store import JobStore
-from lagsweep.sweeps.store import Cube
+from lagsweep.sweeps.cubes.store import Cube
 from tests.support.stores import contents
 
 pytestmark = pytest.mark.filterwarnings("ignore:This cube has cells from lagsweep 0.1.0")

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 import lagsweep
 from lagsweep.cli import app
 from lagsweep.cli.checking import duration
-from lagsweep.schemas.loading import load
-from lagsweep.sweeps import estimate
+from lagsweep.schemas.problems.loading import load
+from lagsweep.sweeps.execution import estimate
 from tests.support.cells import span
 from tests.support.processes import ROOT, environment
 

@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 
 import lagsweep
 from lagsweep.cli import app
-from lagsweep.schemas.loading import load
-from lagsweep.sweeps.processes import container_quotas
+from lagsweep.schemas.problems.loading import load
+from lagsweep.sweeps.execution.processes import container_quotas
 from tests.support.cells import inline, span, sweep
 from tests.support.processes import Server, free_port, until
 

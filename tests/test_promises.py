@@ -17,9 +17,9 @@ import typer
 import lagsweep
 from lagsweep.accessor import Accessor
 from lagsweep.cli import app
-from lagsweep.schemas.catalog import catalog_names
 from lagsweep.schemas.jobs import JobInfo
-from lagsweep.schemas.spec import json_schema
+from lagsweep.schemas.specs.catalog import catalog_names
+from lagsweep.schemas.specs.spec import json_schema
 from lagsweep.service.job_store import JobStore
 from lagsweep.service.routes import cubes, overview, sweeps
 from tests.support.processes import Server

@@ -57,7 +57,7 @@ lagsweep.Client("http://127.0.0.1:1")
 WITH_OTHER_PROCESSES = """
 import sys
 import lagsweep
-from lagsweep.sweeps.cluster import embedded_cluster
+from lagsweep.sweeps.execution.cluster import embedded_cluster
 
 spec = eval(sys.argv[1])
 with embedded_cluster([{}]) as scheduler:

@@ -7,7 +7,7 @@ from benchmarks.device.host import count_host, count_scaling
 from benchmarks.device.instructions import count_instructions
 from benchmarks.device.launches import count_frames, count_launches
 from benchmarks.gpu.specs import flagship
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 CELLS = 1_000_000  # the usual shard of a device
 COUNTS = {

@@ -13,10 +13,10 @@ from rich.console import Console
 from benchmarks.device import gil
 from benchmarks.device.launches import in_chunk_order
 from benchmarks.device.replay import Replay
-from lagsweep.kernels import selection
-from lagsweep.kernels.fallback import label_safely
+from lagsweep.kernels.devices import selection
+from lagsweep.kernels.devices.fallback import label_safely
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
-from lagsweep.running import run_sweep
+from lagsweep.runs.sweeping import run_sweep
 
 _ROUNDS = 5
 _LONG_ROUNDS = 3

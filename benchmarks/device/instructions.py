@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.device.launches import in_chunk_order
-from lagsweep.kernels.fallback import label_safely
+from lagsweep.kernels.devices.fallback import label_safely
 from lagsweep.kernels.integrate.backends import cuda
 from lagsweep.kernels.integrate.backends.compiler import find_compiler
 from tests.support.emulator import modules, ptx

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from lagsweep.kernels.fallback import label_safely, prepare_device
+from lagsweep.kernels.devices.fallback import label_safely, prepare_device
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
-from lagsweep.sweeps.chunks import plan_chunks
+from lagsweep.sweeps.cubes.chunks import plan_chunks
 from tests.support.emulator.modules import UnrolledModule
 from tests.support.host_cupy import DEVICE_MODELS, REGISTERS_PER_MULTIPROCESSOR, WARP, HostCupy
 from tests.support.nvrtc import model_resources, resources_of

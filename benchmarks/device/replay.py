@@ -19,7 +19,7 @@ from lagsweep.kernels.integrate.backends.native import NativeBackend
 from lagsweep.kernels.integrate.backends.source import native_source
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.integrate.slots import Counter
-from lagsweep.sweeps.processes import cpu_count
+from lagsweep.sweeps.execution.processes import cpu_count
 from tests.support.emulator.modules import signatures
 from tests.support.host_cupy import MOST_REGISTERS, HostCupy
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.labelling import label_cells, labels_in_kernel
-from lagsweep.kernels.selection import choose_backend, start_integrator
 from lagsweep.schemas.cube import Regime
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 _SLACK = 1e-3  # of each figure: what `converged` promises
 # A CPU flushes subnormal numbers to zero and a device does not. Where a state passes through

@@ -8,10 +8,10 @@ from collections import Counter
 
 import numpy as np
 
-from lagsweep.kernels import payoff, selection
+from lagsweep.kernels.devices import cost_model, selection
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
-from lagsweep.schemas.loading import load
-from lagsweep.sweeps.processes import cpu_count
+from lagsweep.schemas.problems.loading import load
+from lagsweep.sweeps.execution.processes import cpu_count
 
 
 def describe():
@@ -41,7 +41,7 @@ def sweep(spec, backend, out):
     """As `lagsweep run` does it, audit included."""
     from rich.console import Console
 
-    from lagsweep.running import run_sweep
+    from lagsweep.runs.sweeping import run_sweep
 
     problem = load(spec)
     started = time.perf_counter()
@@ -59,7 +59,7 @@ def sweep(spec, backend, out):
 
 def compare_cubes(found, expected):
     from benchmarks.gpu.comparison import compare
-    from lagsweep.sweeps.store import Cube
+    from lagsweep.sweeps.cubes.store import Cube
 
     def cells_of(where):
         cube = Cube.open(where)
@@ -87,7 +87,7 @@ class Timed(CudaBackend):
 
 def kernels(spec):
     """One shard on one thread, with nothing written."""
-    from lagsweep.kernels.fallback import label_safely, prepare_device
+    from lagsweep.kernels.devices.fallback import label_safely, prepare_device
 
     problem = load(spec)
     started = time.perf_counter()
@@ -104,7 +104,7 @@ def kernels(spec):
         shard=time.perf_counter() - started,
         cells=problem.n_cells,
         steps=labelled.statistics.steps,
-        peak=payoff.peak_flops(device),
+        peak=cost_model.peak_flops(device),
     )
 
 

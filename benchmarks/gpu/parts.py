@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.gpu import specs
 from benchmarks.gpu.proof import JobFailed, OutOfTime, Proof
-from lagsweep.sweeps.processes import cpu_count
+from lagsweep.sweeps.execution.processes import cpu_count
 from tests.support.host_cupy import DEVICE_MODELS
 
 REPORT = Path("gpu-report.md")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import yaml
 
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 _FLAGSHIP = Path(__file__).parents[2] / "examples" / "flagship.yaml"
 _COSTLY = Path(__file__).with_name("costly.yaml")

@@ -12,7 +12,7 @@ import typer
 from lagsweep.cli import analysis, checking, following, info, local, remote, sampling, verifying
 from lagsweep.schemas.errors import LagsweepError, SpecError
 from lagsweep.schemas.version import VERSION
-from lagsweep.sweeps.processes import ONE_THREAD
+from lagsweep.sweeps.execution.processes import ONE_THREAD
 
 # Collecting among the objects that imports make, then and at exit, is a fifth of a short run.
 _ALLOCATIONS_PER_COLLECTION = 100_000

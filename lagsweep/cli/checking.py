@@ -10,7 +10,7 @@ from lagsweep.cli.options import BackendOption, SetOption, SpecArgument
 from lagsweep.schemas.errors import SpecError
 
 if TYPE_CHECKING:
-    from lagsweep.schemas.problem import Problem
+    from lagsweep.schemas.problems.problem import Problem
 
 _UNITS = (("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
@@ -26,11 +26,11 @@ def check(
     """Validate a spec. Print its equations as understood, its size, and its likely time."""
     from rich.filesize import decimal
 
-    from lagsweep.kernels.selection import plan_backend
-    from lagsweep.schemas.doubts import doubts
-    from lagsweep.schemas.forcing import force_in_words
-    from lagsweep.schemas.loading import load
-    from lagsweep.sweeps.processes import cpu_count
+    from lagsweep.kernels.devices.cost_model import plan_backend
+    from lagsweep.schemas.problems.forcing import force_in_words
+    from lagsweep.schemas.problems.lint import doubts
+    from lagsweep.schemas.problems.loading import load
+    from lagsweep.sweeps.execution.processes import cpu_count
 
     problem = load(spec, settings=settings)
     system = problem.system
@@ -51,7 +51,7 @@ def check(
 
 
 def _print_statements(problem: "Problem") -> None:
-    from lagsweep.schemas.statements import Statements
+    from lagsweep.schemas.display.statements import Statements
 
     model = problem.system.model
     statements = Statements(model.model_dump(), problem.system.parameters)
@@ -72,7 +72,7 @@ def _print_statements(problem: "Problem") -> None:
 
 
 def _print_parameters(problem: "Problem") -> None:
-    from lagsweep.schemas.statements import Statements
+    from lagsweep.schemas.display.statements import Statements
 
     for name, values in problem.points.items():
         print(f"Points in {name}: {len(values):,} from {values.min():g} to {values.max():g}")
@@ -89,10 +89,10 @@ def _print_estimate(problem: "Problem", backend: str) -> None:
     import numpy as np
 
     from lagsweep.schemas.cube import Regime
-    from lagsweep.schemas.forcing import check_labellable
-    from lagsweep.sweeps.chunks import plan_chunks
-    from lagsweep.sweeps.estimate import estimate
-    from lagsweep.sweeps.processes import cpu_count
+    from lagsweep.schemas.problems.forcing import check_labellable
+    from lagsweep.sweeps.cubes.chunks import plan_chunks
+    from lagsweep.sweeps.execution.estimate import estimate
+    from lagsweep.sweeps.execution.processes import cpu_count
 
     try:
         check_labellable(problem)

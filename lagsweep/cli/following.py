@@ -14,14 +14,14 @@ from lagsweep.cli.options import (
     WorkersOption,
     check_output,
 )
-from lagsweep.schemas.continuation import MOST_BRANCHES
 from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.limits import MOST_BRANCHES
 from lagsweep.schemas.saving import save_csv
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lagsweep.workforce import Workforce
+    from lagsweep.runs.bifurcations import Workforce
 
 AlongOption = Annotated[str | None, typer.Option(help="The axis to search along.")]
 CsvOption = Annotated[Path | None, typer.Option("--out", "-o", help="A .csv file.")]
@@ -38,7 +38,7 @@ def boundaries(
     settings: SetOption = None,
 ) -> None:
     """Find every crossing along one axis, for each combination of the others."""
-    from lagsweep.schemas.loading import load
+    from lagsweep.schemas.problems.loading import load
 
     check_output(out, (".csv",))
     table = _workforce(backend, scheduler, workers).boundaries(load(spec, settings=settings), along)
@@ -63,8 +63,8 @@ def branches(
     settings: SetOption = None,
 ) -> None:
     """Follow equilibria and cycles, stable or not, along one axis. Prints their events and ends."""
-    from lagsweep.schemas.loading import load
-    from lagsweep.schemas.system import respell
+    from lagsweep.schemas.problems.loading import load
+    from lagsweep.schemas.systems.system import respell
 
     check_output(out, (".csv",))
     check_output(plot, FIGURES, "--plot")
@@ -95,7 +95,7 @@ def curves(
     settings: SetOption = None,
 ) -> None:
     """Follow bifurcations in the plane of two axes. Prints their special points and ends."""
-    from lagsweep.schemas.loading import load
+    from lagsweep.schemas.problems.loading import load
 
     check_output(out, (".csv",))
     check_output(plot, FIGURES, "--plot")
@@ -111,8 +111,8 @@ def curves(
 
 
 def _workforce(backend: str, scheduler: str | None, workers: int | None) -> "Workforce":
+    from lagsweep.runs.bifurcations import Workforce
     from lagsweep.terminal import plain_console
-    from lagsweep.workforce import Workforce
 
     return Workforce(backend, scheduler, workers, plain_console(stderr=True))
 

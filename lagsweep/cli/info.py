@@ -12,7 +12,7 @@ from lagsweep.schemas.errors import BackendError
 from lagsweep.schemas.version import VERSION
 
 if TYPE_CHECKING:
-    from lagsweep.kernels.contest import Entry
+    from lagsweep.kernels.devices.benchmark import Entry
 
 # `native` builds what a device needs for its slow cells, and `numpy` takes what time is left.
 _ORDER = ("native", "cuda", "numpy")
@@ -28,9 +28,10 @@ def info(
     ] = False,
 ) -> None:
     """Say which backends work here, and why the others do not."""
+    from lagsweep.kernels.devices.cost_model import faster_devices
+    from lagsweep.kernels.devices.selection import availability, choose_backend
     from lagsweep.kernels.integrate.backends.compiler import cache_folder
-    from lagsweep.kernels.selection import availability, choose_backend, faster_devices
-    from lagsweep.sweeps.processes import cpu_count
+    from lagsweep.sweeps.execution.processes import cpu_count
 
     print(f"lagsweep {VERSION} on Python {sys.version.split()[0]}, with {cpu_count()} cores")
     available = availability()
@@ -48,7 +49,7 @@ def info(
 
 
 def _print_contest(backends: list[str]) -> None:
-    from lagsweep.kernels.contest import MODEL, compare, run_contest
+    from lagsweep.kernels.devices.benchmark import MODEL, compare, run_contest
 
     print(f"\nLabels of {MODEL}, on one core or one device:\n")
     print(f"| {' | '.join(_COLUMNS)} |\n{'|---' * len(_COLUMNS)}|", flush=True)
@@ -95,8 +96,8 @@ def processor() -> str:
 
 
 def device_in_words() -> str:
-    from lagsweep.kernels.payoff import peak_flops
-    from lagsweep.kernels.selection import devices
+    from lagsweep.kernels.devices.cost_model import peak_flops
+    from lagsweep.kernels.devices.selection import devices
 
     device = devices()[0]
     runtime = device.arrays.cuda.runtime

@@ -23,10 +23,10 @@ from lagsweep.cli.retrying import retry_advice
 from lagsweep.schemas.errors import SpecError, SweepError
 from lagsweep.schemas.saving import save_csv
 from lagsweep.schemas.version import DOUBTFUL_CELLS
-from lagsweep.sweeps.processes import cpu_count
+from lagsweep.sweeps.execution.processes import cpu_count
 
 if TYPE_CHECKING:
-    from lagsweep.sweeps.sweep import Sweep
+    from lagsweep.sweeps.execution.sweep import Sweep
 
 
 def run(
@@ -73,8 +73,8 @@ def _sweep(
     audit: bool,
 ) -> "Sweep":
     """Runs it, and prints how it went."""
-    from lagsweep.running import run_sweep
-    from lagsweep.schemas.loading import load
+    from lagsweep.runs.sweeping import run_sweep
+    from lagsweep.schemas.problems.loading import load
     from lagsweep.terminal import plain_console, print_outcome
 
     problem = load(spec, settings=settings)
@@ -97,7 +97,7 @@ def _print_retry(
     sweep: "Sweep", spec: str, settings: list[str] | None, out: str, options: Mapping[str, object]
 ) -> None:
     from lagsweep.schemas.cube import Regime
-    from lagsweep.sweeps.retrying import larger_budget, next_name
+    from lagsweep.sweeps.cubes.retrying import larger_budget, next_name
 
     n_undecided = sweep.total.counts[Regime.UNDECIDED]
     if n_undecided:
@@ -125,7 +125,7 @@ def simulate(
 
     from lagsweep import api
     from lagsweep.export import write_netcdf
-    from lagsweep.schemas.loading import load
+    from lagsweep.schemas.problems.loading import load
 
     check_output(out, (".csv", ".nc"))
     if not 0 < t_end < np.inf:
@@ -142,7 +142,7 @@ def models(
     name: Annotated[str | None, typer.Argument(help="Print this model's file.")] = None,
 ) -> None:
     """List the catalog, or print one model as a file to start your own from."""
-    from lagsweep.schemas.catalog import catalog_model, catalog_names, catalog_text
+    from lagsweep.schemas.specs.catalog import catalog_model, catalog_names, catalog_text
 
     if name:
         print(catalog_text(name), end="")
@@ -153,6 +153,6 @@ def models(
 
 def schema() -> None:
     """Print the JSON Schema of a spec, for editors."""
-    from lagsweep.schemas.spec import json_schema
+    from lagsweep.schemas.specs.spec import json_schema
 
     print(json.dumps(json_schema(), indent=2))

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from lagsweep.sweeps.processes import start_module
+from lagsweep.sweeps.execution.processes import start_module
 
 
 @contextmanager

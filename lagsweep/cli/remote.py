@@ -49,7 +49,7 @@ def serve(
 ) -> None:
     """Run the REST service and its web page."""
     from lagsweep.service.settings import Settings, configured_limits
-    from lagsweep.sweeps.locations import location
+    from lagsweep.sweeps.cubes.locations import location
 
     if data.parts and data.parts[0].endswith(":"):
         raise SpecError("the job store needs a local folder. Give the URL as --cubes.", "--data")
@@ -79,7 +79,7 @@ def worker(
     backend: Annotated[str, typer.Option(help="With cuda, there must be a GPU.")] = "auto",
 ) -> None:
     """Run Dask workers that rejoin after a crash of their own or of the scheduler."""
-    from lagsweep.sweeps.cluster import WorkerPool, worker_environments
+    from lagsweep.sweeps.execution.cluster import WorkerPool, worker_environments
 
     stopping = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
@@ -102,7 +102,7 @@ def submit(
     """Send a spec to a service, and print the job's id."""
     from lagsweep.client import Client
     from lagsweep.schemas.audit import Audit
-    from lagsweep.schemas.loading import load
+    from lagsweep.schemas.problems.loading import load
 
     if out and out.exists():
         raise SpecError(f"{out} exists already. Choose another path.", "--out")
@@ -125,7 +125,7 @@ def submit(
     if reuse:
         print(f"Reused: {info.cells_reused:,} cells. {info.message}".strip(), file=sys.stderr)
     if info.regimes.get("undecided"):
-        from lagsweep.sweeps.retrying import larger_budget
+        from lagsweep.sweeps.cubes.retrying import larger_budget
 
         options = {"--reuse": job.id, "--url": None if url == _DEFAULT_URL else url}
         command = ["submit", spec, "--wait"]

@@ -16,7 +16,7 @@ Work = Callable[[Batch, np.ndarray], None]
 
 def start_batch(integrator: Integrator, parameters: np.ndarray) -> Batch:
     """From the values of the problem's parameters, (parameters, cells)."""
-    assert not integrator.program.system.gamma_delays, "see helper_states.py"
+    assert not integrator.program.system.gamma_delays, "see gamma/groups.py"
     return Batch(integrator, complete_parameters(integrator.program, parameters))
 
 

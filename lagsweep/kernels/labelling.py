@@ -10,22 +10,22 @@ import numpy as np
 from lagsweep.kernels.batches import in_batches
 from lagsweep.kernels.classify.classifier import Classifier
 from lagsweep.kernels.classify.driven import DrivenClassifier, SeasonalClassifier
-from lagsweep.kernels.classify.lyapunov import measure_lyapunov
-from lagsweep.kernels.classify.outputs import with_outputs
 from lagsweep.kernels.classify.patterns import SpatialClassifier
-from lagsweep.kernels.classify.peaks import measure_peaks
 from lagsweep.kernels.classify.refinement import REFINEMENT, meshes_agree
-from lagsweep.kernels.codegen.initial_history import history_at
+from lagsweep.kernels.codegen.start.initial_history import history_at
 from lagsweep.kernels.engine.pool import Pool, beyond_the_engine, takes_any
-from lagsweep.kernels.gamma_verdicts import without_helpers
-from lagsweep.kernels.helper_states import Group, run_groups
+from lagsweep.kernels.gamma.groups import Group, run_groups
+from lagsweep.kernels.gamma.verdicts import without_helpers
 from lagsweep.kernels.integrate.backends.base import CompiledBackend
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.measures.lyapunov import measure_lyapunov
+from lagsweep.kernels.measures.outputs import with_outputs
+from lagsweep.kernels.measures.peaks import measure_peaks
+from lagsweep.kernels.progress import Tally
 from lagsweep.kernels.swept_edges import grazing_groups
-from lagsweep.kernels.tally import Tally
 from lagsweep.schemas.cube import OUTPUTS, Reason, Regime, blank_cells
-from lagsweep.schemas.forcing import Forcing, forcing_of
+from lagsweep.schemas.problems.forcing import Forcing, forcing_of
 
 # Around a centre, or along a nonlinear invariant, the errors of every step since the history add
 # up. A cell that turns out to be such is done again at this tolerance.

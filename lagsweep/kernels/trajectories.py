@@ -3,12 +3,12 @@
 import numpy as np
 
 from lagsweep.kernels.batches import in_batches
-from lagsweep.kernels.codegen.initial_history import history_at
-from lagsweep.kernels.helper_states import Group, run_groups
+from lagsweep.kernels.codegen.start.initial_history import history_at
+from lagsweep.kernels.gamma.groups import Group, run_groups
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.integrate.rest import starts_at_rest
-from lagsweep.schemas.outputs import evaluate_output
+from lagsweep.schemas.systems.outputs import evaluate_output
 
 _BYTES_PER_SAMPLE = 24  # the kernel's output, a launch's copy of it, and its conversion
 _SAMPLES_AT_ONCE = 2**24  # with helper states, which may far outnumber the model's own

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from lagsweep.schemas.errors import SpecError, quoted
-from lagsweep.schemas.fields import to_number
+from lagsweep.schemas.specs.fields import to_number
 
 _INCHES_IN = {"mm": 1 / 25.4, "cm": 1 / 2.54, "in": 1.0, "pt": 1 / 72}
 # Most journals' columns are 83 to 90 mm wide, and their pages 170 to 183 mm.

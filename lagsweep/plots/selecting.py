@@ -13,15 +13,15 @@ from matplotlib.axes import Axes
 from lagsweep.plots.options import split_options
 from lagsweep.plots.sheet import Sheet
 from lagsweep.schemas.cube import VARIABLES, Regime, Variable, plain_name, stored_name
+from lagsweep.schemas.display.axis_scale import is_logarithmic
 from lagsweep.schemas.errors import SpecError
-from lagsweep.schemas.fields import to_number
-from lagsweep.schemas.loading import load
 from lagsweep.schemas.outcomes import Outcome, distinct_outcomes
-from lagsweep.schemas.problem import Problem
-from lagsweep.schemas.spacing import is_logarithmic
-from lagsweep.schemas.system import respell
-from lagsweep.sweeps.cautions import warn_if_pending
-from lagsweep.sweeps.store import check_format
+from lagsweep.schemas.problems.loading import load
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.schemas.specs.fields import to_number
+from lagsweep.schemas.systems.system import respell
+from lagsweep.sweeps.cubes.store import check_format
+from lagsweep.sweeps.cubes.warnings import warn_if_pending
 
 _VARIABLES = {variable.name: variable for variable in VARIABLES}
 

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 
 from lagsweep.plots.options import split_options
 from lagsweep.plots.sheet import Sheet
+from lagsweep.schemas.display.axis_scale import is_logarithmic
 from lagsweep.schemas.errors import SpecError
-from lagsweep.schemas.fields import to_number
-from lagsweep.schemas.spacing import is_logarithmic
-from lagsweep.schemas.system import respell
+from lagsweep.schemas.specs.fields import to_number
+from lagsweep.schemas.systems.system import respell
 
 _TEXTS = ("event", "criticality")  # an empty one is read from CSV as NaN
 _DECADES = 500  # an axis whose ends differ by a larger factor is drawn on a log scale

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lagsweep.figures import plot_branches
-from lagsweep.kernels.selection import choose_backend, start_integrator
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.plots.branches import line_style
 from lagsweep.plots.lettering import Lettering
 from lagsweep.reproduce.claims import Results
-from lagsweep.schemas.continuation import MOST_BRANCHES
+from lagsweep.schemas.limits import MOST_BRANCHES
 from lagsweep.sweeps.continuation.seeding import line_diagram
 
 _MARGIN = 1.08  # room beyond the last cycle

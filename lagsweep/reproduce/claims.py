@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from lagsweep import api
-from lagsweep.kernels.selection import choose_backend, start_integrator
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.stability.normal_forms import first_lyapunov
 from lagsweep.plots.selecting import evenly
 from lagsweep.reproduce.papers import Claim
 from lagsweep.schemas.cube import Regime
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from lagsweep.sweeps.boundaries.lines import Lines
 from lagsweep.sweeps.boundaries.local import crossings_from_equilibria
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lagsweep.schemas.system import System
+from lagsweep.schemas.systems.system import System
 
 FORMAT_VERSION = 1  # adding a variable does not raise it: released clients refuse a higher one
 N_PEAKS = 32

@@ -39,3 +39,4 @@ class Limits:
 
 LOCAL_LIMITS = Limits()
 LARGEST_SHAPE = 200  # of a gamma_delay(), which takes a helper state for each unit of it
+MOST_BRANCHES = 40  # on a line, by default: a long delay has Hopf points without end

@@ -14,12 +14,12 @@ from starlette.exceptions import HTTPException
 
 from lagsweep.schemas.errors import SpecError, StoreError
 from lagsweep.schemas.jobs import Refusal
-from lagsweep.schemas.spec import Spec
+from lagsweep.schemas.specs.spec import Spec
 from lagsweep.schemas.version import VERSION
 from lagsweep.service.context import Service
 from lagsweep.service.guards import Guard, refuse
 from lagsweep.service.routes import cubes, overview, page, sweeps
-from lagsweep.sweeps.storage.base import Gone
+from lagsweep.sweeps.cubes.storage.base import Gone
 
 _LIMIT_CODES = {"body_bytes": 413, "queued_jobs": 429}  # any other limit is a 422
 _RETRY_SECONDS = 10  # what a client is told to wait when the queue is full

@@ -16,8 +16,8 @@ from lagsweep.schemas.jobs import ACTIVE, JobInfo
 from lagsweep.service.job_store import BeingReused, JobStore
 from lagsweep.service.runner import Runner
 from lagsweep.service.settings import Settings
-from lagsweep.sweeps.locations import filesystem
-from lagsweep.sweeps.storage import remove_cube
+from lagsweep.sweeps.cubes.locations import filesystem
+from lagsweep.sweeps.cubes.storage import remove_cube
 
 # A cancelled shard may be in the middle of writing a chunk when its cube is deleted.
 _LAST_WRITE_SECONDS = 5

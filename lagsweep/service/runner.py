@@ -14,15 +14,15 @@ from typing import NamedTuple
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import LagsweepError
 from lagsweep.schemas.jobs import ACTIVE
-from lagsweep.schemas.loading import load
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.loading import load
+from lagsweep.schemas.problems.problem import Problem
 from lagsweep.service.job_store import JobStore
 from lagsweep.service.metrics import Metrics
 from lagsweep.service.settings import Settings
-from lagsweep.sweeps.cluster import connected
-from lagsweep.sweeps.dispatch import Dispatcher
-from lagsweep.sweeps.storage import storage_at
-from lagsweep.sweeps.sweep import Sweep
+from lagsweep.sweeps.cubes.storage import storage_at
+from lagsweep.sweeps.execution.cluster import connected
+from lagsweep.sweeps.execution.dispatch import Dispatcher
+from lagsweep.sweeps.execution.sweep import Sweep
 
 NO_SCHEDULER = "waiting: the Dask scheduler does not answer"
 NO_WORKERS = "waiting: no workers are connected to the Dask scheduler"

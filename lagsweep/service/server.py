@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing
 import filelock
 import uvicorn
 
-from lagsweep.kernels.selection import backend_name
+from lagsweep.kernels.devices.selection import backend_name
 from lagsweep.schemas.errors import ServiceError
 from lagsweep.service.app import create_app
 from lagsweep.service.context import Service
@@ -19,8 +19,8 @@ from lagsweep.service.job_store import JobStore
 from lagsweep.service.metrics import Metrics
 from lagsweep.service.runner import Runner
 from lagsweep.service.settings import Settings
-from lagsweep.sweeps.cluster import embedded_cluster, worker_environments
-from lagsweep.sweeps.locations import filesystem
+from lagsweep.sweeps.cubes.locations import filesystem
+from lagsweep.sweeps.execution.cluster import embedded_cluster, worker_environments
 
 # Requests share the interpreter with the runner and the embedded scheduler, so turns are short.
 _THREAD_TURN_SECONDS = 0.0005

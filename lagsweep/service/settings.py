@@ -8,8 +8,8 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 from lagsweep.schemas.errors import SpecError, quoted, suggest
-from lagsweep.schemas.fields import to_number
 from lagsweep.schemas.limits import Limits
+from lagsweep.schemas.specs.fields import to_number
 
 _LIMIT_PREFIX = "LAGSWEEP_LIMIT_"
 # Tighter than a local run's, since one user's spec must not starve the others.

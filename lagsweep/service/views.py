@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from lagsweep.schemas.cube import REGIME_COLOURS, VARIABLES, Reason, Regime
-from lagsweep.schemas.documents import decode, parse_document
+from lagsweep.schemas.display.axis_scale import is_logarithmic
+from lagsweep.schemas.display.spec_yaml import spec_yaml
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.legend import legend_of_cells
 from lagsweep.schemas.limits import Limits
-from lagsweep.schemas.loading import load
 from lagsweep.schemas.outcomes import distinct_outcomes
-from lagsweep.schemas.problem import Problem
-from lagsweep.schemas.spacing import is_logarithmic
-from lagsweep.schemas.writing import spec_yaml
+from lagsweep.schemas.problems.loading import load
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.schemas.specs.documents import decode, parse_document
 from lagsweep.sweeps import cells
-from lagsweep.sweeps.processes import lower_priority
-from lagsweep.sweeps.store import Cube, problem_of
+from lagsweep.sweeps.cubes.store import Cube, problem_of
+from lagsweep.sweeps.execution.processes import lower_priority
 
 # About as many as the page has room to draw.
 _MOST_PIXELS = 256

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lagsweep.kernels.selection import choose_backend, start_integrator
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.stability.roots import mode_roots
-from lagsweep.schemas.forcing import forcing_of
-from lagsweep.schemas.problem import Problem
-from lagsweep.sweeps.simulation import simulate_grid
+from lagsweep.schemas.problems.forcing import forcing_of
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.sweeps.execution.simulation import simulate_grid
 
 _PERIODS_SHOWN = 12  # few enough to tell apart in a figure
 _E_FOLDS_SHOWN = 40  # exp(-40) is below rounding, so nothing more happens

@@ -12,9 +12,9 @@ import threading
 import dask
 from distributed import Worker
 
-from lagsweep.sweeps.cluster import NO_PROFILER
-from lagsweep.sweeps.placement import CORES
-from lagsweep.sweeps.processes import lower_priority
+from lagsweep.sweeps.execution.cluster import NO_PROFILER
+from lagsweep.sweeps.execution.placement import CORES
+from lagsweep.sweeps.execution.processes import lower_priority
 
 _THREADS = 2  # so that a shard can start beside a task that continues a branch
 _SCHEDULER_SECONDS = 30  # without a scheduler for this long it ends, and is started afresh

@@ -15,7 +15,7 @@ from benchmarks.zoo.oracle.piecewise import settling as piecewise
 from benchmarks.zoo.oracle.reading import Equations
 from benchmarks.zoo.oracle.settling import Answer, settle
 from benchmarks.zoo.piecewise_generator import random_piecewise_models
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 REST = 0
 CYCLE = 1

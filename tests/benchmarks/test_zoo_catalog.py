@@ -7,7 +7,7 @@ import lagsweep
 from benchmarks.zoo.audit import audit
 from benchmarks.zoo.models import Model
 from benchmarks.zoo.oracle.piecewise.settling import settle
-from lagsweep.schemas.catalog import catalog_model
+from lagsweep.schemas.specs.catalog import catalog_model
 
 
 def test_seasonal_outbreaks_become_biennial():

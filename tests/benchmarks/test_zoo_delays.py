@@ -11,7 +11,7 @@ from benchmarks.zoo.models import Model, published_delays
 from benchmarks.zoo.oracle.delays.reading import DelayEquations
 from benchmarks.zoo.oracle.delays.settling import DelayCell, DelayStepper, settle
 from benchmarks.zoo.oracle.piecewise.runs import PiecewiseRun
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 
 def population(rate, history, grid, **hints):

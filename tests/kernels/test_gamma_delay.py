@@ -10,7 +10,7 @@ from scipy.stats import gamma
 import lagsweep
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.schemas.errors import SpecError
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.kernels.integrate.test_cuda import assert_like_native, label
 from tests.support.cells import inline, labels, reasons, sweep
 from tests.support.host_cupy import HostCupy

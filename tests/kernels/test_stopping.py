@@ -9,11 +9,11 @@ import pytest
 from benchmarks.preparing import nesting, ring
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.codegen.stopping import stoppable
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.integrate.backends.compiler import find_compiler
 from lagsweep.kernels.integrate.backends.source import native_source
 from lagsweep.kernels.labelling import label_cells
-from lagsweep.kernels.selection import choose_backend, start_integrator
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import span
 from tests.support.processes import until
 

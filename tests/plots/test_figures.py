@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import lagsweep
 from lagsweep.cli import app, painting
 from lagsweep.reproduce.papers import load_paper, paper_names
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import span, sweep
 
 

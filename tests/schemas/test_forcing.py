@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 import lagsweep
 from lagsweep import SpecError
 from lagsweep.cli import app
-from lagsweep.schemas.forcing import check_labellable, forcing, forcing_of
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.forcing import check_labellable, forcing, forcing_of
+from lagsweep.schemas.problems.loading import load
 
 
 def problem(rate, grid=None, **model):

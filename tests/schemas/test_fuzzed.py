@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lagsweep
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 FOUND = {
     "primed.ode": ("y'=x'(t-1)", "XPPAUT has no past derivatives"),
@@ -26,7 +26,7 @@ LONG = {
 HANG_SECONDS = 20  # of CPU time; all of them take about one
 LOAD_ALL = """
 import sys
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 for path in sys.argv[1:]:
     print(*load(path).system.states)
 """

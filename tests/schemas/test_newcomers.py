@@ -3,8 +3,8 @@
 import pytest
 
 import lagsweep
-from lagsweep.schemas.doubts import doubts
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.lint import doubts
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline
 
 SIS = inline(

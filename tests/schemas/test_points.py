@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lagsweep
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline
 
 MODEL = {"model": "digestion-holling2"}

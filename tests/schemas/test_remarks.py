@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import lagsweep
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 SITES = """\
 Field season 2024

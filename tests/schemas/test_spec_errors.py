@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import lagsweep
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.integrate.backends.source import native_source
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline, span
 from tests.support.hostile import HOSTILE
 from tests.support.processes import cli
@@ -131,7 +131,7 @@ def test_the_command_line_exits_with_two(tmp_path):
 REFUSE_ALL = """
 import pathlib, sys
 from lagsweep import SpecError
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 for path in pathlib.Path(sys.argv[1]).iterdir():
     try:
         load(path)

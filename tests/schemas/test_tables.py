@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 import lagsweep
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline, labels, sweep
 
 WARMTH = {"x": [0, 1, 2], "y": [5, 9, 4]}

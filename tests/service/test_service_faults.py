@@ -141,7 +141,7 @@ def test_slow_jobs_stall_no_other_even_as_suspects(tmp_path, wide_spec, undistur
 DEADLY = """
 import os, wrapt
 
-@wrapt.when_imported("lagsweep.sweeps.shard")
+@wrapt.when_imported("lagsweep.sweeps.execution.shard")
 def arm(module):
     run = module.run_shard
     def run_or_die(shard, *callbacks):

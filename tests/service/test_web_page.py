@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import lagsweep
-from lagsweep.schemas.loading import load
-from lagsweep.schemas.model import Model
+from lagsweep.schemas.problems.loading import load
+from lagsweep.schemas.specs.model import Model
 from tests.support.cells import inline, span
 from tests.support.processes import Server
 

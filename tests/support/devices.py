@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 import pytest
 
-from lagsweep.kernels import payoff, selection
+from lagsweep.kernels.devices import cost_model, selection
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from tests.support.host_cupy import HostCupy
 
@@ -39,7 +39,7 @@ def attach(monkeypatch):
         monkeypatch.setattr(
             selection, "_construct", lambda name: device if name == "cuda" else construct(name)
         )
-        monkeypatch.setattr(selection, "_failures", WeakKeyDictionary())
+        monkeypatch.setattr(cost_model, "_failures", WeakKeyDictionary())
         return cupy
 
     return attach
@@ -48,5 +48,5 @@ def attach(monkeypatch):
 @pytest.fixture
 def any_size(monkeypatch):
     """`auto` then takes a device, however small the sweep or slow the device."""
-    monkeypatch.setattr(payoff, "_FEWEST_CELLS_PER_CORE", 1)
-    monkeypatch.setattr(payoff, "_CORE_FLOPS", 1)
+    monkeypatch.setattr(cost_model, "_FEWEST_CELLS_PER_CORE", 1)
+    monkeypatch.setattr(cost_model, "_CORE_FLOPS", 1)

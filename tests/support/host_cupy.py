@@ -16,9 +16,13 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from lagsweep.kernels.payoff import CLOCK_KILOHERTZ, FLOAT32_PER_FLOAT64, MULTIPROCESSORS
-from lagsweep.schemas.catalog import catalog_names
-from lagsweep.schemas.loading import load
+from lagsweep.kernels.devices.cost_model import (
+    CLOCK_KILOHERTZ,
+    FLOAT32_PER_FLOAT64,
+    MULTIPROCESSORS,
+)
+from lagsweep.schemas.problems.loading import load
+from lagsweep.schemas.specs.catalog import catalog_names
 from tests.support.emulator.arrays import DeviceArray
 from tests.support.emulator.modules import SourceModule, signatures
 

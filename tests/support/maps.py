@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import span
 from tests.support.theory import OSCILLATORY, OUTSIDE, STEADY, THEORIES, UNDECIDED
 

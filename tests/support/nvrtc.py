@@ -9,12 +9,12 @@ from cuda.bindings import nvrtc
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.engine.pool import beyond_the_engine
 from lagsweep.kernels.engine.source import judge_source
-from lagsweep.kernels.helper_states import groups
+from lagsweep.kernels.gamma.groups import groups
 from lagsweep.kernels.integrate.backends.cuda import BLOCK, NVRTC_OPTIONS
 from lagsweep.kernels.integrate.backends.numpy_loop import NumpyBackend
 from lagsweep.kernels.integrate.backends.source import cuda_source, scalar_prelude
 from lagsweep.kernels.integrate.integrator import Integrator
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 ARCHITECTURES = ("sm_80", "sm_90", "sm_120")
 _KERNELS = ("advance", "walk", "rightmost_roots")

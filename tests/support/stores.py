@@ -3,9 +3,9 @@
 import zipfile
 from pathlib import Path
 
-from lagsweep.schemas.loading import load
-from lagsweep.sweeps.shard import label_shard
-from lagsweep.sweeps.sweep import Sweep
+from lagsweep.schemas.problems.loading import load
+from lagsweep.sweeps.execution.shard import label_shard
+from lagsweep.sweeps.execution.sweep import Sweep
 from tests.support.cells import span
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagsweep.kernels.codegen.kinds import Kind
+from lagsweep.kernels.codegen.charts.kinds import Kind
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.observation import Arcs, Observation

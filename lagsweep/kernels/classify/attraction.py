@@ -13,8 +13,8 @@ cell's own trajectory is left alone. One that is on the invariant set itself sta
 
 import numpy as np
 
+from lagsweep.kernels.classify.extrapolation import stretch
 from lagsweep.kernels.classify.returns import observe_window
-from lagsweep.kernels.classify.shortcut import stretch
 from lagsweep.kernels.classify.totals import restore_totals
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch

@@ -6,9 +6,9 @@ Every choice is made per cell from that cell's own trajectory, so no result depe
 import numpy as np
 
 from lagsweep.kernels.classify.attraction import attracts, beside_invariant_set, in_doubt
-from lagsweep.kernels.classify.creep import follow_creep
 from lagsweep.kernels.classify.cycles import CycleEvidence, Movement, MovingVerdict
 from lagsweep.kernels.classify.equilibrium import EquilibriumEvidence
+from lagsweep.kernels.classify.extrapolation import Shortcut
 from lagsweep.kernels.classify.floquet import LockedOrbits
 from lagsweep.kernels.classify.invasion import InvasionEvidence
 from lagsweep.kernels.classify.orbit import (
@@ -20,7 +20,7 @@ from lagsweep.kernels.classify.orbit import (
 )
 from lagsweep.kernels.classify.returns import SAME_RETURN
 from lagsweep.kernels.classify.schedule import Schedule
-from lagsweep.kernels.classify.shortcut import Shortcut
+from lagsweep.kernels.classify.slow_drift import follow_creep
 from lagsweep.kernels.classify.surrounded import SurroundedEquilibria
 from lagsweep.kernels.classify.totals import restore_totals
 from lagsweep.kernels.classify.verdicts import Verdicts

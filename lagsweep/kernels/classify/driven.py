@@ -7,9 +7,9 @@ import numpy as np
 from lagsweep.kernels.classify.angles import report_within_half_a_turn, take_turns_off
 from lagsweep.kernels.classify.classifier import Classifier
 from lagsweep.kernels.classify.cycles import Movement, MovingVerdict
-from lagsweep.kernels.classify.dwindling import Dwindling
 from lagsweep.kernels.classify.floquet import LockedOrbits, measure_growth
 from lagsweep.kernels.classify.returns import FEWEST_RETURNS, SAME_RETURN
+from lagsweep.kernels.classify.slow_decay import Dwindling
 from lagsweep.kernels.classify.stillness import STILL, Stillness
 from lagsweep.kernels.classify.totals import restore_totals
 from lagsweep.kernels.classify.window import Window
@@ -18,7 +18,7 @@ from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.observation import Section
 from lagsweep.kernels.stability.spectrum import Spectrum
 from lagsweep.schemas.cube import Reason, Regime
-from lagsweep.schemas.forcing import Forcing
+from lagsweep.schemas.problems.forcing import Forcing
 
 _NEARLY_GONE = 1e-250  # of the way to an edge: a state that only tends there never reaches it
 _BESIDE = 1e-7  # relative: a path that slides lies to either side of its threshold, by rounding

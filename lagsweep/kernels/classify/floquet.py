@@ -12,7 +12,7 @@ import numpy as np
 
 from lagsweep.kernels.classify.totals import restore_totals
 from lagsweep.kernels.classify.window import Window
-from lagsweep.kernels.codegen.coordinates import LOG_OF_ZERO
+from lagsweep.kernels.codegen.charts.coordinates import LOG_OF_ZERO
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.stability.spectrum import Spectrum
 

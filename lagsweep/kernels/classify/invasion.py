@@ -12,8 +12,8 @@ import numpy as np
 
 from lagsweep.kernels.classify.approach import SHARES_OF_THE_WAY
 from lagsweep.kernels.classify.window import RARE, Window
-from lagsweep.kernels.codegen.coordinates import LOG_OF_ZERO, LOWEST_LEVEL
-from lagsweep.kernels.codegen.kinds import Kind
+from lagsweep.kernels.codegen.charts.coordinates import LOG_OF_ZERO, LOWEST_LEVEL
+from lagsweep.kernels.codegen.charts.kinds import Kind
 from lagsweep.kernels.integrate.batch import Batch
 
 _SAME_EXPONENT = 0.35  # relative; on a chaotic attractor, a finite stretch gives it only roughly

@@ -11,8 +11,8 @@ from lagsweep.kernels.classify.returns import (
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Control
-from lagsweep.kernels.integrate.methods import RESOLVED
 from lagsweep.kernels.integrate.observation import Section
+from lagsweep.kernels.integrate.stiffness_control import RESOLVED
 
 # Length. Rounds grow geometrically, as shares of the steps so far, so that a verdict comes at
 # most a fixed factor late, and the rounds are few.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagsweep.kernels.codegen.coordinates import LOWEST_LEVEL
-from lagsweep.kernels.codegen.kinds import Kind
+from lagsweep.kernels.codegen.charts.coordinates import LOWEST_LEVEL
+from lagsweep.kernels.codegen.charts.kinds import Kind
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.observation import Arcs

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 import sympy
 
-from lagsweep.kernels.codegen.printing import numpy_function
-from lagsweep.kernels.codegen.symbolic import ZERO, Equations, Values, symbol
-from lagsweep.kernels.codegen.variation import (
+from lagsweep.kernels.codegen.expressions.equations import ZERO, Equations, Values, symbol
+from lagsweep.kernels.codegen.expressions.printing import numpy_function
+from lagsweep.kernels.codegen.expressions.variation import (
     Drifts,
     derivatives_at_rest,
     path_drifts,

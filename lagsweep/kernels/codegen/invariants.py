@@ -20,11 +20,11 @@ from functools import cached_property, partial
 import numpy as np
 import sympy
 
-from lagsweep.kernels.codegen.initial_history import history_at, landmarks
-from lagsweep.kernels.codegen.printing import numpy_function
-from lagsweep.kernels.codegen.quadrature import integrate
-from lagsweep.kernels.codegen.symbolic import TIME, ZERO, Equations, symbol
-from lagsweep.kernels.codegen.terms import ONE, terms_of
+from lagsweep.kernels.codegen.expressions.equations import TIME, ZERO, Equations, symbol
+from lagsweep.kernels.codegen.expressions.printing import numpy_function
+from lagsweep.kernels.codegen.expressions.terms import ONE, terms_of
+from lagsweep.kernels.codegen.start.initial_history import history_at, landmarks
+from lagsweep.kernels.codegen.start.quadrature import integrate
 from lagsweep.schemas.language.tree import Node
 
 _ROUNDING = 1e-12  # of a balanced matrix: singular values and weights below this are zero

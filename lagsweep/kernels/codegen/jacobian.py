@@ -6,12 +6,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 import sympy
 
-from lagsweep.kernels.codegen.kinds import Kind
-from lagsweep.kernels.codegen.printing import cpp_body, numpy_function
+from lagsweep.kernels.codegen.charts.kinds import Kind
+from lagsweep.kernels.codegen.expressions.equations import symbol
+from lagsweep.kernels.codegen.expressions.printing import cpp_body, numpy_function
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.source import constants, table
 from lagsweep.kernels.codegen.switching import RATE_ARGUMENTS
-from lagsweep.kernels.codegen.symbolic import symbol
 
 _CACHED_PROGRAMS = 64
 _MOST_UNROLLED = 6  # components: unrolled, an elimination's code grows as their cube

@@ -10,23 +10,11 @@ from math import comb
 import numpy as np
 import sympy
 
-from lagsweep.kernels.codegen.coordinates import Coordinates
-from lagsweep.kernels.codegen.default_history import with_default_history
-from lagsweep.kernels.codegen.derivatives import Derivatives
-from lagsweep.kernels.codegen.edges import edge_factors, is_abrupt, shown_edges
-from lagsweep.kernels.codegen.functions import LARGEST_WHOLE_POWER
-from lagsweep.kernels.codegen.initial_history import history_at
-from lagsweep.kernels.codegen.invariants import Invariants
-from lagsweep.kernels.codegen.kinds import Kind
-from lagsweep.kernels.codegen.layout import Layout
-from lagsweep.kernels.codegen.printing import Hoister, numpy_function
-from lagsweep.kernels.codegen.ratios import Ratios
-from lagsweep.kernels.codegen.scaling import Scaling
-from lagsweep.kernels.codegen.switches import Switches
-from lagsweep.kernels.codegen.switching import RATE_ARGUMENTS, Switching
-from lagsweep.kernels.codegen.symbolic import ZERO, Equations
-from lagsweep.kernels.codegen.tracking import Slots, Tracking
-from lagsweep.kernels.codegen.transform import (
+from lagsweep.kernels.codegen.charts.coordinates import Coordinates
+from lagsweep.kernels.codegen.charts.kinds import Kind
+from lagsweep.kernels.codegen.charts.ratios import Ratios
+from lagsweep.kernels.codegen.charts.scaling import Scaling
+from lagsweep.kernels.codegen.charts.transform import (
     Intervals,
     add_tangents,
     choose_coordinates,
@@ -34,8 +22,20 @@ from lagsweep.kernels.codegen.transform import (
     reuse_logarithms,
     scaled_states,
 )
+from lagsweep.kernels.codegen.derivatives import Derivatives
+from lagsweep.kernels.codegen.expressions.edges import edge_factors, is_abrupt, shown_edges
+from lagsweep.kernels.codegen.expressions.equations import ZERO, Equations
+from lagsweep.kernels.codegen.expressions.functions import LARGEST_WHOLE_POWER
+from lagsweep.kernels.codegen.expressions.printing import Hoister, numpy_function
+from lagsweep.kernels.codegen.expressions.switches import Switches
+from lagsweep.kernels.codegen.invariants import Invariants
+from lagsweep.kernels.codegen.layout import Layout
+from lagsweep.kernels.codegen.start.default_history import with_default_history
+from lagsweep.kernels.codegen.start.initial_history import history_at
+from lagsweep.kernels.codegen.switching import RATE_ARGUMENTS, Switching
+from lagsweep.kernels.codegen.tracking import Slots, Tracking
 from lagsweep.kernels.codegen.transport import transport_functions
-from lagsweep.schemas.system import System
+from lagsweep.schemas.systems.system import System
 
 # A jump is one derivative smoother after each delay, so sums of five suffice for order five.
 _LONGEST_SUM = 5

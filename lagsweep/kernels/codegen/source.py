@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from lagsweep.kernels.codegen.kinds import Kind
+from lagsweep.kernels.codegen.charts.kinds import Kind
+from lagsweep.kernels.codegen.expressions.printing import cpp_body, cpp_entry, cpp_functions
 from lagsweep.kernels.codegen.layout import Layout
-from lagsweep.kernels.codegen.printing import cpp_body, cpp_entry, cpp_functions
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.switching import RATE_ARGUMENTS
 from lagsweep.kernels.codegen.tracking import LAG_ARGUMENTS

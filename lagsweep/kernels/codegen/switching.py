@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 import sympy
 
-from lagsweep.kernels.codegen.coordinates import LOG_OF_ZERO
-from lagsweep.kernels.codegen.edges import divide
-from lagsweep.kernels.codegen.functions import Log, elementary
-from lagsweep.kernels.codegen.kinds import Kind
-from lagsweep.kernels.codegen.printing import numpy_function
-from lagsweep.kernels.codegen.scaling import Scaling
-from lagsweep.kernels.codegen.switches import JUMPS, Floor, Switches, holds_state
-from lagsweep.kernels.codegen.symbolic import TIME, Equations, symbol
-from lagsweep.kernels.codegen.transform import Coordinate
+from lagsweep.kernels.codegen.charts.coordinates import LOG_OF_ZERO
+from lagsweep.kernels.codegen.charts.kinds import Kind
+from lagsweep.kernels.codegen.charts.scaling import Scaling
+from lagsweep.kernels.codegen.charts.transform import Coordinate
+from lagsweep.kernels.codegen.expressions.edges import divide
+from lagsweep.kernels.codegen.expressions.equations import TIME, Equations, symbol
+from lagsweep.kernels.codegen.expressions.functions import Log, elementary
+from lagsweep.kernels.codegen.expressions.printing import numpy_function
+from lagsweep.kernels.codegen.expressions.switches import JUMPS, Floor, Switches, holds_state
 from lagsweep.kernels.codegen.transport import Function
 
 RATE_ARGUMENTS = ("y", "x", "past", "c", "t", "m")

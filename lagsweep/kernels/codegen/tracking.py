@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 import sympy
 
-from lagsweep.kernels.codegen.functions import elementary
-from lagsweep.kernels.codegen.printing import numpy_function
-from lagsweep.kernels.codegen.switches import JUMPS, Heaviside, If, Switch, holds_state
-from lagsweep.kernels.codegen.symbolic import TIME, ZERO, Equations, symbol
-from lagsweep.kernels.codegen.transform import Coordinate
+from lagsweep.kernels.codegen.charts.transform import Coordinate
+from lagsweep.kernels.codegen.expressions.equations import TIME, ZERO, Equations, symbol
+from lagsweep.kernels.codegen.expressions.functions import elementary
+from lagsweep.kernels.codegen.expressions.printing import numpy_function
+from lagsweep.kernels.codegen.expressions.switches import JUMPS, Heaviside, If, Switch, holds_state
 
 Hoist = Callable[[sympy.Expr], sympy.Expr]
 

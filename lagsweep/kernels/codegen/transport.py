@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import sympy
 
-from lagsweep.kernels.codegen.symbolic import Equations, symbol
+from lagsweep.kernels.codegen.expressions.equations import Equations, symbol
 
 
 class Function(NamedTuple):

@@ -10,12 +10,12 @@ import numpy as np
 import sympy
 from scipy.special import expit
 
-from lagsweep.kernels.codegen.functions import constant
-from lagsweep.kernels.codegen.kinds import Kind
-from lagsweep.kernels.codegen.printing import numpy_function
+from lagsweep.kernels.codegen.charts.kinds import Kind
+from lagsweep.kernels.codegen.expressions.equations import ZERO, symbol
+from lagsweep.kernels.codegen.expressions.functions import constant
+from lagsweep.kernels.codegen.expressions.printing import numpy_function
+from lagsweep.kernels.codegen.expressions.variation import variation
 from lagsweep.kernels.codegen.program import Program
-from lagsweep.kernels.codegen.symbolic import ZERO, symbol
-from lagsweep.kernels.codegen.variation import variation
 
 _SMALLEST_DISTANCE = 1e-300  # from an edge: stands for one that has underflowed
 

@@ -12,8 +12,8 @@ from time import perf_counter
 
 import numpy as np
 
-from lagsweep.kernels.codegen.initial_history import history_at
 from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.codegen.start.initial_history import history_at
 from lagsweep.kernels.engine.results import by_name, result_width
 from lagsweep.kernels.engine.source import (
     JUDGE,
@@ -28,7 +28,7 @@ from lagsweep.kernels.integrate.rest import starts_at_rest
 from lagsweep.kernels.integrate.slots import Counter, Slots
 from lagsweep.kernels.integrate.start import history_resolution
 from lagsweep.schemas.cube import Reason
-from lagsweep.schemas.spec import Solver
+from lagsweep.schemas.specs.spec import Solver
 
 # The roots' matrices lie in a stack frame. With more entries, the host's share is small anyway.
 _MOST_ENTRIES = 400

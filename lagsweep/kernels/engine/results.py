@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lagsweep.kernels.codegen.printing import literal
+from lagsweep.kernels.codegen.expressions.printing import literal
 from lagsweep.schemas.cube import VARIABLES, Variable
 
 _STEPS = Variable("steps", "attempts", fill=0)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from lagsweep.kernels.codegen import coordinates
+from lagsweep.kernels.codegen.charts import coordinates
 from lagsweep.kernels.codegen.derivatives import near_zero
+from lagsweep.kernels.codegen.expressions.printing import cpp_body
 from lagsweep.kernels.codegen.layout import COEFFICIENTS, RECORD_HEADER
-from lagsweep.kernels.codegen.printing import cpp_body
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.source import constants, table
 from lagsweep.kernels.engine.results import result_source, result_width
@@ -28,17 +28,18 @@ _EVIDENCE_PER_STATE = 16  # and for each of its states
 _FOLDER = Path(__file__).parent / "cpp"
 _HEADERS = (
     "coordinates", "path", "scales", "derivatives", "start", "equilibria", "spectrum", "window",
-    "returns", "approach", "equilibrium", "invasion", "surrounded", "cycles", "shortcut",
+    "returns", "approach", "equilibrium", "invasion", "surrounded", "cycles", "extrapolation",
     "schedule", "verdicts", "classifier", "pool",
 )  # fmt: skip
 # The numbers that each of these modules names in capitals become a namespace of the same name.
 _THRESHOLDS = {
-    "codegen": ("coordinates", "derivatives"),
+    "codegen": ("derivatives",),
+    "codegen.charts": ("coordinates",),
     "integrate": ("batch", "history", "rest", "scales", "start"),
     "stability": ("equilibria", "spectrum"),
     "classify": (
         "approach", "attraction", "cycles", "equilibrium", "invasion", "orbit", "returns",
-        "schedule", "shortcut", "surrounded", "window",
+        "schedule", "extrapolation", "surrounded", "window",
     ),
 }  # fmt: skip
 
@@ -102,7 +103,7 @@ def _thresholds(package: str, module: str) -> str:
     lines = []
     for spelt, value in vars(import_module(f"lagsweep.kernels.{package}.{module}")).items():
         name = spelt.lstrip("_")
-        if not name.isupper() or (package != "codegen" and hasattr(coordinates, name)):
+        if not name.isupper() or (module != "coordinates" and hasattr(coordinates, name)):
             continue
         if isinstance(value, int | float):
             lines.append(constants({name: float(value)}, "double"))

@@ -5,20 +5,20 @@ from time import perf_counter
 
 import numpy as np
 
-from lagsweep.kernels.codegen.initial_history import history_at
 from lagsweep.kernels.codegen.layout import Cells
+from lagsweep.kernels.codegen.start.initial_history import history_at
 from lagsweep.kernels.integrate.control import Control, Mode, Status
-from lagsweep.kernels.integrate.emergence import Emergence
 from lagsweep.kernels.integrate.first_pieces import start_pieces
 from lagsweep.kernels.integrate.history import HistoryBuffers
 from lagsweep.kernels.integrate.history_jumps import list_first_kinks
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.integrate.launch import Launch, output_width
-from lagsweep.kernels.integrate.methods import Methods
 from lagsweep.kernels.integrate.observation import Arcs, Observation, Section
 from lagsweep.kernels.integrate.scales import Scales
 from lagsweep.kernels.integrate.segment import Segment
 from lagsweep.kernels.integrate.start import history_resolution, time_scale
+from lagsweep.kernels.integrate.stiffness_control import Methods
+from lagsweep.kernels.integrate.zero_start import Emergence
 
 FIRST_STEP = 0.01  # of the time scale
 _SHORTEST_STEP = 1e-12  # of the time scale; later on, rounding of the clock sets the limit

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lagsweep.kernels.codegen.initial_history import values_at
 from lagsweep.kernels.codegen.layout import Fields
 from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.codegen.start.initial_history import values_at
 from lagsweep.schemas.language.tree import Node
 
 _JUMPS = ("step", "heaviside", "sign", "floor")

@@ -11,7 +11,7 @@ from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.history import first_pool_records
 from lagsweep.kernels.integrate.steppers.base import Stepper
 from lagsweep.kernels.integrate.steppers.choice import stepper_for
-from lagsweep.schemas.spec import Solver
+from lagsweep.schemas.specs.spec import Solver
 
 # Under `auto`, only a cell that takes this many explicit steps may change its method. Ordinary
 # cells take a few thousand, and so never wait for a second kernel to be compiled. The

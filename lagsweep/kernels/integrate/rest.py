@@ -5,9 +5,9 @@ A kernel cannot keep them: exp(log x) need not be x, and an unstable equilibrium
 
 import numpy as np
 
-from lagsweep.kernels.codegen.initial_history import history_at
 from lagsweep.kernels.codegen.program import Program
-from lagsweep.schemas.system import System
+from lagsweep.kernels.codegen.start.initial_history import history_at
+from lagsweep.schemas.systems.system import System
 
 # Of the change in a rate if each state changed by its own size: a few roundings, as in a history
 # that is the equilibrium's formula.

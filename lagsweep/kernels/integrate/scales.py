@@ -1,4 +1,4 @@
-"""Keeps each mantissa in the range of a double: x = m exp(s), as codegen/scaling.py has it.
+"""Keeps each mantissa in the range of a double: x = m exp(s), as codegen/charts/scaling.py has it.
 
 The kernel lets a cell go when one leaves its range. Here it is multiplied back, in the present
 and in the history, and s takes up the difference. That changes the trajectory by rounding only.
@@ -6,8 +6,8 @@ and in the history, and s takes up the difference. That changes the trajectory b
 
 import numpy as np
 
-from lagsweep.kernels.codegen.coordinates import LOG_OF_ZERO
-from lagsweep.kernels.codegen.kinds import Kind
+from lagsweep.kernels.codegen.charts.coordinates import LOG_OF_ZERO
+from lagsweep.kernels.codegen.charts.kinds import Kind
 from lagsweep.kernels.codegen.layout import Fields
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.control import Control

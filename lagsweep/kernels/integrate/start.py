@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lagsweep.kernels.codegen.initial_history import landmarks, values_at
 from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.codegen.start.initial_history import landmarks, values_at
 from lagsweep.kernels.integrate.history_jumps import jump_times
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.tree import Node

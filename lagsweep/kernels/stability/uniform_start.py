@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagsweep.kernels.codegen.coordinates import Coordinates
+from lagsweep.kernels.codegen.charts.coordinates import Coordinates
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.stability.equilibria import interior_equilibrium
 

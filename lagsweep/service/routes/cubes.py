@@ -13,12 +13,12 @@ from zipstream import ZipStream
 
 from lagsweep.schemas.language.names import NAME
 from lagsweep.service.context import TheJob, TheService, refusals
-from lagsweep.sweeps.checking import CHUNK_KEY, CheckedStore
-from lagsweep.sweeps.locations import is_url
-from lagsweep.sweeps.root import MANIFEST, Root
-from lagsweep.sweeps.storage import storage_at
-from lagsweep.sweeps.storage.base import ROOT, lost
-from lagsweep.sweeps.store import is_whole
+from lagsweep.sweeps.cubes.checked_store import CHUNK_KEY, CheckedStore
+from lagsweep.sweeps.cubes.locations import is_url
+from lagsweep.sweeps.cubes.root import MANIFEST, Root
+from lagsweep.sweeps.cubes.storage import storage_at
+from lagsweep.sweeps.cubes.storage.base import ROOT, lost
+from lagsweep.sweeps.cubes.store import is_whole
 
 router = APIRouter(prefix="/v1/sweeps/{id}", tags=["cubes"], responses=refusals(401, 403, 404, 422))
 

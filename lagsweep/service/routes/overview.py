@@ -6,9 +6,9 @@ from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from lagsweep.schemas.catalog import catalog_model, catalog_names
 from lagsweep.schemas.jobs import Health, JobStatus
-from lagsweep.schemas.model import Model
+from lagsweep.schemas.specs.catalog import catalog_model, catalog_names
+from lagsweep.schemas.specs.model import Model
 from lagsweep.schemas.version import VERSION
 from lagsweep.service.context import TheService, refusals
 from lagsweep.service.runner import NO_SCHEDULER

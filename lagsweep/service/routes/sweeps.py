@@ -11,15 +11,15 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 from fastapi.sse import EventSourceResponse
 
-from lagsweep.schemas.documents import decode, parse_document
 from lagsweep.schemas.errors import SpecError, quoted
-from lagsweep.schemas.forcing import check_labellable
 from lagsweep.schemas.jobs import ACTIVE, JobInfo, JobPage, JobStatus
 from lagsweep.schemas.limits import Limits
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.forcing import check_labellable
+from lagsweep.schemas.problems.loading import load
+from lagsweep.schemas.specs.documents import decode, parse_document
 from lagsweep.service.context import Service, TheJob, TheService, refusals
 from lagsweep.service.job_store import BeingReused, KeyReused
-from lagsweep.sweeps.store import check_storable, is_whole
+from lagsweep.sweeps.cubes.store import check_storable, is_whole
 
 router = APIRouter(prefix="/v1/sweeps", tags=["sweeps"], responses=refusals(401, 403, 404, 422))
 log = logging.getLogger("lagsweep.service")

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagsweep.kernels.devices.selection import start_integrator
 from lagsweep.kernels.integrate.backends.base import Backend, CompiledBackend
 from lagsweep.kernels.integrate.integrator import WORTH_A_CHANGE, Integrator, Statistics
 from lagsweep.kernels.labelling import Values, label_by_classifier, labels_in_kernel
-from lagsweep.kernels.selection import start_integrator
 from lagsweep.schemas.audit import Audit, DifferingCell
 from lagsweep.schemas.cube import Regime
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.audit.sample import Sample
 from lagsweep.sweeps.verification.claims import Claim
 from lagsweep.sweeps.verification.comparison import Opinion, Outcome

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagsweep.schemas.cube import Regime
-from lagsweep.schemas.problem import Problem
-from lagsweep.sweeps.store import Cube
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.sweeps.cubes.store import Cube
 
 _SEED = 0
 _MOST_CHUNKS = 4  # each costs a read of every variable

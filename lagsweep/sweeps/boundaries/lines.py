@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.problem import Problem
 
 FINE_INTERVALS = 256  # equilibria cost far less than labels, so they get a finer mesh
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.stability.continuation.arclength import Point
-from lagsweep.schemas.continuation import MOST_BRANCHES
+from lagsweep.schemas.limits import MOST_BRANCHES
 from lagsweep.sweeps.boundaries.lines import Lines
 from lagsweep.sweeps.boundaries.local import Crossings
 from lagsweep.sweeps.continuation.branches import distinct_events

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagsweep.kernels.selection import choose_backend, start_integrator
-from lagsweep.schemas.problem import Problem
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
+from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.boundaries.lines import Lines
 from lagsweep.sweeps.boundaries.local import crossings_from_equilibria, hopf_coefficients
 

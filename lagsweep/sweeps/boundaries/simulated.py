@@ -7,7 +7,7 @@ import numpy as np
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.labelling import Values, label_cells
 from lagsweep.schemas.cube import Regime
-from lagsweep.schemas.forcing import forcing_of
+from lagsweep.schemas.problems.forcing import forcing_of
 from lagsweep.sweeps.boundaries.lines import Lines, Table
 
 FIGURES = ("maximum", "minimum", "mean")

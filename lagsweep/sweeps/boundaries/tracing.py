@@ -11,8 +11,8 @@ from lagsweep.kernels.labelling import label_cells
 from lagsweep.kernels.stability.continuation.following import FOLDS
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import SpecError
-from lagsweep.schemas.forcing import check_labellable
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.forcing import check_labellable
+from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.boundaries.attractors import explained
 from lagsweep.sweeps.boundaries.changes import differences, unexplained_changes
 from lagsweep.sweeps.boundaries.equilibria import Branches

@@ -12,7 +12,7 @@ from lagsweep.kernels.stability.continuation.diagram import same_event
 from lagsweep.kernels.stability.continuation.following import Branch, on_grid
 from lagsweep.kernels.stability.gamma_roots import equilibrium_roots
 from lagsweep.kernels.stability.normal_forms import first_lyapunov
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.continuation.helpers import with_helpers
 from lagsweep.sweeps.continuation.seeding import line_diagram
 from lagsweep.sweeps.continuation.spreading import Spreader

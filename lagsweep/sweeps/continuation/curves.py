@@ -16,7 +16,7 @@ from lagsweep.kernels.stability.continuation.cycle_curves import CYCLE_CURVES
 from lagsweep.kernels.stability.continuation.following import Branch, on_grid
 from lagsweep.kernels.stability.continuation.plane import Plane, Seed, shrinks_into
 from lagsweep.schemas.errors import SpecError
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.continuation.branches import distinct_events
 from lagsweep.sweeps.continuation.helpers import with_helpers
 from lagsweep.sweeps.continuation.seeding import family_of, line_diagram

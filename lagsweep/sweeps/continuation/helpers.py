@@ -10,7 +10,7 @@ from lagsweep.kernels.codegen.gamma.choice import shared_expansion
 from lagsweep.kernels.codegen.gamma.expansion import Expansion
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.schemas.errors import SpecError
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.problem import Problem
 
 _MOST_HELPERS = 128  # a cycle with more takes minutes for each point
 _MOST_RECENT = 64

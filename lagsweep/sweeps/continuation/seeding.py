@@ -18,8 +18,8 @@ from lagsweep.kernels.stability.continuation.switching import from_samples
 from lagsweep.kernels.stability.equilibria import interior_equilibrium
 from lagsweep.kernels.trajectories import sample_trajectories
 from lagsweep.schemas.cube import Regime
-from lagsweep.schemas.forcing import forcing_of
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.forcing import forcing_of
+from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.continuation.averaging import orbits_near_averages
 from lagsweep.sweeps.continuation.theory import Theory, line_of, theory_of
 

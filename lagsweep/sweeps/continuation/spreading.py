@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from lagsweep.kernels.codegen.stopping import hear_stop, stoppable
-from lagsweep.kernels.selection import choose_backend, start_integrator
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.schemas.errors import SweepError
-from lagsweep.schemas.loading import load
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.loading import load
+from lagsweep.schemas.problems.problem import Problem
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -56,8 +56,8 @@ class Spreader:
         # Importing Dask takes longer than a short branch does.
         from distributed import KilledWorker, as_completed
 
-        from lagsweep.sweeps.placement import CORES
-        from lagsweep.sweeps.screening import check_cluster
+        from lagsweep.sweeps.execution.placement import CORES
+        from lagsweep.sweeps.execution.worker_versions import check_cluster
 
         client.wait_for_workers(1)
         check_cluster(client)
@@ -101,7 +101,7 @@ def _problem(spec: str) -> Problem:
 
 
 def _run_from_text(spec: str, backend: str, task: Task[T], own: _Opaque) -> T:
-    from lagsweep.sweeps.tasks import cancellation_check  # which imports Dask
+    from lagsweep.sweeps.execution.tasks import cancellation_check  # which imports Dask
 
     with stoppable(cancellation_check()):
         return _run(_problem(spec), backend, task, own.arguments)

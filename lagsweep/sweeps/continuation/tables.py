@@ -12,9 +12,9 @@ from lagsweep.kernels.stability.continuation.arclength import End
 from lagsweep.kernels.stability.continuation.diagram import Omission
 from lagsweep.kernels.stability.continuation.following import Branch
 from lagsweep.schemas.errors import SpecError, quoted
-from lagsweep.schemas.forcing import check_labellable
-from lagsweep.schemas.problem import Problem
-from lagsweep.schemas.system import respell
+from lagsweep.schemas.problems.forcing import check_labellable
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.schemas.systems.system import respell
 
 _MOST_SLICES = 2000  # lines or planes: each takes seconds
 _TROUBLED = {

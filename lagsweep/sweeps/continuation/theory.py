@@ -7,12 +7,12 @@ from enum import Enum, auto
 import numpy as np
 
 from lagsweep.schemas.errors import SpecError
-from lagsweep.schemas.forcing import forcing_of, sample_of
 from lagsweep.schemas.language.functions import STAIRCASES
 from lagsweep.schemas.language.switches import OF_STATES, switches_on
-from lagsweep.schemas.problem import Problem
-from lagsweep.schemas.system import System
-from lagsweep.schemas.trends import Trends
+from lagsweep.schemas.problems.forcing import forcing_of, sample_of
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.schemas.problems.time_dependence import Trends
+from lagsweep.schemas.systems.system import System
 
 _OFF_THE_GRID = 0.381966  # of an axis: a value at which nothing special is likely to hold
 

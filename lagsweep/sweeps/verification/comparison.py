@@ -7,8 +7,8 @@ import numpy as np
 
 from lagsweep.kernels.integrate.control import Status
 from lagsweep.schemas.cube import Motion, Reason, Regime
-from lagsweep.schemas.problem import Problem
-from lagsweep.schemas.system import System
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.schemas.systems.system import System
 from lagsweep.sweeps.verification.behaviour import Behaviour
 from lagsweep.sweeps.verification.claims import Claim
 from lagsweep.sweeps.verification.windows import TURN

@@ -5,7 +5,7 @@ import xarray as xr
 
 from lagsweep.schemas.cube import VARIABLES, plain_name
 from lagsweep.schemas.errors import SpecError
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.verification.claims import Claim
 
 # Dimensions, under names that no axis can have.

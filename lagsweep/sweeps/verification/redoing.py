@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lagsweep.kernels.devices.selection import start_integrator
 from lagsweep.kernels.integrate.backends.base import Backend
-from lagsweep.kernels.selection import start_integrator
 from lagsweep.schemas.cube import Regime, stored_name
 from lagsweep.schemas.errors import SpecError, quoted
-from lagsweep.schemas.forcing import check_labellable
-from lagsweep.schemas.problem import Problem
-from lagsweep.sweeps.store import problem_of
+from lagsweep.schemas.problems.forcing import check_labellable
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.sweeps.cubes.store import problem_of
 from lagsweep.sweeps.verification.comparison import Outcome
 from lagsweep.sweeps.verification.reading import read_claims, standard_form
 from lagsweep.sweeps.verification.rounds import tightened, try_claims

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from lagsweep.kernels.batches import in_batches
-from lagsweep.kernels.helper_states import groups
+from lagsweep.kernels.gamma.groups import groups
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Status
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.integrate.observation import FIGURES
-from lagsweep.schemas.forcing import forcing_of
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.forcing import forcing_of
+from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.verification.behaviour import WINDOWS_NEEDED
 from lagsweep.sweeps.verification.claims import Claim
 from lagsweep.sweeps.verification.trial import Trial

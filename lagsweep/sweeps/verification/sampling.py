@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from lagsweep.schemas.cube import Regime
-from lagsweep.sweeps.chunks import Chunks
+from lagsweep.sweeps.cubes.chunks import Chunks
 
 # Why a cell was chosen, and how many cells of each regime that reason picks in a turn.
 _PICKS_PER_TURN = {"boundary": 2, "slow": 1, "bistable": 1, "small_cycle": 1, "any": 1}

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagsweep.kernels.integrate.control import Status
-from lagsweep.schemas.problem import Problem
+from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.verification.behaviour import WINDOWS_NEEDED, late_behaviour, underflowed
 from lagsweep.sweeps.verification.claims import Claim
 from lagsweep.sweeps.verification.comparison import (

@@ -8,7 +8,7 @@ import numpy as np
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.observation import Arcs, Observation, Section
-from lagsweep.schemas.forcing import Forcing
+from lagsweep.schemas.problems.forcing import Forcing
 
 _FIRST_HORIZON = 16  # times the longest delay or the time scale, so that the history is past
 _SECTION_AT = 1.5  # of the window's start: the range until then places the section

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lagsweep
-from lagsweep.schemas.catalog import catalog_model
+from lagsweep.schemas.specs.catalog import catalog_model
 from tests.support.cells import inline, labels, span, sweep
 from tests.support.parameter_sets import SETS
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import lagsweep
-from lagsweep.kernels.selection import choose_backend, start_integrator
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.stability.roots import by_collocation
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline, span, sweep
 from tests.support.maps import RANGES, audit, map_spec
 from tests.support.peer import unconfirmed

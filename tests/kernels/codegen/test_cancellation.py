@@ -6,10 +6,10 @@ import mpmath
 import numpy as np
 import pytest
 
-from lagsweep.kernels.codegen.cancellation import without_cancellation
-from lagsweep.kernels.codegen.printing import numpy_function
-from lagsweep.kernels.codegen.symbolic import Equations
-from lagsweep.schemas.loading import load
+from lagsweep.kernels.codegen.expressions.cancellation import without_cancellation
+from lagsweep.kernels.codegen.expressions.equations import Equations
+from lagsweep.kernels.codegen.expressions.printing import numpy_function
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline
 
 PARAMETERS = {"a": 0.7, "k": 1.3}

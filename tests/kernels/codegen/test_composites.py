@@ -7,7 +7,7 @@ import lagsweep
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.integrate.backends.source import native_source
 from lagsweep.schemas.language import composites
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline, labels, sweep
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lagsweep.kernels.codegen.program import program_for
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline
 
 

@@ -12,15 +12,15 @@ import numpy as np
 import pytest
 
 import lagsweep
-from lagsweep.kernels.codegen.functions import elementary
-from lagsweep.kernels.codegen.printing import numpy_function
-from lagsweep.kernels.codegen.symbolic import symbol
+from lagsweep.kernels.codegen.expressions.equations import symbol
+from lagsweep.kernels.codegen.expressions.functions import elementary
+from lagsweep.kernels.codegen.expressions.printing import numpy_function
+from lagsweep.kernels.devices.selection import choose_backend
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
-from lagsweep.kernels.selection import choose_backend
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.functions import FUNCTIONS, Function
-from lagsweep.schemas.loading import load
-from lagsweep.sweeps.simulation import simulate_grid
+from lagsweep.schemas.problems.loading import load
+from lagsweep.sweeps.execution.simulation import simulate_grid
 from tests.support.cells import inline
 from tests.support.host_cupy import HostCupy
 

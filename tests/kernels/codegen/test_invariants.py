@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lagsweep.kernels.codegen.program import program_for
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline
 
 

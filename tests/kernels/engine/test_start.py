@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from lagsweep.kernels.codegen.layout import Cells
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.engine.pool import Pool, starting_rows
 from lagsweep.kernels.integrate.batch import Batch
-from lagsweep.kernels.selection import choose_backend, start_integrator
 from lagsweep.schemas.cube import Regime
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 CASES = {
     "tiny starts and delays": {

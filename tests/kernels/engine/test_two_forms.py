@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.zoo.models import published
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.integrate.backends.native import NativeBackend
 from lagsweep.kernels.labelling import label_cells, label_in_kernel, label_on_host, labels_in_kernel
-from lagsweep.kernels.selection import choose_backend, start_integrator
 from lagsweep.schemas.cube import Reason, Regime
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.kernels.classify.test_hard_labels import FOOD_CHAIN
 from tests.support.cells import span
 

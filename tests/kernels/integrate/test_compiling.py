@@ -13,13 +13,13 @@ import pytest
 
 import lagsweep
 from lagsweep.kernels.codegen.program import program_for
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.integrate.backends.compiler import find_compiler
 from lagsweep.kernels.integrate.backends.native import NativeBackend
 from lagsweep.kernels.integrate.backends.source import native_source
 from lagsweep.kernels.labelling import label_cells
-from lagsweep.kernels.selection import choose_backend, start_integrator
 from lagsweep.schemas.language.evaluate import evaluate
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline
 from tests.support.processes import cli, environment
 

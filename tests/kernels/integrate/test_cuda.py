@@ -9,15 +9,15 @@ import pytest
 
 import lagsweep
 from benchmarks.preparing import nesting
-from lagsweep.kernels.agreement import check_trajectories
 from lagsweep.kernels.codegen.program import program_for
+from lagsweep.kernels.devices.agreement import check_trajectories
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.integrate.backends import cuda
 from lagsweep.kernels.integrate.backends.cuda import BLOCK, NVRTC_OPTIONS, CudaBackend
 from lagsweep.kernels.integrate.backends.source import cuda_source
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.labelling import label_cells
-from lagsweep.kernels.selection import choose_backend, start_integrator
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import span
 from tests.support.host_cupy import DEVICE_MODELS, HostCupy
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import lagsweep
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.integrate.batch import Batch
-from lagsweep.kernels.selection import choose_backend, start_integrator
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline, span, sweep
 
 both_backends = pytest.mark.parametrize("backend", ["native", "numpy"])

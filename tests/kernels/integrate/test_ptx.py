@@ -8,8 +8,8 @@ import pytest
 
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.schemas.language.functions import FUNCTIONS
-from lagsweep.schemas.loading import load
-from lagsweep.sweeps.simulation import simulate_grid
+from lagsweep.schemas.problems.loading import load
+from lagsweep.sweeps.execution.simulation import simulate_grid
 from tests.kernels.codegen.test_functions import POINTS, TABLE, expected, model_of_every_function
 from tests.kernels.integrate.test_cuda import assert_like_native, label
 from tests.support.emulator.modules import PtxModule

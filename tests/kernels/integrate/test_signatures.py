@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from lagsweep.kernels.codegen.program import program_for
+from lagsweep.kernels.devices.selection import choose_backend
 from lagsweep.kernels.engine.source import JUDGE, judge_source
 from lagsweep.kernels.integrate.backends.cuda import BLOCK, CudaBackend
 from lagsweep.kernels.integrate.backends.signatures import (
@@ -16,8 +17,7 @@ from lagsweep.kernels.integrate.backends.signatures import (
     sizes_of,
 )
 from lagsweep.kernels.integrate.backends.source import cuda_source, native_source, scalar_prelude
-from lagsweep.kernels.selection import choose_backend
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.host_cupy import HostCupy
 
 PROGRAM = program_for(load({"model": "hutchinson"}).system, {})

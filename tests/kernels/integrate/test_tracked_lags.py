@@ -8,11 +8,11 @@ from scipy.integrate import quad
 
 import lagsweep
 from lagsweep.kernels.batches import start_batch
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.integrate.control import Status
-from lagsweep.kernels.selection import choose_backend, start_integrator
-from lagsweep.schemas.loading import load
-from lagsweep.sweeps.simulation import simulate_grid
+from lagsweep.schemas.problems.loading import load
+from lagsweep.sweeps.execution.simulation import simulate_grid
 from tests.support.cells import inline, span
 from tests.support.emulator.modules import PtxModule
 from tests.support.host_cupy import HostCupy

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from lagsweep.kernels.selection import choose_backend, start_integrator
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.stability.continuation.branch_points import jacobian_by_differences
 from lagsweep.kernels.stability.continuation.characteristic import characteristic_roots
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from lagsweep.sweeps.continuation.seeding import line_diagram
 from tests.support.bifurcations import IMMUNITY, NEURONS
 

@@ -5,10 +5,10 @@ import math
 import pytest
 import sympy
 
-from lagsweep.kernels.codegen.symbolic import TIME, Equations
+from lagsweep.kernels.codegen.expressions.equations import TIME, Equations
 from lagsweep.schemas.errors import SpecError
-from lagsweep.schemas.forcing import forcing
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.forcing import forcing
+from lagsweep.schemas.problems.loading import load
 
 
 def system_of(rate, **model):

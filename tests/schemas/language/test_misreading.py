@@ -7,7 +7,7 @@ import pytest
 
 import lagsweep
 from lagsweep.schemas.language.evaluate import evaluate
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 from tests.support.cells import inline, labels
 
 

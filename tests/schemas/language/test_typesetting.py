@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from latex2mathml.converter import convert
 
-from lagsweep.schemas.catalog import catalog_model, catalog_names
+from lagsweep.schemas.display.statements import TexStatements
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.functions import public_functions
@@ -15,7 +15,7 @@ from lagsweep.schemas.language.parser import parse
 from lagsweep.schemas.language.symbols import checked_symbol, usual_symbol
 from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.language.typesetting import Plain, Tex
-from lagsweep.schemas.statements import TexStatements
+from lagsweep.schemas.specs.catalog import catalog_model, catalog_names
 
 VARYING = ("x", "eaten")
 CONSTANT = ("a", "b", "c", "tau", "r0", "p_i")

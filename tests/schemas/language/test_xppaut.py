@@ -8,7 +8,7 @@ import pytest
 import lagsweep
 from benchmarks.xppaut import outcome_of
 from lagsweep.schemas.language.evaluate import evaluate
-from lagsweep.schemas.loading import load
+from lagsweep.schemas.problems.loading import load
 
 FLAGSHIP = r"""# Fear and digestion
 # prey: u

@@ -12,13 +12,13 @@ import numpy as np
 
 from lagsweep.kernels.codegen.gamma.expansion import Expansion, Form, Stages, moments
 from lagsweep.kernels.codegen.gamma.rational import choose_shifts
-from lagsweep.kernels.codegen.initial_history import history_at
 from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.codegen.start.initial_history import history_at
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.switches import VARYING
 from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.limits import LARGEST_SHAPE
-from lagsweep.schemas.system import System
+from lagsweep.schemas.systems.system import System
 
 _WHOLE = 1e-12  # relative: an evenly spaced axis may miss a whole shape by this much
 # Cells share their shifts if their shapes and bands round alike: to halves, and to powers of two.

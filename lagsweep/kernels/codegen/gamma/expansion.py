@@ -12,13 +12,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from lagsweep.kernels.codegen.expressions.equations import LATE
 from lagsweep.kernels.codegen.gamma.rational import mixture
 from lagsweep.kernels.codegen.gamma.start import NO_PAST, Past
 from lagsweep.kernels.codegen.program import Program, program_for
-from lagsweep.kernels.codegen.symbolic import LATE
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.tree import Node
-from lagsweep.schemas.system import System
+from lagsweep.schemas.systems.system import System
 
 _CACHED_SYSTEMS = 64
 _RATE = "<rate"

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lagsweep.kernels.codegen.initial_history import landmarks
-from lagsweep.kernels.codegen.quadrature import integrate
+from lagsweep.kernels.codegen.start.initial_history import landmarks
+from lagsweep.kernels.codegen.start.quadrature import integrate
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.tree import Node, number
 

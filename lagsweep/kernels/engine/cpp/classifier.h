@@ -6,7 +6,7 @@ struct Classifier {
   surrounded::Equilibrium surrounded;
   invasion::Evidence invasion;
   cycles::Evidence cycles;
-  shortcut::Shortcut shortcut;
+  extrapolation::Shortcut shortcut;
   bool lost[STATES];
 
   // Nothing is known at first, so every number starts as NaN.

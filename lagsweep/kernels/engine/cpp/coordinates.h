@@ -1,4 +1,4 @@
-// One state's conversions between x, y and its level: codegen/coordinates.py.
+// One state's conversions between x, y and its level: codegen/charts/coordinates.py.
 
 #define FOR_STATES(i) for (int i = 0; i < STATES; i++)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagsweep.kernels.codegen.kinds import Kind
+from lagsweep.kernels.codegen.charts.kinds import Kind
 from lagsweep.kernels.codegen.layout import Cells, Fields
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.backends.base import Backend

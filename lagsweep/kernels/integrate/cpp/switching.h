@@ -1,4 +1,4 @@
-// Switches and events: see codegen/switches.py.
+// Switches and events: see codegen/expressions/switches.py.
 //
 // A step is taken in frozen modes. `cut` then ends it just past the first place where one of them
 // no longer holds, and before the next step `settle` finds the new modes and applies the events.

@@ -9,7 +9,7 @@ from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
 
 
 def stepper_for(program: Program) -> type[Stepper]:
-    """Diffusion on a mesh is stiff. Other cells get a program's stiff form from `methods.py`."""
+    """Diffusion on a mesh is stiff. Other cells get a stiff program from stiffness_control.py."""
     if program.system.spatial:
         return Rodas
     return Steinebach if isinstance(program, StiffProgram) else Tsitouras

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lagsweep.kernels.codegen.charts.kinds import Kind
 from lagsweep.kernels.codegen.jacobian import StiffProgram
-from lagsweep.kernels.codegen.kinds import Kind
 from lagsweep.kernels.codegen.layout import COEFFICIENTS
 from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.reference.history import History

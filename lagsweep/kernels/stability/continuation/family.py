@@ -9,9 +9,9 @@ import numpy as np
 from lagsweep.kernels.codegen.invariants import Totals
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.stability.continuation.matrices import Unsolved
-from lagsweep.schemas.forcing import Forcing, forcing_of
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.tree import Node
+from lagsweep.schemas.problems.forcing import Forcing, forcing_of
 
 _NUDGE = 1e-9  # enough to leave a special value
 _RECENT = 4  # sets of parameters whose force is kept

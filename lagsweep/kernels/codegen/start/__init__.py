@@ -1,0 +1,1 @@
+"""The values and integrals of initial histories."""

@@ -1,0 +1,1 @@
+"""Which backend labels a sweep, and how a GPU is checked against the CPU."""

@@ -1,0 +1,138 @@
+"""Labels a sweep's cells so that no fault of a device can spoil them."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from lagsweep.kernels.codegen.program import program_for
+from lagsweep.kernels.devices.agreement import Values, differing, disagreement
+from lagsweep.kernels.devices.first_check import typical_groups
+from lagsweep.kernels.devices.selection import start_integrator
+from lagsweep.kernels.engine.pool import build_judge
+from lagsweep.kernels.integrate.backends.base import Backend, CompiledBackend
+from lagsweep.kernels.integrate.backends.cuda import CudaBackend
+from lagsweep.kernels.integrate.backends.signatures import WALK
+from lagsweep.kernels.integrate.integrator import Integrator, Statistics
+from lagsweep.kernels.labelling import label_cells, labels_in_kernel
+from lagsweep.kernels.progress import Tally
+from lagsweep.schemas.cube import OUTPUTS, Regime
+from lagsweep.schemas.errors import BackendError, SpecError
+from lagsweep.schemas.problems.problem import Problem
+
+_REDONE_CELLS = 16  # of a shard: one turn of the widest lanes
+# A device's C library rounds otherwise, which can tip a cell that lies on a boundary.
+_TOLERATED_CELLS = 1
+
+Checkpoint = Callable[[], None]
+
+
+class DeviceFault(BackendError):
+    """A device has failed in any way, and the CPU can do its work."""
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """The cube's variables for some cells. Those that a device hands back are `pending`."""
+
+    values: Values
+    statistics: Statistics
+
+
+def label_safely(
+    problem: Problem,
+    backend: Backend,
+    parameters: np.ndarray,
+    checkpoint: Checkpoint = lambda: None,
+    tally: Tally | None = None,
+    uses_engine: bool = True,
+) -> Labelled:
+    """Labels some of a sweep's cells, (parameters, cells). The CPU checks a sample of a device's.
+
+    Whatever `checkpoint` raises passes through.
+    """
+    if not isinstance(backend, CudaBackend):
+        integrator = start_integrator(problem, backend, checkpoint)
+        return _label(problem, replace(integrator, uses_engine=uses_engine), parameters, tally)
+    with _faults_of(backend, checkpoint) as watched:
+        integrator = start_integrator(problem, backend, watched)
+        integrator.hands_back = labels_in_kernel(integrator, problem.measures)
+        labelled = _label(problem, integrator, parameters, tally)
+        _check_labels(integrator, backend.cpu, parameters, labelled.values)
+    return labelled
+
+
+def prepare_device(problem: Problem, device: CudaBackend) -> None:
+    """Builds what `label_safely` will need, all at once, and checks the device."""
+    integrator = Integrator(program_for(problem.system, problem.fixed), device, problem.solver)
+    jobs: list[Callable[[], object]] = [partial(start_integrator, problem, device)]
+    for group in typical_groups(problem, integrator):
+        for program, _ in group.integrator.program.by_start(group.parameters):
+            jobs.append(partial(device.cpu.prepare, program))
+            if labels_in_kernel(group.integrator, problem.measures):
+                jobs.append(partial(device.module_of, program, WALK))
+                compiled = [one for one in (device, device.cpu) if isinstance(one, CompiledBackend)]
+                jobs += [partial(build_judge, backend, program) for backend in compiled]
+
+    def do(job: Callable[[], object]) -> None:
+        with _faults_of(device, lambda: None):
+            job()
+
+    with ThreadPoolExecutor(len(jobs), "lagsweep-builder") as builders:
+        list(builders.map(do, jobs))
+
+
+@contextmanager
+def _faults_of(device: CudaBackend, checkpoint: Checkpoint) -> Iterator[Checkpoint]:
+    """Makes any error a DeviceFault, but the spec's, and those of the checkpoint it yields."""
+    stopped = False
+
+    def watched() -> None:
+        nonlocal stopped
+        stopped = True
+        checkpoint()
+        stopped = False
+
+    try:
+        with device.attached():
+            yield watched
+    except Exception as error:  # those of CuPy, NVRTC and the driver share no other base
+        if stopped or isinstance(error, SpecError | CancelledError):
+            raise
+        raise DeviceFault(_explain(error, device)) from error
+
+
+def _label(
+    problem: Problem, integrator: Integrator, parameters: np.ndarray, tally: Tally | None
+) -> Labelled:
+    if tally:
+        tally.start(parameters.shape[1], integrator.statistics)
+    values = label_cells(integrator, parameters, problem.measures, tally)
+    return Labelled(values, integrator.statistics)
+
+
+def _check_labels(device: Integrator, cpu: Backend, parameters: np.ndarray, found: Values) -> None:
+    """Labels an even sample of the device's cells again, on the CPU."""
+    labelled = np.flatnonzero(found["regime"] != Regime.PENDING)
+    if not labelled.size:
+        return
+    cells = np.unique(labelled[np.linspace(0, len(labelled) - 1, _REDONE_CELLS).astype(int)])
+    host = replace(device, backend=cpu, statistics=Statistics(), hands_back=False)
+    expected = label_cells(
+        host, parameters[:, cells], {OUTPUTS} if host.program.system.outputs else ()
+    )
+    n_differing = differing({name: found[name][cells] for name in expected}, expected).sum()
+    if n_differing > _TOLERATED_CELLS:
+        raise disagreement(device, f"in {n_differing} of {len(cells)} cells")
+
+
+def _explain(error: Exception, device: Backend) -> str:
+    if isinstance(error, BackendError):
+        return str(error)
+    return (
+        f"{device.description} failed with {type(error).__name__}: {error}. "
+        "Free the device's memory, or use the `native` backend."
+    )

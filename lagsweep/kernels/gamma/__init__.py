@@ -1,0 +1,1 @@
+"""Labels cells that have gamma delays, by way of helper states."""

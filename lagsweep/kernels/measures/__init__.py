@@ -1,0 +1,1 @@
+"""What is measured on an attractor once its verdict is in: exponents, peaks and outputs."""

@@ -1,0 +1,121 @@
+"""The largest Lyapunov exponent, from the variational equation along the trajectory."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lagsweep.kernels.codegen.charts.kinds import Kind
+from lagsweep.kernels.integrate.batch import Batch
+from lagsweep.schemas.cube import Motion, Regime
+
+_STEPS_PER_SAMPLE = 150  # too few for a perturbation to overflow between rescalings
+# Irregular motion is followed in blocks, each long against its correlation time, so that their
+# growth rates are independent and their scatter gives the standard error. Chaos goes on, within a
+# limit, until that is a small share of the exponent.
+_SAMPLES_PER_BLOCK = 20
+_FEWEST_BLOCKS = 20
+_MOST_BLOCKS = 160
+_RELATIVE_ERROR = 0.015
+_SETTLING_SAMPLES = 20  # in which the perturbation turns into its fastest direction
+# A cycle is sampled in step with its period, where the norm has no ripple, and so needs less.
+_PERIODS_PER_SAMPLE = 2
+_BLOCKS_OF_A_CYCLE = 4
+_SAMPLES_PER_BLOCK_OF_A_CYCLE = 10
+_STEPS_PER_RADIAN = 4  # roughly, so that a slope times this many steps is of the value's size
+# Shear on a torus grows a perturbation like t, a few e-folds at most; chaos has no such limit.
+_CHAOTIC_E_FOLDS = 8.0
+
+
+def measure_lyapunov(batch: Batch, lost: np.ndarray, values: dict[str, np.ndarray]) -> None:
+    """Goes on from where the classifier left each cell, on its attractor."""
+    decided = values["regime"] <= Regime.OSCILLATORY
+    steady = decided & (values["amplitude"] == 0).all(axis=1)
+    values["lyapunov"][steady] = values["growth_rate"][steady]
+    values["lyapunov_error"][steady] = 0
+    values["motion"][steady] = Motion.REST
+    cells = np.flatnonzero(decided & ~steady)
+    if not cells.size:
+        return
+    period = values["period"][cells]
+    variational = replace(batch.integrator, program=batch.program.with_tangents())
+    perturbation = _Perturbation(batch.fork(cells, variational), lost[:, cells], period)
+    exponent, error, duration = _exponent(perturbation)
+    motion = np.where(exponent * duration > _CHAOTIC_E_FOLDS, Motion.CHAOTIC, Motion.QUASIPERIODIC)
+    motion = np.where(np.isnan(exponent), Motion.UNKNOWN, motion)
+    values["lyapunov"][cells] = exponent
+    values["lyapunov_error"][cells] = error
+    values["motion"][cells] = np.where(np.isnan(period), motion, Motion.PERIODIC)
+
+
+class _Perturbation:
+    """A tangent vector that travels with each trajectory of a batch, and is kept at unit size."""
+
+    def __init__(self, batch: Batch, lost: np.ndarray, period: np.ndarray) -> None:
+        self.batch = batch
+        self.lost = lost
+        self.periodic = np.isfinite(period)
+        self.steps = np.where(self.periodic, np.inf, _STEPS_PER_SAMPLE)
+        self.interval = np.where(self.periodic, _PERIODS_PER_SAMPLE * period, np.inf)
+        n = batch.layout.states
+        self.components = slice(batch.layout.order, batch.layout.order + n)
+        everyone = np.arange(batch.n_cells)
+        # Any direction will do that is special to no symmetry.
+        direction = np.cos(1.0 + np.arange(n))[:, None]
+        batch.set_mantissas(
+            everyone, np.where(lost, 0, self._unit(everyone) * direction), self.components
+        )
+
+    def grow(self, cells: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The growth of log |perturbation| over so many samples each, and the time that took."""
+        start = self.batch.time(cells)
+        growth = np.zeros(len(cells))
+        for sample in range(samples.max()):
+            going = sample < samples
+            growth[going] += self._sample(cells[going])
+        return growth, self.batch.time(cells) - start
+
+    def _sample(self, cells: np.ndarray) -> np.ndarray:
+        batch = self.batch
+        batch.advance(cells, self.steps[cells], t_stop=batch.time(cells) + self.interval[cells])
+        value, slope = (values[self.components] for values in batch.mantissas(cells))
+        # With the slope, so that a scalar perturbation does not vanish as it crosses zero.
+        swept = _STEPS_PER_RADIAN * batch.step_size(cells) * slope * ~self.periodic[cells]
+        parts = np.hypot(value, swept) / self._unit(cells)
+        size = np.where(self.lost[:, cells], 0, parts).max(axis=0)
+        factor = np.ones((batch.layout.components, len(cells)))
+        factor[batch.layout.order :] = 1 / size
+        batch.transform(cells, factor, np.zeros_like(factor))
+        return np.log(size)
+
+    def _unit(self, cells: np.ndarray) -> np.ndarray:
+        """(states, cells): a population's perturbation is relative to it, in any trough."""
+        coordinates = self.batch.program.state_coordinates
+        y = self.batch.mantissas(cells)[0][: len(coordinates.kind)]
+        population = (coordinates.kind[:, None] == Kind.BOUNDED) & (coordinates.low == 0) & (y > 0)
+        return np.select([coordinates.logarithmic, population], [1.0, y], self.batch.peak(cells))
+
+
+def _exponent(perturbation: _Perturbation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The exponent, its standard error, and the time that it spans: (cells,) each.
+
+    Over n blocks with growths g and durations d, the exponent is sum(g)/sum(d), and its variance
+    n/(n - 1) sum((g - exponent d)^2)/sum(d)^2.
+    """
+    batch = perturbation.batch
+    periodic = perturbation.periodic
+    cells = np.arange(batch.n_cells)
+    perturbation.grow(cells, np.full(len(cells), _SETTLING_SAMPLES))
+    samples = np.where(periodic, _SAMPLES_PER_BLOCK_OF_A_CYCLE, _SAMPLES_PER_BLOCK)
+    fewest = np.where(periodic, _BLOCKS_OF_A_CYCLE, _FEWEST_BLOCKS)
+    sums = np.zeros((6, batch.n_cells))
+    while cells.size:
+        g, d = perturbation.grow(cells, samples[cells])
+        sums[:, cells] += np.stack([np.ones_like(g), g, d, g * g, g * d, d * d])
+        n, growth, duration, g_g, g_d, d_d = sums
+        exponent = growth / duration
+        scatter = np.maximum(g_g - 2 * exponent * g_d + exponent**2 * d_d, 0)
+        error = np.sqrt(n / (n - 1) * scatter) / duration
+        rough = ~periodic & (growth > _CHAOTIC_E_FOLDS) & (error > _RELATIVE_ERROR * exponent)
+        cells = np.flatnonzero((n < fewest) | (rough & (n < _MOST_BLOCKS)))
+    alive = batch.alive(np.arange(batch.n_cells))
+    return np.where(alive, exponent, np.nan), np.where(alive, error, np.nan), duration

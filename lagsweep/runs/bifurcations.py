@@ -1,0 +1,102 @@
+"""Boundaries, branches and curves from start to end, on the workers and with progress shown."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from lagsweep.kernels.devices.selection import backend_name, choose_backend, start_integrator
+from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.sweeps.boundaries.tracing import blocks, boundary_table, checked_lines
+from lagsweep.sweeps.continuation.branches import branch_table
+from lagsweep.sweeps.continuation.curves import MOST_LINES, curve_table, plane_axes
+from lagsweep.sweeps.continuation.spreading import Spreader
+from lagsweep.sweeps.continuation.tables import axis_along, check_followable, slices
+from lagsweep.sweeps.continuation.theory import (
+    check_autonomous,
+    check_smooth,
+    line_of,
+    warn_if_neutral,
+)
+from lagsweep.sweeps.execution.cluster import (
+    WITHOUT_DEVICE,
+    connected,
+    embedded_cluster,
+    worker_environments,
+)
+
+
+class Workforce:
+    """Where the work is done. The arguments are those of `lagsweep.run`."""
+
+    def __init__(self, backend: str, scheduler: Any, workers: int | None, console: Console) -> None:
+        if scheduler is not None and workers is not None:
+            raise SpecError("a scheduler brings its own workers. Give one or the other.", "workers")
+        self.backend = backend_name(backend)
+        self.scheduler = scheduler
+        self.workers = workers
+        self.console = console
+
+    def boundaries(self, problem: Problem, along: str | None) -> pd.DataFrame:
+        lines = checked_lines(problem, along)
+        with self._spreader(problem, len(blocks(lines))) as spreader:
+            return boundary_table(spreader, lines)
+
+    def branches(self, problem: Problem, along: str | None, most: int) -> pd.DataFrame:
+        check_followable(problem, "branches", most, "max_branches")
+        along = axis_along(problem, along)
+        lines = slices(problem, [along])
+        if not problem.system.ordinary:
+            points = np.hstack([line_of(problem, along, others) for others in lines])
+            check_smooth(problem.system, points, "branches")
+        warn_if_neutral(problem.system, "branches")
+        with self._spreader(problem, len(lines)) as spreader:
+            return branch_table(spreader, along, most)
+
+    def curves(self, problem: Problem, axes: Sequence[str] | None, most: int) -> pd.DataFrame:
+        check_followable(problem, "curves", most, "max_curves")
+        check_autonomous(problem, "curves")
+        free = plane_axes(problem, axes)
+        warn_if_neutral(problem.system, "curves")
+        with self._spreader(problem, MOST_LINES * len(slices(problem, free))) as spreader:
+            return curve_table(spreader, free, most)
+
+    @contextmanager
+    def _spreader(self, problem: Problem, n_tasks: int) -> Iterator[Spreader]:
+        with ExitStack() as stack:
+            address = self.scheduler
+            if address is None:
+                chosen = choose_backend(self.backend)
+                everyone = worker_environments(chosen.name, self.workers)
+                environments = [own for own in everyone if own != WITHOUT_DEVICE][:n_tasks]
+                if len(environments) > 1:
+                    address = stack.enter_context(embedded_cluster(environments))
+                    # Compiles once, while the workers start.
+                    start_integrator(problem, chosen)
+            client = None if address is None else stack.enter_context(connected(address))
+            progress = stack.enter_context(_Stages(self.console))
+            yield Spreader(problem, self.backend, client, progress.report)
+
+
+class _Stages(Progress):
+    """A bar for each stage of the work. Where the output is a file, a line as each ends."""
+
+    def __init__(self, console: Console) -> None:
+        live = not console.quiet and (console.is_terminal or console.is_jupyter)
+        name = TextColumn("{task.description}", markup=False)
+        columns = (BarColumn(bar_width=24), MofNCompleteColumn(), name, TimeElapsedColumn())
+        super().__init__(*columns, console=console, disable=not live)
+
+    def report(self, what: str, done: int, total: int) -> None:
+        if not total:
+            return
+        if done == 0:
+            self.add_task(what, total=total)
+        self.update(self.task_ids[-1], completed=done)
+        if self.disable and done == total:
+            self.console.print(f"{done:,}/{total:,} {what}")

@@ -1,0 +1,1 @@
+"""How specs and models are shown: as YAML, as formulas and in notebooks."""

@@ -1,0 +1,1 @@
+"""A checked spec: a system, its parameters' values and its grid."""

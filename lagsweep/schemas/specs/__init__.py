@@ -1,0 +1,1 @@
+"""Specs and models as they are written, and the files that they come from."""

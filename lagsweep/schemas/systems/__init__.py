@@ -1,0 +1,1 @@
+"""A model with every name resolved."""

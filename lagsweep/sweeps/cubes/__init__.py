@@ -1,0 +1,1 @@
+"""A cube in its Zarr store: creating, writing, checking, opening and reusing it."""

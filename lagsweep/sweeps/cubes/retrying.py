@@ -1,0 +1,47 @@
+"""How to try a sweep's undecided cells again."""
+
+import re
+from collections.abc import Mapping
+
+from lagsweep.kernels.integrate.steppers.rodas import Rodas
+from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
+from lagsweep.schemas.cube import Reason
+from lagsweep.schemas.limits import LOCAL_LIMITS
+from lagsweep.schemas.problems.problem import Problem
+
+_GROWTH = 10  # the few cells that are left can afford it
+_OTHER_REMEDIES = {
+    Reason.ON_BOUNDARY: "move the axis a little",
+    Reason.UNSTABLE_REST: "move the history off the equilibrium",
+    Reason.UNDERFLOW: "write the population's rate as x*(...)",
+    Reason.APERIODIC_FORCE: "give the force's periods a simple ratio",
+}
+
+
+def other_remedies(undecided: Mapping[int, int]) -> list[str]:
+    """A sentence for each reason that a larger budget seldom mends, given the cells of each."""
+    return [
+        f"{undecided[reason]:,} undecided as `{reason.name.lower()}`, where a larger budget seldom "
+        f"helps: {remedy}."
+        for reason, remedy in _OTHER_REMEDIES.items()
+        if undecided.get(reason)
+    ]
+
+
+def larger_budget(problem: Problem) -> dict[str, float]:
+    """New values for the solver's keys that limit a cell."""
+    solver = problem.solver
+    default = (Rodas if problem.system.spatial else Tsitouras).default_max_steps
+    steps = max(_GROWTH * (solver.max_steps or default), default)
+    budget: dict[str, float] = {"max_steps": min(steps, LOCAL_LIMITS.steps)}
+    if solver.t_max is not None:
+        budget["t_max"] = _GROWTH * solver.t_max
+    return budget
+
+
+def next_name(out: str) -> str:
+    """map.zarr is followed by map-retry.zarr, and that by map-retry2.zarr."""
+    found = re.fullmatch(r"(.*?)(-retry([0-9]*))?(\.zarr)?/*", out, re.DOTALL)
+    assert found is not None
+    number = int(found[3] or 1) + 1 if found[2] else ""
+    return f"{found[1]}-retry{number}.zarr"

@@ -1,0 +1,86 @@
+"""Trajectories over a whole grid, on this machine's cores."""
+
+import threading
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lagsweep.kernels.devices.selection import start_integrator
+from lagsweep.kernels.integrate.backends.base import Backend
+from lagsweep.kernels.integrate.integrator import Statistics
+from lagsweep.kernels.trajectories import sample_outputs, sample_trajectories
+from lagsweep.schemas.errors import SpecError, quoted
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.sweeps.execution.processes import cpu_count
+
+_MOST_BYTES = 8 * 2**30  # of a result, which is held in memory
+# Enough cells to keep a core's SIMD lanes busy, and few enough to share a grid among the cores.
+_CELLS_PER_TASK = 2048
+_FEWEST_CELLS_PER_TASK = 32
+# The times say how far to go, so unless it is set the step limit only guards against a stall.
+_DEFAULT_STEPS = 100_000_000
+
+
+def checked_times(times: Any) -> np.ndarray:
+    """A user's times as a flat array of finite numbers."""
+    try:
+        values = np.atleast_1d(np.asarray(times, dtype=float))
+    except (TypeError, ValueError):
+        raise SpecError(f"{quoted(times)} does not hold numbers. Give a list.", "times") from None
+    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+        raise SpecError("give a flat list of one or more finite times.", "times")
+    return values
+
+
+def simulate_grid(
+    problem: Problem, times: np.ndarray, backend: Backend
+) -> tuple[np.ndarray, Statistics]:
+    """Every cell's trajectory at `times`, and what it cost.
+
+    The values are (states and then outputs, *grid, times, points).
+    """
+    system = problem.system
+    n_cells = problem.n_cells
+    n_components = len(system.reported) * system.points
+    n_bytes = np.dtype(float).itemsize * n_components * n_cells * len(times)
+    if n_bytes > _MOST_BYTES:
+        cause = f"the trajectories would take {n_bytes / 2**30:,.0f} GiB. Use fewer times or cells."
+        raise SpecError(cause, "times")
+    stopping = threading.Event()
+
+    def checkpoint() -> None:
+        if stopping.is_set():
+            raise CancelledError
+
+    integrator = start_integrator(problem, backend, checkpoint)
+    if integrator.solver.max_steps is None:
+        integrator.solver = integrator.solver.model_copy(
+            update={"max_steps": _DEFAULT_STEPS // system.points}
+        )
+    order = np.argsort(times, kind="stable")
+    columns = slice(None) if (np.diff(times) >= 0).all() else order  # a slice copies faster
+    values = np.empty((n_components, n_cells, len(times)))
+    # Only compiled code releases the interpreter's lock, so only it gains from threads.
+    cells_each = n_cells
+    if integrator.backend.name == "native":
+        cells_each = max(_FEWEST_CELLS_PER_TASK, _CELLS_PER_TASK // system.points)
+
+    def integrate(start: int) -> Statistics:
+        stop = min(start + cells_each, n_cells)
+        own = replace(integrator, statistics=Statistics())
+        parameters = problem.cells(np.arange(start, stop))
+        found = sample_trajectories(own, parameters, times[order])
+        if system.outputs:
+            found = np.concatenate([found, sample_outputs(own, parameters, times[order], found)])
+        values[:, start:stop, columns] = found
+        return own.statistics
+
+    with ThreadPoolExecutor(cpu_count()) as threads:
+        try:
+            statistics = sum(threads.map(integrate, range(0, n_cells, cells_each)), Statistics())
+        finally:
+            stopping.set()  # so that Ctrl-C need not wait for the other threads
+    values = values.reshape(len(system.reported), system.points, *problem.shape, len(times))
+    return np.moveaxis(values, 1, -1), statistics
