@@ -4,7 +4,7 @@ VERSION = "0.3.0"
 DOUBTFUL_CELLS = "This cube has cells"  # begins each warning about a cube's labels, for filters
 
 # The sweeps that each release could mislabel. Add one here when a later release corrects labels
-# that it wrote, and say more in docs/cube.md.
+# that it wrote, and say more in docs/upgrading.md.
 _RARER_FAULTS = (
     "sweeps with a slowly decaying state beside a cycle, nearly symmetric histories, a slow drift "
     "under a cycle, deep plunges, fronts pinned by the mesh, steep smooth pulses, or a history "

@@ -29,15 +29,16 @@ _BENT = 0.5
 
 
 def follows_normal_form(
-    times: np.ndarray, sizes: np.ndarray, sigma: np.ndarray, power: np.ndarray
+    times: np.ndarray, sizes: np.ndarray, sigma: np.ndarray, focus: np.ndarray
 ) -> np.ndarray:
     """Whether three sizes a, (3, cells), shrink with one l, or at the rate sigma itself.
 
     w = a^-power obeys w' = -power (sigma w + l), so each interval gives
     l = (w_0 exp(s) - w_1)/(power dt (exp(s) - 1)/s), with s = -power sigma dt.
     """
-    elapsed = np.diff(times, axis=0)
-    w = sizes**-power
+    power = np.where(focus, 2.0, 1.0)
+    elapsed = times[1:] - times[:-1]
+    w = 1 / np.where(focus, sizes**2, sizes)
     s = -power * sigma * elapsed
     growth = np.where(s == 0, 1, np.expm1(s) / s)
     coefficient = (w[:-1] * np.exp(s) - w[1:]) / (power * elapsed * growth)
@@ -63,9 +64,9 @@ def way_is_clear(
     program: Program,
     parameters: np.ndarray,
     totals: Totals,
+    peak: np.ndarray,
     x: np.ndarray,
     offset: np.ndarray,
-    peak: np.ndarray,
     state: np.ndarray,
     focus: np.ndarray,
 ) -> np.ndarray:

@@ -52,7 +52,7 @@ def in_doubt(batch: Batch, window: Window, roots: Spectrum) -> np.ndarray:
     """
     lag = batch.longest_lag[window.cells]
     loop = batch.layout.states * (1 + lag * roots.fastest_rate)
-    unknown = np.isnan(roots.deciding)
+    unknown = np.isnan(roots.deciding.real)
     positive_feedback = roots.unstable & (roots.deciding.imag == 0)
     two_fronts = positive_feedback | (window.period < 2 * lag)
     doubt = np.where(unknown, lag > 0, (loop >= _LONG_LOOP) & two_fronts)
@@ -74,7 +74,7 @@ def beside_invariant_set(batch: Batch, window: Window, lost: np.ndarray) -> np.n
     gap = np.minimum(np.maximum(now_apart, mean_apart), opposite)
     alike = (np.abs(amplitude[first] / amplitude[second] - 1) < _ALIKE) & (mean_apart < _IN_STEP)
     in_step = (gap < np.where(alike, _ALIKE_IN_STEP, _IN_STEP)) & (gap > _ROUNDING)
-    return np.asarray(quiet.any(axis=0) | in_step.any(axis=0))
+    return quiet.any(axis=0) | in_step.any(axis=0)
 
 
 def attracts(

@@ -84,12 +84,7 @@ class Classifier:
             return window.cells
 
         cells = window.cells
-        movement = self.cycles.weigh(
-            window,
-            self.lost[:, cells],
-            self.shortcut.floquet_gap(window),
-            self.approached.near[cells],
-        )
+        movement = self.weigh_movement(window)
         reason = self.reason_to_give_up(window)
         moving = self.keeps_moving(window, movement, barred=reason == Reason.UNDERFLOW)
         moving |= self.solves_for_cycle(window, moving)
@@ -100,6 +95,11 @@ class Classifier:
         if going.any():
             self.plan(window[going], movement.change[going], movement.wanders[going])
         return cells[going]
+
+    def weigh_movement(self, window: Window) -> Movement:
+        cells = window.cells
+        gap = self.shortcut.floquet_gap(window)
+        return self.cycles.weigh(window, self.lost[:, cells], gap, self.approached.near[cells])
 
     def write_failures(self, window: Window) -> None:
         """Steps that shrink because a state has run out of depth are no fault of the model."""
@@ -169,8 +169,7 @@ class Classifier:
         candidate = movement.candidate & ~barred
         if not candidate.any():
             return candidate
-        roots = Spectrum.unknown(len(cells))
-        roots[candidate] = self.surrounded.find(window[candidate], self.lost[:, cells[candidate]])
+        roots = self.roots_where(window, candidate)
         verdict = self.cycles.verdict(window, movement, roots, self.approached.near[cells])
         verdict.moving &= candidate
         moving = self.holds(window, movement, verdict, roots)
@@ -186,6 +185,13 @@ class Classifier:
             roots[moving],
         )
         return moving
+
+    def roots_where(self, window: Window, candidate: np.ndarray) -> Spectrum:
+        """Those of the equilibrium that each candidate surrounds."""
+        roots = Spectrum.unknown(len(window))
+        lost = self.lost[:, window.cells[candidate]]
+        roots[candidate] = self.surrounded.find(window[candidate], lost)
+        return roots
 
     def holds(
         self, window: Window, movement: Movement, verdict: MovingVerdict, roots: Spectrum
@@ -207,6 +213,13 @@ class Classifier:
             return np.zeros(len(window), bool)
         return isolated & beside_invariant_set(self.batch, window, self.lost[:, window.cells])
 
+    def may_be_solved(self, window: Window) -> np.ndarray:
+        """Whether a cell has taken long over returns that nearly repeat."""
+        cells = window.cells
+        is_slow = self.batch.steps(cells) > STEPS_BEFORE_SOLVING
+        accounted = (self.lost[:, cells] | ~window.rare).all(axis=0)
+        return is_slow & (window.mismatch < SAME_RETURN) & accounted
+
     def solves_for_cycle(self, window: Window, moving: np.ndarray) -> np.ndarray:
         """Writes the slow cells whose cycle collocation settles, and returns which they are.
 
@@ -214,14 +227,13 @@ class Classifier:
         """
         cells = window.cells
         lost = self.lost[:, cells]
-        wanted = self.batch.steps(cells) > STEPS_BEFORE_SOLVING
-        wanted &= (window.mismatch < SAME_RETURN) & (window.returns_per_period > 0)
+        wanted = self.may_be_solved(window) & (window.returns_per_period > 0)
         wanted &= (
             (self.solving_attempts[cells] < MOST_ATTEMPTS)
             | moving
             | self.schedule.out_of_budget(cells)
         )
-        wanted &= (lost | ~window.rare).all(axis=0) & ~self.verdicts.values["converged"][cells]
+        wanted &= ~self.verdicts.values["converged"][cells]
         wanted &= (window.returns_per_period <= MOST_RETURNS) & (self.batch.layout.points == 1)
         solved = np.zeros(len(cells), bool)
         for row in np.flatnonzero(wanted):
@@ -272,10 +284,12 @@ class Classifier:
 
     def give_up(self, window: Window, reason: np.ndarray) -> None:
         cells = window.cells
-        roots = self.surrounded.find(window, self.lost[:, cells])
-        self.verdicts.undecided(window, reason)
-        self.verdicts.equilibrium(cells, self.surrounded.equilibrium[:, cells], roots)
         approached = self.approached
+        self.verdicts.undecided(window, reason)
+        far = window[~approached.near[cells]]
+        if far:
+            roots = self.surrounded.find(far, self.lost[:, far.cells])
+            self.verdicts.equilibrium(far.cells, self.surrounded.equilibrium[:, far.cells], roots)
         near = cells[approached.near[cells]]
         self.verdicts.equilibrium(near, approached.equilibrium[:, near], approached.spectrum[near])
 
@@ -285,8 +299,7 @@ class Classifier:
         schedule = self.schedule
         wanders = wanders & np.isnan(self.shortcut.last_move[cells])
         moved = self.shortcut.advance(window, schedule.tolerance[cells], self.may_take_shortcut)
-        moved |= follow_creep(self.batch, window)
-        restore_totals(self.batch, cells)
+        moved |= self.correct_course(window)
         self.approached.forget(cells[moved])
         self.invasion.reseed(cells)
         amplitude = np.where(window.rare, 0, window.relative_amplitude)
@@ -304,7 +317,13 @@ class Classifier:
         closing = local & roots.stable & (window.returns_per_period == 0)
         distance = self.approached.distances[:, cells].max(axis=0)
         schedule.hasten(window[closing], roots.deciding[closing], distance[closing])
-        schedule.resolve_growth(cells, np.where(local & roots.unstable, roots.deciding, np.nan))
+        schedule.resolve_growth(cells, roots.deciding, local & roots.unstable)
+
+    def correct_course(self, window: Window) -> np.ndarray:
+        """Follows slow drifts, and restores conserved totals. Returns the cells that drifted."""
+        drifted = follow_creep(self.batch, window)
+        restore_totals(self.batch, window.cells)
+        return drifted
 
     def may_take_shortcut(self, window: Window) -> np.ndarray:
         """Only around an isolated equilibrium, and where the amplitude is the one slow variable.
@@ -312,5 +331,5 @@ class Classifier:
         An unexplained zero root is a conserved quantity that a move would change for good.
         """
         roots = self.surrounded.find(window, self.lost[:, window.cells] | window.rare)
-        isolated = np.isfinite(roots.deciding) & ~roots.continuum
+        isolated = np.isfinite(roots.deciding.real) & ~roots.continuum
         return isolated & ~(in_doubt(self.batch, window, roots) & (roots.deciding.imag == 0))

@@ -73,18 +73,20 @@ class CycleEvidence:
         shape = (batch.layout.observed, batch.n_cells)
         self.origin = np.zeros(batch.n_cells)  # from when each cell has been left to itself
         # From the last window.
-        self.figures = Figures(
-            low_level=np.full(shape, np.nan),
-            high_level=np.full(shape, np.nan),
-            centroid=np.full(shape, np.nan),
-            duration=np.full(batch.n_cells, np.nan),
-        )
+        self.low_level = np.full(shape, np.nan)
+        self.high_level = np.full(shape, np.nan)
+        self.centroid = np.full(shape, np.nan)
+        self.period = np.full(batch.n_cells, np.nan)
         self.drift = np.full(shape, np.nan)  # of the centroid, since the window before that
         self.floor = np.full(shape, np.nan)
         self.ceiling = np.full(shape, np.nan)
         self.overall_mean = np.full(shape, np.nan)
         self.change = np.full(batch.n_cells, np.nan)
         self.rounds_held = np.zeros(batch.n_cells, int)
+
+    @property
+    def figures(self) -> Figures:
+        return Figures(self.low_level, self.high_level, self.centroid, self.period)
 
     def weigh(
         self,
@@ -158,7 +160,7 @@ class CycleEvidence:
         # In the first rounds a move is not yet known, and counts as a drift.
         moves = ~(np.abs(drift) <= least) & (window.half_range > 0)
         dying_out = drift / before < _ONWARD
-        return np.asarray((minor & moves & ~dying_out).any(axis=0))
+        return (minor & moves & ~dying_out).any(axis=0)
 
     def verdict(
         self, window: Window, movement: Movement, roots: Spectrum, near_equilibrium: np.ndarray
@@ -193,7 +195,7 @@ class CycleEvidence:
             window.floor - self.floor[:, cells],
             window.overall_mean - self.overall_mean[:, cells],
         ]
-        return (np.abs(moves) / width).max(axis=(0, 1))
+        return (np.abs(np.stack(moves)) / width).max(axis=(0, 1))
 
     def _remember(self, window: Window, change: np.ndarray) -> None:
         cells = window.cells

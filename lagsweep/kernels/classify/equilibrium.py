@@ -99,7 +99,7 @@ class EquilibriumEvidence:
 
         self.near[cells] = False
         self.stuck[cells] = False
-        verdict = np.zeros(len(cells), bool)
+        verdict = np.zeros_like(self.near[cells])
         if rows.size:
             verdict[rows] = self._weigh(window[rows], peak[:, rows], absent[:, rows])
         self.forget(cells[~self.near[cells]])
@@ -130,7 +130,7 @@ class EquilibriumEvidence:
         # An exact symmetry keeps the trajectory from a root across it, which rounding would wake.
         held = roots.unstable & arrived & still
         if held.any():
-            held &= self._symmetric(cells, absent)
+            held &= self.symmetric(cells, absent)
         self.stuck[cells] &= ~held
         held &= roots.deciding.real * window.duration > _E_FOLDS_HELD
         afar = distances.afar.any(axis=0)
@@ -148,41 +148,49 @@ class EquilibriumEvidence:
         if linear.any():
             # The rate of a state that dies out vanishes with it, and `way_is_clear` judges that.
             dying = self.coordinates.has_edge & distances.by_peak
-            bound[linear] = nearly_linear(
-                self.batch.program,
-                self.batch.parameters[:, cells[linear]],
-                x[:, linear],
-                (outer - x)[:, linear],
-                distances.scale[:, linear],
-                dying[:, linear],
-            )
+            way = (one[:, linear] for one in (x, outer - x, distances.scale, dying))
+            bound[linear] = self.is_nearly_linear(cells[linear], *way)
 
         furthest = np.where(afar & ~distances.afar, 0, distances.each).argmax(axis=0)
         unsure = bound & regular & distances.by_peak[furthest, np.arange(len(cells))]
         if unsure.any():
-            bound[unsure] = way_is_clear(
-                self.batch.program,
-                self.batch.parameters[:, cells[unsure]],
-                self.batch.totals[cells[unsure]],
-                x[:, unsure],
-                (outer - x)[:, unsure],
-                self.batch.peak(cells[unsure]),
-                furthest[unsure],
-                focus[unsure],
-            )
+            way = (one[..., unsure] for one in (x, outer - x, furthest, focus))
+            bound[unsure] = self.has_clear_way(cells[unsure], *way)
         return bound
+
+    # These five evaluate the model. The engine has a routine for each.
+
+    def nearest(
+        self, window: Window, guess: np.ndarray, scale: np.ndarray, absent: np.ndarray
+    ) -> np.ndarray:
+        batch = self.batch
+        parameters = batch.parameters[:, window.cells]
+        totals = batch.totals[window.cells]
+        return nearest_equilibrium(batch.program, guess, parameters, scale, absent, totals)
+
+    def rates_at(self, cells: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return self.batch.program.derivatives.residual(x, self.batch.parameters[:, cells])[0]
+
+    def find_roots(self, cells: np.ndarray, x: np.ndarray, absent: np.ndarray) -> None:
+        batch = self.batch
+        self.spectrum[cells] = spectrum(batch.integrator, x, batch.parameters[:, cells], absent)
+
+    def is_nearly_linear(self, cells: np.ndarray, *way: np.ndarray) -> np.ndarray:
+        return nearly_linear(self.batch.program, self.batch.parameters[:, cells], *way)
+
+    def has_clear_way(self, cells: np.ndarray, *way: np.ndarray) -> np.ndarray:
+        batch = self.batch
+        own = (batch.parameters[:, cells], batch.totals[cells], batch.peak(cells))
+        return way_is_clear(batch.program, *own, *way)
 
     def _room(self, x: np.ndarray) -> np.ndarray:
         return np.abs(x - self.coordinates.nearest_edge(x))
 
     def _locate(self, window: Window, peak: np.ndarray, absent: np.ndarray) -> np.ndarray:
         """The equilibrium nearest to each window's mean."""
-        program = self.batch.program
-        parameters = self.batch.parameters[:, window.cells]
         scale = np.maximum(self._room(window.mean), np.where(peak > 0, _LEAST_SCALE * peak, 1))
         guess = np.where(absent, self.coordinates.nearest_edge(window.mean), window.mean)
-        totals = self.batch.totals[window.cells]
-        x = nearest_equilibrium(program, guess, parameters, scale, absent, totals)
+        x = self.nearest(window, guess, scale, absent)
         return np.where(self._left_over(window, x, scale) & ~absent, window.mean, x)
 
     def _left_over(self, window: Window, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -195,9 +203,7 @@ class EquilibriumEvidence:
         stopped &= self.coordinates.logarithmic[: len(x)]
         if not stopped.any():
             return stopped
-        parameters = self.batch.parameters[:, window.cells]
-        rates, _ = self.batch.program.derivatives.residual(np.where(stopped, scale, x), parameters)
-        return np.asarray(stopped & (rates == 0))
+        return stopped & (self.rates_at(window.cells, np.where(stopped, scale, x)) == 0)
 
     def _measure(self, window: Window, x: np.ndarray, peak: np.ndarray) -> _Distances:
         room = self._room(x)
@@ -214,14 +220,11 @@ class EquilibriumEvidence:
         self, cells: np.ndarray, distances: _Distances, absent: np.ndarray
     ) -> Spectrum:
         """Finds them anew for the cells that are near another equilibrium than before."""
-        batch = self.batch
         x = distances.x
         same = np.abs(x - self.equilibrium[:, cells]) <= _SAME_EQUILIBRIUM * distances.scale
         same &= absent == self.absent[:, cells]
         new = self.near[cells] & ~same.all(axis=0)
-        self.spectrum[cells[new]] = spectrum(
-            batch.integrator, x[:, new], batch.parameters[:, cells[new]], absent[:, new]
-        )
+        self.find_roots(cells[new], x[:, new], absent[:, new])
         self.equilibrium[:, cells[new]] = x[:, new]
         self.absent[:, cells[new]] = absent[:, new]
         self.forget(cells[new])
@@ -232,9 +235,9 @@ class EquilibriumEvidence:
         now = self.batch.log_size(cells)
         same = (now == self.log_size[:, cells]).all(axis=0)
         self.log_size[:, cells] = now
-        return np.asarray(same)
+        return same
 
-    def _symmetric(self, cells: np.ndarray, absent: np.ndarray) -> np.ndarray:
+    def symmetric(self, cells: np.ndarray, absent: np.ndarray) -> np.ndarray:
         """Whether states that have moved are exactly alike, and not just by having come close."""
         batch = self.batch
         if batch.layout.points > 1:
@@ -258,7 +261,7 @@ class EquilibriumEvidence:
         # Beside an old peak, only shrinking shows that a state has not stopped short.
         tied = self.batch.totals[cells].weights.any(axis=0)
         there = now < np.where(distances.by_peak & ~tied, _UNDERFLOWED, _ARRIVED)
-        return np.asarray((there | absent | (now <= pace * before)).all(axis=0))
+        return (there | absent | (now <= pace * before)).all(axis=0)
 
     def _arrived(
         self, cells: np.ndarray, distances: _Distances, roots: Spectrum, absent: np.ndarray
@@ -288,8 +291,7 @@ class EquilibriumEvidence:
         self.sizes[:, cells] = np.vstack([self.sizes[1:, cells], size])
 
         sigma = np.where(roots.continuum, 0, roots.deciding.real)
-        power = np.where(focus, 2.0, 1.0)
-        follows = follows_normal_form(self.times[:, cells], self.sizes[:, cells], sigma, power)
+        follows = follows_normal_form(self.times[:, cells], self.sizes[:, cells], sigma, focus)
         squares = np.stack([self.amplitude_squared[cells], window.section_amplitude**2])
         rates = np.stack([self.amplitude_rate[cells], window.amplitude_rate])
         return follows | (focus & spirals_in(squares, rates, sigma))

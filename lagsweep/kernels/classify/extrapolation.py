@@ -91,8 +91,11 @@ class Shortcut:
         self.last_move[cells] = np.where(going, move, np.nan)
         self.n_moves[cells] += going
         if going.any():
-            stretch(self.batch, cells[going], extremes[..., going], target[..., going])
+            self.stretch(cells[going], extremes[..., going], target[..., going])
         return going
+
+    def stretch(self, cells: np.ndarray, extremes: np.ndarray, target: np.ndarray) -> None:
+        stretch(self.batch, cells, extremes, target)
 
     def _reach(self, cells: np.ndarray, rate: np.ndarray, change: np.ndarray) -> np.ndarray:
         """The longest move m, at which the secant errs by |r''| m (m + change)/2.

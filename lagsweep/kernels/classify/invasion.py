@@ -78,7 +78,8 @@ class InvasionEvidence:
         declining = holds & (drop > _LEAST_DROP) & ~recovering
         if batch.program.ratios:
             declining &= self._ratios_hold(window, drop)
-        declining &= ~self._hump_ahead(window, declining & window.rare, exponent)
+        to_zero = declining & window.rare & (coordinates.nearest_edge(window.mean) == 0)
+        declining &= ~self.hump_ahead(window, to_zero, exponent)
         sank_again = self.just_seeded[:, cells] & self.underflowed(cells)
 
         self.level[:, cells] = level
@@ -87,7 +88,7 @@ class InvasionEvidence:
         lost = self.absent(window) | (window.rare & (declining | sank_again))
         return batch.by_component(batch.everywhere(lost))
 
-    def _hump_ahead(self, window: Window, falling: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    def hump_ahead(self, window: Window, falling: np.ndarray, exponent: np.ndarray) -> np.ndarray:
         """Whether a state's growth per capita, F_i/x_i, rises on the rest of the way to zero.
 
         An old peak may dwarf the scale on which births set in, so being rare does not show that
@@ -95,7 +96,6 @@ class InvasionEvidence:
         """
         batch = self.batch
         ahead = np.zeros_like(falling)
-        falling = falling & (batch.coordinates.nearest_edge(window.mean) == 0)
         rows = np.flatnonzero(falling.any(axis=0))
         if not rows.size or batch.layout.points > 1:
             return ahead

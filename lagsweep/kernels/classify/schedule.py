@@ -87,7 +87,7 @@ class Schedule:
         self.batch = batch
         n_cells = batch.n_cells
         solver = batch.integrator.solver
-        self.rtol = solver.rtol
+        self.rtol = np.full(n_cells, solver.rtol)
         self.t_max = np.full(n_cells, solver.t_max or np.inf)
         self.rationed = np.zeros(n_cells, bool)  # in the last round, as its method was implicit
         self.growing_step = np.full(n_cells, np.inf)  # see `resolve_growth`
@@ -153,9 +153,11 @@ class Schedule:
         batch.limit_step_size(cells, h_max)
         return length
 
-    def resolve_growth(self, cells: np.ndarray, root: np.ndarray) -> None:
-        """Keeps implicit steps from damping the root by which each cell should leave, or NaN."""
-        self.growing_step[cells] = np.fmin(RESOLVED / np.abs(root), np.inf)
+    def resolve_growth(self, cells: np.ndarray, root: np.ndarray, leaves: np.ndarray) -> None:
+        """Keeps implicit steps from damping the root by which a cell `leaves` an equilibrium."""
+        self.growing_step[cells] = np.where(
+            leaves, RESOLVED / np.hypot(root.real, root.imag), np.inf
+        )
 
     def out_of_time(self, cells: np.ndarray) -> np.ndarray:
         return self.batch.time(cells) >= _BUDGET_SPENT * self.t_max[cells]
@@ -219,7 +221,7 @@ class Schedule:
         apart = np.maximum(_E_FOLDS_APART / rate, _LEAST_SHARE_APART * window.end)
         length = np.where(root.imag > rate, turn, _SHARE_WATCHED * apart)
         length = _A_LITTLE_OVER * np.maximum(length, self.batch.longest_lag[window.cells])
-        loose = np.minimum(_SHARE_OF_DISTANCE * distance, _LOOSEST * self.rtol)
+        loose = np.minimum(_SHARE_OF_DISTANCE * distance, _LOOSEST * self.rtol[window.cells])
 
         cells = window.cells[wanted]
         self.hastened[cells] += 1
@@ -244,5 +246,5 @@ class Schedule:
         # No accuracy would keep irregular motion on its trajectory.
         irregular = (window.returns_per_period == 0) & (window.n_returns >= FEWEST_RETURNS)
         factor[irregular & (size > _LARGE_AMPLITUDE)] = 1
-        self.tolerance[cells] = np.maximum(self.rtol * factor, MIN_RTOL)
+        self.tolerance[cells] = np.maximum(self.rtol[cells] * factor, MIN_RTOL)
         self.batch.set_tolerance(cells, self.tolerance[cells])

@@ -103,12 +103,12 @@ class Verdicts:
     def _label(self, cells: np.ndarray, zero: np.ndarray, otherwise: Regime) -> None:
         """The regime, from which states tend to zero: (states, cells)."""
         populations = self.prey | self.predators
-        regime = np.full(len(cells), otherwise)
+        regime = self.values["regime"]
+        regime[cells] = otherwise
         if self.predators.any() and self.prey.any():
-            regime[zero[self.predators].all(axis=0)] = Regime.PREDATOR_FREE
+            regime[cells[zero[self.predators].all(axis=0)]] = Regime.PREDATOR_FREE
         if populations.any():
-            regime[zero[populations].all(axis=0)] = Regime.EXTINCTION
-        self.values["regime"][cells] = regime
+            regime[cells[zero[populations].all(axis=0)]] = Regime.EXTINCTION
         self.values["survivors"][cells] = ~(zero.T & populations)
 
     def _figures(

@@ -1,7 +1,6 @@
 """Assembles the source of `judge`: the model's derivatives, the rules' thresholds, and `cpp/`."""
 
 from collections.abc import Sequence
-from enum import IntEnum
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -16,32 +15,29 @@ from lagsweep.kernels.codegen.layout import COEFFICIENTS, RECORD_HEADER
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.source import constants, table
 from lagsweep.kernels.engine.results import result_source, result_width
+from lagsweep.kernels.engine.rules import rules_of
 from lagsweep.kernels.integrate.backends.signatures import Signature, read, sizes_of, written
 from lagsweep.kernels.integrate.backends.source import cell_source, roots_header
 from lagsweep.kernels.integrate.rest import has_varying_history
-from lagsweep.schemas.cube import Reason, Regime
 
 MOST_RETURNS = 33  # in a window; a cell that needs more is probably irregular
-_EVIDENCE = 64  # doubles that the rules keep of a cell, at most,
-_EVIDENCE_PER_STATE = 16  # and for each of its states
+_BESIDE_THE_EVIDENCE = 16  # doubles of a slot, for its number, its roots and its window's start
 
 _FOLDER = Path(__file__).parent / "cpp"
-_HEADERS = (
-    "coordinates", "path", "scales", "derivatives", "start", "equilibria", "spectrum", "window",
-    "returns", "approach", "equilibrium", "invasion", "surrounded", "cycles", "extrapolation",
-    "schedule", "verdicts", "classifier", "pool",
+# The generated rules call the first, and are called by the second.
+_ROUTINES = (
+    "coordinates", "path", "scales", "derivatives", "start", "equilibria", "spectrum", "approach",
+    "invasion", "surrounded", "extrapolation",
 )  # fmt: skip
+_ROUNDS = ("returns", "classifier", "pool")
 # The numbers that each of these modules names in capitals become a namespace of the same name.
 _THRESHOLDS = {
     "codegen": ("derivatives",),
     "codegen.charts": ("coordinates",),
     "integrate": ("batch", "history", "rest", "scales", "start"),
     "stability": ("equilibria", "spectrum"),
-    "classify": (
-        "approach", "attraction", "cycles", "equilibrium", "invasion", "orbit", "returns",
-        "schedule", "extrapolation", "surrounded", "window",
-    ),
-}  # fmt: skip
+    "classify": ("approach", "cycles", "invasion", "returns", "schedule", "surrounded"),
+}
 
 
 JUDGE = Signature(
@@ -78,25 +74,25 @@ def judge_sizes(program: Program) -> dict[str, int]:
 def occupant_width(program: Program) -> int:
     """Doubles that a slot holds beside the cell's state."""
     n_parameters = len(program.system.parameters)
-    return _EVIDENCE + _EVIDENCE_PER_STATE * program.layout.states + n_parameters
+    evidence = rules_of(program).evidence_doubles
+    return _BESIDE_THE_EVIDENCE + evidence + program.layout.states + n_parameters
 
 
 def judge_source(program: Program, real: str) -> str:
     """`real` defines that type as one double."""
     parts = [cell_source(program, real), roots_header(), _model(program), result_source()]
-    parts += [_namespace("regime", _codes(Regime)), _namespace("reason", _codes(Reason))]
     for package, names in _THRESHOLDS.items():
         parts += [_namespace(name, _thresholds(package, name)) for name in names]
-    parts += [(_FOLDER / f"{name}.h").read_text(encoding="utf-8") for name in _HEADERS]
-    return "".join(parts)
+    rules = rules_of(program)
+    return "".join([*parts, rules.structs, _read(_ROUTINES), rules.functions, _read(_ROUNDS)])
+
+
+def _read(headers: Sequence[str]) -> str:
+    return "".join((_FOLDER / f"{name}.h").read_text(encoding="utf-8") for name in headers)
 
 
 def _namespace(name: str, body: str) -> str:
     return f"namespace {name} {{\n{body}}}\n"
-
-
-def _codes(flags: type[IntEnum]) -> str:
-    return constants({flag.name: flag.value for flag in flags}, "int")
 
 
 def _thresholds(package: str, module: str) -> str:
@@ -131,8 +127,6 @@ def _model(program: Program) -> str:
     }
     parts = [
         constants(sizes, "int"),
-        table("IS_PREY", np.isin(system.states, system.model.prey)),
-        table("IS_PREDATOR", np.isin(system.states, system.model.predators)),
         table("NEAR_ZERO_FROM", near_zero(program.layout.states), "double"),
         _function("residual_of", ("x", "p"), derivatives.residual_entries),
         _function("matrices_of", ("x", "p"), derivatives.matrix_entries),

@@ -1,29 +1,6 @@
-// Whether a trajectory closes in as the local theory says that it must: classify/approach.py.
+// Probes along the way in to an equilibrium: classify/approach.py.
 
 namespace approach {
-
-// From three windows' starts and sizes. `power` is 2 at a focus, and else 1.
-INLINE bool follows_normal_form(const double* times, const double* sizes, double sigma, int power) {
-  if (!(sizes[1] < sizes[0] && sizes[2] < sizes[1] && sizes[2] < SHRUNK * sizes[0])) return false;
-  double w[3], coefficient[2];
-  for (int k = 0; k < 3; k++) w[k] = 1 / (power == 2 ? sizes[k] * sizes[k] : sizes[k]);
-  bool as_predicted = true;
-  ROLLED for (int k = 0; k < 2; k++) {
-    double elapsed = times[k + 1] - times[k];
-    double s = -power * sigma * elapsed;
-    double growth = s == 0 ? 1 : LIBM(expm1)(s) / s;
-    coefficient[k] = (w[k] * exponential(s) - w[k + 1]) / (power * elapsed * growth);
-    double observed = ln(sizes[k + 1] / sizes[k]) / elapsed;
-    as_predicted &= v_abs(observed / sigma - 1) < AS_THE_ROOT;
-  }
-  return as_predicted || v_abs(coefficient[1] / coefficient[0] - 1) < SAME_COEFFICIENT;
-}
-
-INLINE bool spirals_in(const double* squares, const double* rates, double sigma) {
-  double slope = (rates[1] - rates[0]) / (squares[1] - squares[0]);
-  double miss = v_abs(rates[1] - slope * squares[1] - sigma);
-  return squares[1] < SHRUNK_SQUARE * squares[0] && miss < -MISS * rates[1];
-}
 
 static ROUTINE bool way_is_clear(Path& path, const double* x, const double* offset, int state,
                                  bool focus) {

@@ -37,6 +37,12 @@ static ROUTINE void residual(const Path& path, const double* x, Residual& found)
   in_the_limit<STATES + STATES * STATES, residual_of>(x, path.parameters, found.rates);
 }
 
+static ROUTINE void rates(const Path& path, const double* x, double* found) {
+  Residual at;
+  residual(path, x, at);
+  FOR_STATES(i) found[i] = at.rates[i];
+}
+
 // [1 + DELAYS][ORDER][ORDER].
 INLINE void matrices(const Path& path, const double* x, double* found) {
   in_the_limit<ENTRIES, matrices_of>(x, path.parameters, found);

@@ -53,7 +53,7 @@ struct Pool {
     start::begin(started, given, max_steps);
     started.cell.history.offset = (double)(slot * most_records);
     held.classifier.begin(started);
-    if (started.cell.stepper.status == DONE) held.classifier.schedule.start_unwatched(started);
+    if (started.cell.stepper.status == DONE) held.classifier.start_unwatched(started);
     return true;
   }
 
@@ -76,12 +76,12 @@ struct Pool {
     bool decided = false;
     while (cell.stepper.status == DONE && !decided && !path.hard) {
       if (!path.observing()) {
-        classifier.schedule.start_window(path);
+        classifier.start_window(path);
         continue;
       }
       result.blank();
       decided = classifier.decide(path, result);
-      if (!decided) classifier.schedule.start_unwatched(path);
+      if (!decided) classifier.start_unwatched(path);
     }
     if (!decided && !path.hard) return true;
     if (path.hard) result.blank();

@@ -5,10 +5,10 @@ namespace returns {
 // As `observe` writes it. The arc is the one that ends at this time.
 struct Return {
   double time;
-  Arc arc;
+  Arcs arc;
 };
 
-static ROUTINE Arc merged(const Return* first, int count, Arc sum) {
+static ROUTINE Arcs merged(const Return* first, int count, Arcs sum) {
   ROLLED for (int k = 0; k < count; k++)
     FOR_STATES(i) {
       sum.low[i] = v_min(sum.low[i], first[k].arc.low[i]);
@@ -36,7 +36,7 @@ static ROUTINE double mismatch(const Window& window, const Return* arcs, int n_a
     Figures later, earlier;
     figures_of(arcs + k, later);
     figures_of(arcs + k - shift, earlier);
-    most = v_max(most, window.distance(earlier, window.rare, later));
+    most = v_max(most, rules::distance(window, later, earlier));
   }
   return most;
 }
@@ -69,16 +69,14 @@ INLINE double gain_per_return(const Return* last, int section) {
 }
 
 // Whether what followed the last return stayed within the cycle's range.
-INLINE bool contained(const Window& window, const Arc& cycle, const Arc& tail) {
+INLINE bool contained(const Window& window, const Arcs& cycle, const Arcs& tail) {
   using coordinates::level;
-  double least = window.least_amplitude(window.rare);
+  double above[STATES], below[STATES];
   FOR_STATES(i) {
-    if (window.rare[i]) continue;
-    double above = v_max(level(i, tail.high[i]) - level(i, cycle.high[i]), 0);
-    double below = v_min(level(i, tail.low[i]) - level(i, cycle.low[i]), 0);
-    if (!(window.relative_change(i, above, below, least) < OVERSHOOT)) return false;
+    above[i] = v_max(level(i, tail.high[i]) - level(i, cycle.high[i]), 0);
+    below[i] = v_min(level(i, tail.low[i]) - level(i, cycle.low[i]), 0);
   }
-  return true;
+  return rules::relative_change(window, above, below) < OVERSHOOT;
 }
 
 // The level of a state's time average, over the `count` arcs that end with `last`.
@@ -88,38 +86,47 @@ static ROUTINE double mean_level(const Return* last, int count, int i) {
   return coordinates::level(i, moment / (last->time - last[-count].time));
 }
 
-static ROUTINE void read_window(const Path& path, double start, Window& window) {
+static ROUTINE void read_window(Path& path, double start, Window& window) {
   const auto& observer = path.cell.observer;
   const Return* seen = reinterpret_cast<const Return*>(path.arcs);
-  window.start = start;
-  window.end = path.time();
-  window.section = (int)observer.section;
-  window.n_returns = (int)observer.n_written;
-  Arc tail;
+  int n_returns = (int)observer.n_written;
+  Arcs tail;
   FOR_STATES(i) {
     tail.low[i] = observer.low[i];
     tail.high[i] = observer.high[i];
     tail.area[i] = observer.area[i];
     tail.moment[i] = observer.moment[i];
   }
-  window.summarise(path, merged(seen, window.n_returns, tail));
-  if (window.n_returns < FEWEST_RETURNS) return;
+  Arcs whole = merged(seen, n_returns, tail);
+  rules::summarise(path, whole, start, path.time(), observer.section, n_returns, window);
+  if (n_returns < FEWEST_RETURNS) return;
 
   int n_arcs = 1;
-  while (2 * n_arcs < window.n_returns) n_arcs *= 2;
-  const Return* last = seen + window.n_returns - 1;
+  while (2 * n_arcs < n_returns) n_arcs *= 2;
+  const Return* last = seen + n_returns - 1;
   int per_period = short_period(window, last + 1 - n_arcs, n_arcs);
-  Arc cycle = merged(last + 1 - per_period, per_period - 1, last->arc);
+  Arcs cycle = merged(last + 1 - per_period, per_period - 1, last->arc);
   bool repeats = window.mismatch < SIMILAR_RETURN && contained(window, cycle, tail);
   int span = repeats ? per_period : n_arcs / 2;
   FOR_STATES(i) window.trend[i] = mean_level(last, span, i) - mean_level(last - span, span, i);
   if (!repeats) return;
 
   double period = last->time - last[-per_period].time;
-  window.describe(path, cycle, period);
+  Window one;
+  rules::summarise(path, cycle, 0, period, observer.section, n_returns, one);
+  FOR_STATES(i) {
+    window.low[i] = one.low[i];
+    window.high[i] = one.high[i];
+    window.mean[i] = one.mean[i];
+    window.low_level[i] = one.low_level[i];
+    window.high_level[i] = one.high_level[i];
+    window.middle[i] = one.middle[i];
+    window.half_range[i] = one.half_range[i];
+    window.centroid[i] = one.centroid[i];
+  }
   window.returns_per_period = per_period;
-  window.figures.duration = period;
-  if (per_period == 1) window.amplitude_rate = gain_per_return(last, window.section) / period;
+  window.period = period;
+  if (per_period == 1) window.amplitude_rate = gain_per_return(last, observer.section) / period;
 }
 
 }  // namespace returns
