@@ -12,28 +12,30 @@ watch: [README.md, lagsweep]
 nav:
   - Home: README.md
   - docs/tutorial.md
+  - Guides:
+      - docs/forcing.md
+      - docs/delays.md
+      - docs/gamma.md
+      - docs/stiffness.md
+      - docs/spatial.md
+      - docs/samples.md
+      - docs/figures.md
+      - docs/branches.md
+      - docs/verify.md
+      - docs/notebooks.md
+      - docs/service.md
   - Reference:
       - docs/spec.md
       - docs/catalog.md
       - docs/cube.md
       - docs/stores.md
-      - docs/samples.md
-      - docs/labels.md
-      - docs/forcing.md
-      - docs/delays.md
-      - docs/stiffness.md
-      - docs/gamma.md
-      - docs/verify.md
-      - docs/figures.md
-      - docs/notebooks.md
-      - docs/branches.md
-      - docs/spatial.md
-      - docs/service.md
-      - docs/gpu.md
       - docs/api.md
-  - How it works:
-      - docs/performance.md
+      - docs/upgrading.md
+  - Explanation:
+      - docs/labels.md
       - docs/mathematics.md
+      - docs/performance.md
+      - docs/gpu.md
       - docs/architecture.md
       - CONTRIBUTING.md
 
