@@ -39,7 +39,7 @@ def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text(), {}
     with ExitStack() as stack:
-        if SERVICE in text and page.name == "service.md":
+        if SERVICE in text and page.name in ("README.md", "service.md"):
             monkeypatch.setenv("LAGSWEEP_TOKEN", "secret")
             server = stack.enter_context(Server(tmp_path, "--workers", 1, LAGSWEEP_TOKEN="secret"))
             text = text.replace(SERVICE, server.url)
