@@ -80,7 +80,7 @@ class OneCell(Batch):
         self.layout = program.layout
         given: Any = {
             "coordinates": _Coordinates(self, program.state_coordinates),
-            "integrator": SimpleNamespace(solver=Solver()),  # cpp/schedule.h sets the real values
+            "integrator": SimpleNamespace(solver=Solver()),  # see cpp/classifier.h
             "longest_lag": self.one("path.longest_lag()"),
             "totals": _NoTotals(program.layout.states),
             "parameters": self.known([[np.nan]]),  # only routines of the kernel read them

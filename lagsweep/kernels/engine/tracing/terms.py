@@ -99,7 +99,8 @@ class Block:
             return known[0] if bool(known[0]) == (ufunc is np.bitwise_or) else other
         if ufunc is np.power and operands[1] == 2:
             return self.apply(np.multiply, operands[0], operands[0])
-        form = _TESTS.get(ufunc) or _NUMBERS[ufunc]
+        if not (form := _TESTS.get(ufunc) or _NUMBERS.get(ufunc)):
+            raise TypeError(f"np.{ufunc.__name__} cannot be traced.")
         return self.let(form.format(*map(spelt, operands)), ufunc in _TESTS)
 
     def choose(self, condition: Any, first: Any, second: Any) -> Any:
