@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lagsweep.schemas.cube import Regime, plain_name, stored_name
+from lagsweep.schemas.cube import Regime, is_decided, plain_name, stored_name
 from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.schemas.specs.fields import to_number
@@ -14,7 +14,7 @@ from lagsweep.schemas.systems.system import respell
 from lagsweep.sweeps.cubes.store import problem_of
 
 COLUMNS = ("prcc", "low", "high", "p_value", "n")
-_DECIDED = {regime.name.lower(): regime for regime in Regime if 0 <= regime <= Regime.OSCILLATORY}
+_DECIDED = {regime.name.lower(): regime for regime in Regime if is_decided(regime)}
 # Of the ranks' own spread: a residual below this is the rounding of an exact fit.
 _EXPLAINED = 1e-9
 _MOST_LINES = 100_000  # combinations of the grid's values, each with its own regressions

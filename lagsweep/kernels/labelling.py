@@ -24,7 +24,7 @@ from lagsweep.kernels.measures.outputs import with_outputs
 from lagsweep.kernels.measures.peaks import measure_peaks
 from lagsweep.kernels.progress import Tally
 from lagsweep.kernels.swept_edges import grazing_groups
-from lagsweep.schemas.cube import OUTPUTS, Reason, Regime, blank_cells
+from lagsweep.schemas.cube import OUTPUTS, Reason, Regime, blank_cells, is_decided
 from lagsweep.schemas.problems.forcing import Forcing, forcing_of
 
 # Around a centre, or along a nonlinear invariant, the errors of every step since the history add
@@ -197,7 +197,7 @@ def label_on_host(
     if again.size and not system.spatial and integrator.solver.rtol > _NEUTRAL_RTOL:
         solver = integrator.solver.model_copy(update={"rtol": _NEUTRAL_RTOL})
         redone = label_on_host(replace(integrator, solver=solver), parameters[:, again], measure)
-        decided = redone["regime"] <= Regime.OSCILLATORY
+        decided = is_decided(redone["regime"])
         values["converged"][again] = False
         _fill(values, again[decided], {name: array[decided] for name, array in redone.items()})
     return values

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lagsweep.kernels.codegen.program import Program, program_for
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import is_decided
 
 _GRAZING = 1e-3  # of the state's size: nearer than this, errors may show in a cycle's period
 
@@ -29,7 +29,7 @@ def grazing_groups(
     )
     moving = (low < high).any(axis=0)
     grazes = np.where(moving, below | above, below & above).any(axis=0)
-    cells = np.flatnonzero(grazes & (values["regime"] <= Regime.OSCILLATORY))
+    cells = np.flatnonzero(grazes & is_decided(values["regime"]))
     if not cells.size:
         return
     names = program.swept_edge_parameters

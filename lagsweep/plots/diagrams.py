@@ -10,7 +10,7 @@ from lagsweep.plots import selecting
 from lagsweep.plots.scales import set_scales
 from lagsweep.plots.sheet import Sheet
 from lagsweep.plots.style import line_colour
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.errors import SpecError
 
 _STABLE: dict[str, Any] = {"color": "black", "lw": 1.3}
@@ -52,7 +52,7 @@ class _Line:
 def bifurcation_diagram(cube: xr.Dataset, state: str, across: str | None, sheet: Sheet) -> Axes:
     line = _Line(cube, state, across, sheet)
     cells = line.cube
-    decided = (cells["regime"] >= 0) & (cells["regime"] <= Regime.OSCILLATORY)
+    decided = is_decided(cells["regime"])
     x = cells["equilibrium"]
     rate = cells["growth_rate"]
     # Rest on a threshold has no root.

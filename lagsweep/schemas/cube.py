@@ -28,6 +28,11 @@ class Regime(IntEnum):
     FAILED = 5
 
 
+def is_decided(regime: Any) -> Any:
+    """Of a code, or an array of them: whether it names one of the four long-run behaviours."""
+    return (regime >= Regime.EXTINCTION) & (regime <= Regime.OSCILLATORY)
+
+
 # The hues are Okabe and Ito's, for the colour-blind, with greys for what is not a regime. Each has
 # a lightness of its own, for print in grey: CIE L* is 100, 18, 47, 67, 81, 92 and 32.
 REGIME_COLOURS = {

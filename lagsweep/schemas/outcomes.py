@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import Regime, is_decided
 
 _MOST_KEYS = 2**20  # as many as are counted at once; each state that is lost doubles them
 
@@ -24,7 +24,7 @@ def distinct_outcomes(
     """
     shown = np.isfinite(regime)
     codes = regime[shown].astype(int)
-    decided = (codes >= Regime.EXTINCTION) & (codes <= Regime.OSCILLATORY)
+    decided = is_decided(codes)
     by_state = () if survivors is None else np.moveaxis(survivors, -1, 0)
     lost = [(kept[shown] == 0) & decided for kept in by_state]
     keys = codes - min(Regime)

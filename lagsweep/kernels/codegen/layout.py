@@ -20,6 +20,7 @@ class Field(NamedTuple):
     name: str
     length: int | None = None  # None for a scalar
     given: bool = False  # only the host writes it
+    carried: bool = False  # a copy of the trajectory needs it to go on
 
     @property
     def slots(self) -> int:
@@ -72,8 +73,8 @@ class Layout:
     def stepper(self) -> list[Field]:
         """Where the trajectory is, and how its steps are chosen."""
         return [
-            Field("t"),
-            Field("h"),  # the next step to try
+            Field("t", carried=True),
+            Field("h", carried=True),  # the next step to try
             Field("status"),
             Field("steps"),  # attempts so far
             Field("log_error"),  # of the last accepted step
@@ -81,9 +82,9 @@ class Layout:
             Field("iterations"),  # of this step, where it overlaps its own delay
             Field("stale"),  # f must be computed anew
             Field("rescale"),  # a mantissa is out of range, or a running total drowns its steps
-            Field("y", self.components),
-            Field("f", self.components),
-            Field("peak", self.states),  # the largest |x| so far
+            Field("y", self.components, carried=True),
+            Field("f", self.components, carried=self.tracked),
+            Field("peak", self.states, carried=True),  # the largest |x| so far
             Field("error_weight", given=True),  # 1/(points * tolerance^2)
             Field("h_min", given=True),
             Field("h_max", given=True),
@@ -91,7 +92,7 @@ class Layout:
             Field("t_min", given=True),
             Field("t_stop", given=True),  # and in any case at either of these two
             Field("step_limit", given=True),
-            Field("sign", self.states, given=True),  # of x - anchor, for a logarithm
+            Field("sign", self.states, given=True, carried=True),  # of x - anchor, for a logarithm
             Field("log_scale", self.order, given=True),  # see scaling.py
             Field("scale", self.order, given=True),  # its exponential
             Field("least", self.order, given=True),  # a smaller mantissa is out of range
@@ -102,19 +103,21 @@ class Layout:
     def history(self) -> list[Field]:
         """The circular buffer of earlier steps, and the breakpoints that the delays carry on."""
         return [
-            Field("next_break"),
-            Field("head"),  # records written
+            Field("next_break", carried=True),
+            Field("head", carried=True),  # records written
             Field("full"),  # the buffer has no room for another
             # The first record that each delay may still read; if tracked, the first that is kept.
-            Field("oldest", 1 if self.tracked else self.delays),
+            Field("oldest", 1 if self.tracked else self.delays, carried=True),
             Field("guess_end"),  # these three are a record: the guess at the present step
             Field("guess_inv_h"),
             Field("guess", COEFFICIENTS * self.stored),
             *(self._pieces if self.tracked else []),
             Field("offset", given=True),  # of the buffer in the pool
             Field("size", given=True),  # a power of two
-            Field("lag", self.delays, given=not self.tracked),  # as it last was
-            Field("longest_lag", given=not self.tracked),  # till then steps may read before zero,
+            # As it last was.
+            Field("lag", self.delays, given=not self.tracked, carried=self.tracked),
+            # Till then steps may read before zero,
+            Field("longest_lag", given=not self.tracked, carried=self.tracked),
             Field("first_h_max", given=True),  # and must be short enough to see all of it
         ]
 
@@ -122,16 +125,18 @@ class Layout:
     def _pieces(self) -> list[Field]:
         """See cpp/tracked_history.h."""
         return [
-            Field("kink"),  # at the present; it follows the guess, as part of its record
-            Field("cursor", self.delays),  # these five: each lag's record, and its piece
-            Field("first", self.delays),
-            Field("last", self.delays),
-            Field("low", self.delays),
-            Field("high", self.delays),
+            # At the present; it follows the guess, as part of its record.
+            Field("kink", carried=True),
+            # These five: each lag's record, and its piece.
+            Field("cursor", self.delays, carried=True),
+            Field("first", self.delays, carried=True),
+            Field("last", self.delays, carried=True),
+            Field("low", self.delays, carried=True),
+            Field("high", self.delays, carried=True),
             Field("past", self.tracked_slots),  # as last read
-            Field("kept_from"),  # the time before which records are gone
-            Field("last_kink"),
-            Field("crowd"),  # kinks of late
+            Field("kept_from", carried=True),  # the time before which records are gone
+            Field("last_kink", carried=True),
+            Field("crowd", carried=True),  # kinks of late
             Field("kept_lags", given=True),  # records are kept for this many of the longest lag
             Field("initial_kink", self.initial_kinks, given=True),  # latest first
         ]
@@ -163,16 +168,16 @@ class Layout:
     def switch_fields(self) -> list[Field]:
         """See cpp/switching.h. A switch is named by its index plus one, and none by zero."""
         return [
-            Field("mode", self.switches),
-            Field("crossed"),  # the switch that cut the last step
+            Field("mode", self.switches, carried=True),
+            Field("crossed", carried=True),  # the switch that cut the last step
             Field("sliding"),  # the one that the path slides on
             Field("last_crossing"),
             Field("crowd"),  # crossings in a row that came almost at once
-            Field("begun"),
-            Field("trigger", self.events),  # each event's, as it last stood,
+            Field("begun", carried=True),
+            Field("trigger", self.events, carried=True),  # each event's, as it last stood,
             Field("last_event", self.events),  # and when it last came
-            Field("kink_time", self.kinks),
-            Field("kink_order", self.kinks),
+            Field("kink_time", self.kinks, carried=True),
+            Field("kink_order", self.kinks, carried=True),
         ]
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 
 from lagsweep.kernels.gamma.groups import Group
 from lagsweep.kernels.stability.gamma_roots import exact_roots
-from lagsweep.schemas.cube import VARIABLES, Motion, Reason, Regime
+from lagsweep.schemas.cube import VARIABLES, Motion, Reason, Regime, is_decided
 from lagsweep.schemas.problems.forcing import forcing_of
 
 _BY_STATE = {variable.name for variable in VARIABLES if "state" in variable.dims}
@@ -34,7 +34,7 @@ def without_helpers(
 
     # So near a boundary, the approximation lies on its other side.
     misled = cells[roots.real * proposed.real < 0]
-    misled = misled[values["regime"][misled] <= Regime.OSCILLATORY]
+    misled = misled[is_decided(values["regime"][misled])]
     values["regime"][misled] = Regime.UNDECIDED
     values["reason"][misled] = Reason.ON_BOUNDARY
     values["converged"][misled] = False

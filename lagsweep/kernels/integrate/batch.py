@@ -25,19 +25,6 @@ _SHORTEST_STEP = 1e-12  # of the time scale; later on, rounding of the clock set
 # Rows a power of two apart would all land in one cache set, so a row is an odd number of lines.
 _CACHE_LINE = 8  # doubles
 _NO_TIMES = np.array([np.inf])
-# What a trajectory needs to go on in another batch.
-_CARRIED = {
-    "stepper": ("t", "h", "y", "peak", "sign"),
-    "history": ("next_break", "oldest", "head"),
-    "switches": ("mode", "crossed", "begun", "trigger", "kink_time", "kink_order"),
-}
-_CARRIED_IF_TRACKED = {
-    "stepper": ("f",),
-    "history": (
-        *("lag", "longest_lag", "kink", "last_kink", "crowd", "kept_from"),
-        *("cursor", "first", "last", "low", "high"),
-    ),
-}
 
 Values = np.ndarray | float
 
@@ -121,9 +108,8 @@ class Batch:
         The integrator's program may have further components, which start at zero.
         """
         copy = Batch(integrator, self.parameters[:, cells])
-        for owner in self.layout.owners:
-            further = _CARRIED_IF_TRACKED.get(owner, ()) if self.layout.tracked else ()
-            for name in (*_CARRIED.get(owner, ()), *further):
+        for owner, fields in self.layout.owners.items():
+            for name in (field.name for field in fields if field.carried):
                 source = np.atleast_2d(getattr(getattr(self._cells, owner), name))[:, cells]
                 np.atleast_2d(getattr(getattr(copy._cells, owner), name))[: len(source)] = source
         copy._buffers.copy_from(self._buffers, cells)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lagsweep.kernels.codegen.charts.kinds import Kind
 from lagsweep.kernels.integrate.batch import Batch
-from lagsweep.schemas.cube import Motion, Regime
+from lagsweep.schemas.cube import Motion, is_decided
 
 _STEPS_PER_SAMPLE = 150  # too few for a perturbation to overflow between rescalings
 # Irregular motion is followed in blocks, each long against its correlation time, so that their
@@ -28,7 +28,7 @@ _CHAOTIC_E_FOLDS = 8.0
 
 def measure_lyapunov(batch: Batch, lost: np.ndarray, values: dict[str, np.ndarray]) -> None:
     """Goes on from where the classifier left each cell, on its attractor."""
-    decided = values["regime"] <= Regime.OSCILLATORY
+    decided = is_decided(values["regime"])
     steady = decided & (values["amplitude"] == 0).all(axis=1)
     values["lyapunov"][steady] = values["growth_rate"][steady]
     values["lyapunov_error"][steady] = 0

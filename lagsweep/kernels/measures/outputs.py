@@ -10,7 +10,7 @@ from lagsweep.kernels.classify.orbit import Cycle
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.path import Path
 from lagsweep.kernels.measures.panels import Panels
-from lagsweep.schemas.cube import N_PEAKS, Regime, blank_cells
+from lagsweep.schemas.cube import N_PEAKS, blank_cells, is_decided
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.problems.forcing import Forcing, follows_force
@@ -56,7 +56,7 @@ class _Outputs:
         n_states = len(system.states)
         self.columns = dict(enumerate(system.outputs.values(), n_states))
         self.parameters = dict(zip(system.parameters, batch.parameters, strict=False))
-        self.decided = values["regime"] <= Regime.OSCILLATORY
+        self.decided = is_decided(values["regime"])
         # A state that only tends to an edge counts as being there, as it does in the cube.
         self.still = values["amplitude"][:, :n_states] == 0
         self.reach = np.zeros(batch.n_cells)

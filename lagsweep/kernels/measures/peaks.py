@@ -3,14 +3,14 @@
 import numpy as np
 
 from lagsweep.kernels.integrate.batch import Batch
-from lagsweep.schemas.cube import N_PEAKS, Regime
+from lagsweep.schemas.cube import N_PEAKS, is_decided
 
 _MOST_STEPS = 2000 * N_PEAKS  # many times what the sharpest spikes take
 
 
 def measure_peaks(batch: Batch, values: dict[str, np.ndarray]) -> None:
     """A state at rest has its value for every peak, so that a diagram shows its branch."""
-    decided = values["regime"] <= Regime.OSCILLATORY
+    decided = is_decided(values["regime"])
     still = values["amplitude"] == 0
     cells = np.flatnonzero(decided & ~still.all(axis=1))
     batch.lift_step_limit(cells)

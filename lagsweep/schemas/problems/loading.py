@@ -21,8 +21,9 @@ from lagsweep.schemas.specs.documents import parse_document, read_text
 from lagsweep.schemas.specs.fields import spec_error
 from lagsweep.schemas.specs.model import Model, Table
 from lagsweep.schemas.specs.overrides import with_settings
+from lagsweep.schemas.specs.points_file import read_points
 from lagsweep.schemas.specs.spec import Spec
-from lagsweep.schemas.specs.spreadsheets import read_points, read_table
+from lagsweep.schemas.specs.spreadsheets import read_table
 
 SpecLike = Spec | Mapping[str, Any] | str | PathLike[str]
 

@@ -1,4 +1,4 @@
-"""Points and tables, from CSV as spreadsheets save it.
+"""CSV as spreadsheets save it: its header, its rows, and a table of two columns.
 
 Every row and column is used, or is named in a note, or is refused with its line.
 """
@@ -7,15 +7,12 @@ import csv
 import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from difflib import get_close_matches
-from itertools import compress, islice, pairwise, zip_longest
+from itertools import islice, pairwise, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from lagsweep.schemas.errors import SpecError, note, quoted, suggest
-from lagsweep.schemas.language.names import GREEK, NAME, fold
+from lagsweep.schemas.errors import SpecError, note
+from lagsweep.schemas.language.names import NAME
 from lagsweep.schemas.specs.documents import decode
 from lagsweep.schemas.specs.numerals import begins_as_a_number, is_a_number, read_columns
 
@@ -25,22 +22,8 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
 _DELIMITERS = "\t;,| "
 _MOST_TITLE_ROWS = 100
 _MOST_TOP_LINES = 10_000  # those rows, with their comments
-_ROW_NUMBERS = "row number"  # stands for the heading that they lack
-_GAPS = ("", "NA", "N/A", "NAN", "-", "?")
 _MOST_NAMED = 8  # lines, in one note
-_NEAR_MISS = 0.75  # difflib's ratio: one slip in four letters
-_SYMBOL = re.compile(rf"(?:[a-z]|{'|'.join(GREEK)})[0-9]*", re.IGNORECASE)
-_HEADING = re.compile(rf"({NAME})\s*(?:\([^()]*\)|\[[^\[\]]*\])?")  # a unit may follow the name
-_SUMMARY = re.compile(
-    r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|s\.?d|s\.?e\.?m?|st\.?d\.? ?(?:dev|ev)?"
-    r"|standard (?:deviation|error)|variance)[.:]?",
-    re.IGNORECASE,
-)
-_SUMMARY_WITHIN = re.compile(r"\b(?:(?:sub)?totals?|sum|mean|average|median)\b", re.IGNORECASE)
-_FOOT_ROWS = 4  # a total, a mean, its spread and a count
-_AS_PRINTED = 5e-3  # a summary is seldom shown to more than three digits
-# These may name a scenario too, and count only beside one of those.
-_FURTHER_SUMMARY = re.compile(r"n|count|min(?:imum)?|max(?:imum)?|range|cv|.*\bci\b.*", re.I)
+HEADING = re.compile(rf"({NAME})\s*(?:\([^()]*\)|\[[^\[\]]*\])?")  # a unit may follow the name
 
 IsWanted = Callable[[str], bool]  # of a heading's name
 
@@ -50,7 +33,7 @@ class _Row(NamedTuple):
     cells: list[str]  # without the empty ones at its end
 
 
-class _Sheet(NamedTuple):
+class Sheet(NamedTuple):
     delimiter: str
     header: _Row
     body: list[_Row]
@@ -60,47 +43,17 @@ class _Sheet(NamedTuple):
         return [row.line for row in self.body]
 
 
-def read_points(
-    path: Path, names: Collection[str]
-) -> tuple[dict[str, list[float]], dict[str, list[str]]]:
-    """The columns that have one of the model's `names`, and the others, which are remarks."""
-    source = str(path)
-    folded = {fold(name).lower() for name in names}
-
-    def is_parameter(name: str) -> bool:
-        return fold(name).lower() in folded
-
-    sheet = _sheet(_text(path, "points"), source, is_parameter)
-    where = f"{source}, line {sheet.header.line}"
-    columns = _columns(sheet, source)
-    remarks = {heading: cells for heading, cells in columns.items() if not is_parameter(heading)}
-    for heading, cells in remarks.items():
-        if _is_meant_as_a_parameter(heading, cells, folded):
-            cause = f"unknown parameter {quoted(heading)}. {suggest(heading, names)}"
-            raise SpecError(f"{cause} A column of remarks needs a heading unlike one.", where)
-        _refuse_summaries(cells, sheet.lines, source)
-    if len(remarks) == len(columns):
-        first = next(iter(remarks))
-        raise SpecError(f"no column is a parameter. {suggest(first, names)}", where)
-    swept = {name: cells for name, cells in columns.items() if name not in remarks}
-    points = read_columns(swept, sheet.lines, sheet.delimiter, source)
-    _note_doubtful_rows(points, remarks, sheet.lines, source)
-    if remarks:
-        note(source, f"kept as remarks, and not swept: {', '.join(map(quoted, remarks))}.")
-    return points, remarks
-
-
 def read_table(path: Path, field: str) -> dict[str, list[float]]:
     """`x` and `y` of a file of two columns, which need no header."""
     source = str(path)
-    text = _text(path, field)
+    text = read_text(path, field)
     rows = (line for line in text.split("\n") if line.strip() and not _is_comment(line))
     first = next(rows, "").strip()
     between = next((one for one in _DELIMITERS if one in first), ",")
     if any(is_a_number(cell.strip('" ')) for cell in first.split(between)):
-        sheet = _sheet(f"x{between}y\n{text}", source, lambda _: True, first_line=0)
+        sheet = read_sheet(f"x{between}y\n{text}", source, lambda _: True, first_line=0)
     else:
-        sheet = _sheet(text, source, lambda _: True)
+        sheet = read_sheet(text, source, lambda _: True)
     table = [sheet.header, *sheet.body]
     filled = [c for c in zip_longest(*(row.cells for row in table), fillvalue="") if any(c)]
     if len(filled) != 2:
@@ -112,7 +65,7 @@ def read_table(path: Path, field: str) -> dict[str, list[float]]:
     return read_columns(columns, sheet.lines, sheet.delimiter, source)
 
 
-def _text(path: Path, field: str) -> str:
+def read_text(path: Path, field: str) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(_MOST_BYTES + 1)
@@ -127,7 +80,7 @@ def _text(path: Path, field: str) -> str:
     return decode(data)
 
 
-def _sheet(text: str, source: str, is_wanted: IsWanted, first_line: int = 1) -> _Sheet:
+def read_sheet(text: str, source: str, is_wanted: IsWanted, first_line: int = 1) -> Sheet:
     """Notes the lines that are neither its header nor its body."""
     lines = _with_header_uncommented(text.split("\n"), is_wanted)
     try:
@@ -156,36 +109,18 @@ def _sheet(text: str, source: str, is_wanted: IsWanted, first_line: int = 1) -> 
         "as a repeated header": [row.line for row in below if row.cells == header.cells],
     }
     for why, numbers in left_out.items():
-        _note_lines(source, f"left out {why}", numbers)
+        note_lines(source, f"left out {why}", numbers)
     body = [row for row in below if row.cells != header.cells]
     if delimiter in " \t" and all(len(row.cells) == len(header.cells) + 1 for row in body):
         header = _Row(header.line, ["", *header.cells])  # R's `write.table` heads no row numbers
-    return _Sheet(delimiter, header, body)
+    return Sheet(delimiter, header, body)
 
 
-def _note_lines(source: str, what: str, numbers: list[int]) -> None:
+def note_lines(source: str, what: str, numbers: list[int]) -> None:
     if numbers:
         named = ", ".join(map(str, numbers[:_MOST_NAMED]))
         more = f" and {len(numbers) - _MOST_NAMED:,} more" * (len(numbers) > _MOST_NAMED)
         note(source, f"{what}: line{'s' * (len(numbers) > 1)} {named}{more}.")
-
-
-def _note_doubtful_rows(
-    points: dict[str, list[float]], remarks: dict[str, list[str]], lines: list[int], source: str
-) -> None:
-    """A summary in any language shows in its numbers, which may be a design's centre too."""
-    values = np.array(list(points.values()))
-    n_above = np.arange(len(lines))
-    sums = np.cumsum(values, axis=1) - values
-    sums_up = np.zeros(len(lines), bool)
-    for summary in (sums, sums / np.maximum(n_above, 1)):
-        sums_up |= np.isclose(values, summary, _AS_PRINTED, 0).all(axis=0) & (n_above > 1)
-    sums_up &= (len(values) > 1 or bool(remarks)) & (n_above >= len(lines) - _FOOT_ROWS)
-    for cells in remarks.values():
-        sums_up |= [bool(_SUMMARY_WITHIN.search(cell)) for cell in cells]
-    _note_lines(source, "swept, though like a total or a mean", list(compress(lines, sums_up)))
-    hashed = (cell.startswith("#") for cell in next(iter(remarks.values()), []))
-    _note_lines(source, "swept, though labelled with `#`", list(compress(lines, hashed)))
 
 
 def _rows(
@@ -212,7 +147,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _wanted_names(headings: list[str], is_wanted: IsWanted) -> list[str]:
-    named = (match[1] for match in map(_HEADING.fullmatch, headings) if match)
+    named = (match[1] for match in map(HEADING.fullmatch, headings) if match)
     return list(filter(is_wanted, named))
 
 
@@ -246,34 +181,6 @@ def _refuse_swallowed_rows(rows: list[_Row], header: _Row, delimiter: str, sourc
                 raise SpecError(problem, f"{source}, line {row.line - len(later)}")
 
 
-def _is_meant_as_a_parameter(heading: str, cells: list[str], known: Collection[str]) -> bool:
-    """Values or gaps stand under a symbol, or under a near miss for a known name."""
-    name = fold(heading).lower()
-    filled = [cell for cell in cells if cell.upper() not in _GAPS]
-    n_values = sum(map(begins_as_a_number, filled))
-    swaps = (name[:i] + name[i + 1] + name[i] + name[i + 2 :] for i in range(len(name) - 1))
-    if any(swap in known for swap in swaps):
-        return n_values == len(filled)
-    # A heading such as `k value` or `tau_days` holds a parameter's name.
-    words = re.findall(r"[^\W_]+", heading)
-    is_like_one = bool(_SYMBOL.fullmatch(name) or get_close_matches(name, known, 1, _NEAR_MISS))
-    is_like_one |= any(fold(word).lower() in known for word in words)
-    return is_like_one and 2 * n_values >= max(len(filled), 1)
-
-
-def _refuse_summaries(remarks: list[str], lines: list[int], source: str) -> None:
-    """Totals and means stand at the foot of a table. Further up, such a word names a scenario."""
-    last = len(remarks) - 1
-    while last > 0 and _FURTHER_SUMMARY.fullmatch(remarks[last]):
-        last -= 1
-    if last > 0 and _SUMMARY.fullmatch(remarks[last]):
-        raise SpecError(
-            f"the row {quoted(remarks[last])} looks like a summary of the others. Remove every "
-            "such row; or if it is a point, call it something else.",
-            f"{source}, line {lines[last]}",
-        )
-
-
 def _find_header(
     lines: list[str], source: str, is_wanted: IsWanted, first_line: int
 ) -> tuple[str, _Row]:
@@ -289,7 +196,7 @@ def _find_header(
                 # The words of a title are no header, though a date may follow them.
                 enough = all if delimiter == " " else any
                 # Beside a parameter, a column of remarks may have any heading.
-                is_header = all(map(_HEADING.fullmatch, headings))
+                is_header = all(map(HEADING.fullmatch, headings))
                 is_header |= delimiter != " " and bool(_wanted_names(headings, is_wanted))
                 if is_header and enough(map(begins_as_a_number, below.cells)):
                     found.append((len(headings), delimiter, row))
@@ -301,31 +208,3 @@ def _find_header(
         )
     _, delimiter, header = max(found, key=lambda candidate: candidate[0])
     return delimiter, header
-
-
-def _columns(sheet: _Sheet, source: str) -> dict[str, list[str]]:
-    """By their headings, without the unit that may follow a name."""
-    _, header, body = sheet
-    width = len(header.cells)
-    for row in body:
-        if len(row.cells) > width:
-            raise SpecError(
-                f"it has {len(row.cells)} values, but the header has {width}. Name each column; "
-                "and with decimal commas, separate the values with semicolons.",
-                f"{source}, line {row.line}",
-            )
-    columns = {}
-    where = f"{source}, line {header.line}"
-    for place, heading in enumerate(header.cells):
-        cells = [row.cells[place] if place < len(row.cells) else "" for row in body]
-        named = _HEADING.fullmatch(heading)
-        name = named[1] if named else heading
-        if name in columns:
-            raise SpecError(f"duplicate column {quoted(name)}. Keep one of the two.", where)
-        if name:
-            columns[name] = cells
-        elif place == 0 and all(map(str.isdecimal, cells)):
-            columns[_ROW_NUMBERS] = cells  # as R and pandas write them
-        elif any(cells):
-            raise SpecError(f"column {place + 1} has no name. Name it, or remove it.", where)
-    return columns

@@ -14,7 +14,7 @@ from lagsweep.kernels.integrate.backends.base import Backend, CompiledBackend
 from lagsweep.kernels.integrate.integrator import WORTH_A_CHANGE, Integrator, Statistics
 from lagsweep.kernels.labelling import Values, label_by_classifier, labels_in_kernel
 from lagsweep.schemas.audit import Audit, DifferingCell
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.audit.sample import Sample
 from lagsweep.sweeps.verification.claims import Claim
@@ -137,7 +137,7 @@ def _within(steps: float, integrator: Integrator, parameters: np.ndarray) -> Val
 
 
 def _compare(claim: Claim, found: Claim, problem: Problem) -> Opinion:
-    if found.regime > Regime.OSCILLATORY:
+    if not is_decided(found.regime):
         return _UNSETTLED
     if found.regime != claim.regime:
         differences = [f"regime is {found.regime.name.lower()}, not {claim.regime.name.lower()}"]

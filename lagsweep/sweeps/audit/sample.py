@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.cubes.store import Cube
 
@@ -46,7 +46,7 @@ def draw_sample(cube: Cube, problem: Problem) -> Sample:
 
     values = {name: read(name) for name in _AUDITED if name in cube.arrays}
     rows = np.random.default_rng(_SEED).permutation(len(positions))
-    rows = rows[values["regime"][rows] <= Regime.OSCILLATORY]
+    rows = rows[is_decided(values["regime"][rows])]
     regimes = values["regime"][rows]
     turn = np.zeros(len(rows), int)
     for regime in np.unique(regimes):

@@ -6,7 +6,7 @@ import numpy as np
 
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.labelling import Values, label_cells
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.problems.forcing import forcing_of
 from lagsweep.sweeps.boundaries.lines import Lines, Table
 
@@ -30,7 +30,7 @@ class Labels(Table):
 
     @property
     def decided(self) -> np.ndarray:
-        return self.regime <= Regime.OSCILLATORY
+        return is_decided(self.regime)
 
     @property
     def at_rest(self) -> np.ndarray:
@@ -53,7 +53,7 @@ def label(integrator: Integrator, lines: Lines, line: np.ndarray, value: np.ndar
 
 def as_labels(lines: Lines, line: np.ndarray, value: np.ndarray, cells: Values) -> Labels:
     system = lines.problem.system
-    decided = cells["regime"] <= Regime.OSCILLATORY
+    decided = is_decided(cells["regime"])
     populations = np.isin(system.states, [*system.model.prey, *system.model.predators])
     return Labels(
         line=line,

@@ -17,7 +17,7 @@ from lagsweep.kernels.stability.continuation.matrices import Unsolved
 from lagsweep.kernels.stability.continuation.switching import from_samples
 from lagsweep.kernels.stability.equilibria import interior_equilibrium
 from lagsweep.kernels.trajectories import sample_trajectories
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.problems.forcing import forcing_of
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.continuation.averaging import orbits_near_averages
@@ -62,7 +62,7 @@ def family_of(
 def typical_sizes(integrator: Integrator, parameters: np.ndarray, cells: Cells) -> np.ndarray:
     """(states,): the median size on the attractors where a state is not zero, else at the start."""
     sizes = np.fmax(np.abs(cells["minimum"]), np.abs(cells["maximum"]))
-    sizes = sizes[cells["regime"] <= Regime.OSCILLATORY]  # the others may have run away
+    sizes = sizes[is_decided(cells["regime"])]  # the others may have run away
     start = np.abs(sample_trajectories(integrator, parameters, np.zeros(1))[..., 0])
     start = np.nan_to_num(start, posinf=0).max(axis=1)[: sizes.shape[1]]
     largest = max(start.max(), np.nan_to_num(sizes, posinf=0).max(initial=0))
@@ -232,7 +232,7 @@ def _faces(choices: Sequence[Sequence[float]]) -> np.ndarray:
 def _add_cycles(diagram: Diagram, integrator: Integrator, cells: Cells) -> None:
     """The cycles that cells reach, where no branch so far has passed through them."""
     values = diagram.family.axes[0].values
-    periodic = np.flatnonzero((cells["period"] > 0) & (cells["regime"] <= Regime.OSCILLATORY))
+    periodic = np.flatnonzero((cells["period"] > 0) & is_decided(cells["regime"]))
     troubles = {}
     for cell in periodic[np.argsort(~cells["converged"][periodic], kind="stable")]:
         if any(is_attractor(point, cells, cell) for point in diagram.at("cycle", values[cell])):

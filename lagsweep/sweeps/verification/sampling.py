@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import Regime, is_decided
 from lagsweep.sweeps.cubes.chunks import Chunks
 
 # Why a cell was chosen, and how many cells of each regime that reason picks in a turn.
@@ -75,7 +75,7 @@ def _blocks(shape: tuple[int, ...]) -> Chunks:
 def _reasons(block: xr.Dataset, regimes: np.ndarray) -> dict[str, np.ndarray]:
     """For each reason, where it applies. Each array is shaped like `regimes`."""
     held = block.data_vars.keys()
-    labelled = (regimes >= Regime.EXTINCTION) & (regimes <= Regime.OSCILLATORY)
+    labelled = is_decided(regimes)
     suspect = {"boundary": _beside_another_label(regimes)}
     if {"growth_rate", "t_end"} <= held:
         suspect["slow"] = (abs(block["growth_rate"]) * block["t_end"]).values < _FEW_E_FOLDS
