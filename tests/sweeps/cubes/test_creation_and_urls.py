@@ -160,7 +160,8 @@ def test_every_request_to_s3_may_fail_once(bucket, original):
     bucket.fault = once
     cube = lagsweep.run(two_chunks(), f"{bucket.url}/flaky.zarr", workers=1)
     assert cube.identical(lagsweep.open(original))
-    assert seen["PUT", "flaky.zarr/mean/c/1/0"] == seen["GET", "flaky.zarr/mean/c/1/0"] == 2
+    assert seen["PUT", "flaky.zarr/mean/c/1/0"] == 2
+    assert seen["GET", "flaky.zarr/mean/c/1/0"] == 3  # a failure, the audit and the comparison
 
 
 @pytest.mark.slow
