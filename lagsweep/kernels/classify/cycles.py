@@ -16,6 +16,9 @@ _CHANGE_IN_TOLERANCES = 10  # likewise, for a change between rounds
 # Just short of a period doubling, alternate arcs differ by an amount that dies out slowly. So what
 # tells a period from a shorter one must itself hold, to this share.
 _SEPARATION_HOLDS = 0.01
+# The integrator's errors can close a long orbit where the equations are chaotic. So a longer period
+# must hold into the next round, whose tolerance is tighter.
+_MOST_RETURNS_AT_FIRST_SIGHT = 32
 _LINEAR_RANGE = 1e-2  # of the amplitude: within it, the return map is taken to be linear
 _RELAXATION_TIMES = 5  # leave exp(-5) of the first distance from the cycle
 # Changes that are this small, and at least halve each round, add up to little more.
@@ -114,7 +117,8 @@ class CycleEvidence:
         # Either the figures held over a long stretch, or their drift projects to as little.
         projected = window.mismatch * (window.end / window.period)
         allowed = np.minimum(CYCLE_RTOL, _SEPARATION_HOLDS * window.separation)
-        held = (change < allowed) | (accounted & (projected < allowed))
+        is_short = window.returns_per_period <= _MOST_RETURNS_AT_FIRST_SIGHT
+        held = (change < allowed) | (accounted & is_short & (projected < allowed))
         # However small, a change that keeps its direction and grows is a departure.
         growing = change > np.maximum(self.change[cells], _CHANGE_IN_TOLERANCES * tolerance)
         held &= ~(growing & (onward > 0))

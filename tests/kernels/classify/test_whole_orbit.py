@@ -107,3 +107,15 @@ def test_two_rhythms_keep_their_basins():
     model = inline({"x": "y", "y": f"-x + {damping}"}, {"x": "x0", "y": 0})
     cube = sweep(model, grid={"mu": [0.003, 0.01, 0.03], "x0": [3.3, 3.8, 3.9, 4.1]})
     np.testing.assert_allclose(cube.maximum.sel(state="x"), [[2.639] * 3 + [4.8395]] * 3, rtol=2e-4)
+
+
+def test_a_long_orbit_that_only_the_integrator_closes_is_no_period():
+    """At rtol 1e-7 the steps repeat after 77 spikes. SciPy's DOP853 leaves that orbit at once."""
+    equations = {
+        "x": "y - x^3 + 3*x^2 - z + I",
+        "y": "1 - 5*x^2 - y",
+        "z": "r*(4*(x + 1.6) - z)",
+    }
+    cube = sweep(inline(equations, {"x": -1, "y": -5, "z": 2}), grid={"I": [3.2], "r": [0.001]})
+    assert labels(cube) == [["oscillatory"]]
+    assert not cube.converged.item() and np.isnan(cube.period.item())
