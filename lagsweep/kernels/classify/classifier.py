@@ -217,7 +217,7 @@ class Classifier:
         """Whether a cell has taken long over returns that nearly repeat."""
         cells = window.cells
         is_slow = self.batch.steps(cells) > STEPS_BEFORE_SOLVING
-        accounted = (self.lost[:, cells] | ~window.rare).all(axis=0)
+        accounted = window.accounts_for(self.lost[:, cells])
         return is_slow & (window.mismatch < SAME_RETURN) & accounted
 
     def solves_for_cycle(self, window: Window, moving: np.ndarray) -> np.ndarray:

@@ -103,8 +103,7 @@ class CycleEvidence:
         tolerance = self.schedule.tolerance[cells]
         amplitude = np.where(lost, 0, window.relative_amplitude).max(axis=0)
         above_noise = amplitude > _LEAST_AMPLITUDE_IN_TOLERANCES * tolerance
-        # The mismatch leaves out rare states, which may be on their way back.
-        accounted = (lost | ~window.rare).all(axis=0)
+        accounted = window.accounts_for(lost)
         before = self.figures.map(lambda values: values[..., cells])
         change = window.distance(before, lost)
         drift = np.where(

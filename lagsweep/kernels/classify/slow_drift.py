@@ -19,6 +19,7 @@ from lagsweep.kernels.classify.window import RARE, Window
 from lagsweep.kernels.codegen.charts.kinds import Kind
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import WORTH_A_CHANGE
+from lagsweep.kernels.integrate.steppers.steinebach import Steinebach
 from lagsweep.kernels.stability.spectrum import spectrum
 
 _GAP = 1e-3  # the slow rate and the speed, in the next slowest rate or one over the longest lag
@@ -28,7 +29,6 @@ _GROWING_E_FOLDS = 0.1  # in a step; implicit Euler would turn a whole one backw
 _SHORTEST = 1e3  # step, in the fast time: less is soon integrated
 _AS_FORETOLD = 2  # the window's range is within this factor of the drift's, or more is going on
 _ARRIVED = 1e-7  # of each state's size; rounding in the rates, over the slow rate, may reach this
-_TWIN_ROUNDING = 1e-12
 _NEWTON_ITERATIONS = 8
 _MOST_STEPS = 2000
 
@@ -143,7 +143,7 @@ class _Creep:
             return None
         # Equal states stay equal, unless more than rounding parts them.
         for r, c in np.argwhere(np.tril(here.x[:, None] == here.x, -1)):
-            x[r] = x[c] if np.isclose(x[r], x[c], rtol=_TWIN_ROUNDING, atol=0) else x[r]
+            x[r] = x[c] if np.isclose(x[r], x[c], Steinebach.TWIN_ROUNDING, 0) else x[r]
         edge = self.batch.coordinates.nearest_edge(here.x[:, None])[:, 0]
         has_edge = self.batch.coordinates.has_edge[: len(x), 0]
         crosses = present & has_edge & ((x - edge) * (here.x - edge) <= 0)

@@ -115,6 +115,10 @@ class Window:
         extremes = self.relative_change(high, low, ignored)
         return np.maximum(np.maximum(extremes, centroid.max(axis=0)), duration)
 
+    def accounts_for(self, lost: np.ndarray) -> np.ndarray:
+        """(cells,): the mismatch leaves out rare states, which may return unless they are lost."""
+        return (lost | ~self.rare).all(axis=0)
+
     def least_amplitude(self, ignored: np.ndarray) -> np.ndarray:
         return LEAST_AMPLITUDE * np.minimum(
             np.where(ignored, 0, self.relative_amplitude).max(axis=0), 1

@@ -12,6 +12,7 @@ from typing import ClassVar
 import sympy
 
 from lagsweep.kernels.codegen.expressions.functions import Elementary, Entry
+from lagsweep.kernels.codegen.expressions.terms import is_constant
 from lagsweep.schemas.language.functions import STAIRCASES
 
 _CACHED = 1024
@@ -43,19 +44,19 @@ class Composite(sympy.Function):
 
 def closed(expr: sympy.Expr) -> sympy.Expr:
     """Its arguments are its symbols, switches and composites, and what parameters alone decide."""
-    return _closed(expr, is_constant=_is_constant(expr))
+    return _closed(expr, is_constant(expr))
 
 
 @lru_cache(maxsize=_CACHED)
-def _closed(expr: sympy.Expr, is_constant: bool) -> sympy.Expr:
-    if is_constant and all(arg.is_Atom for arg in expr.args):
+def _closed(expr: sympy.Expr, is_fixed: bool) -> sympy.Expr:
+    if is_fixed and all(arg.is_Atom for arg in expr.args):
         return expr  # such as a multiple of a log scale, which may yet cancel
     slots: dict[sympy.Expr, sympy.Expr] = {}
     arguments = []
     parts = sympy.preorder_traversal(expr)
     for part in parts:
         is_leaf = _stays_in_view(part)
-        if is_leaf or (not is_constant and not part.is_Number and _is_constant(part)):
+        if is_leaf or (not is_fixed and not part.is_Number and is_constant(part)):
             parts.skip()
             if part not in slots:
                 slots[part] = _slot(len(slots))
@@ -79,10 +80,6 @@ def _stays_in_view(part: sympy.Expr) -> bool:
     if isinstance(part, Elementary) and (part.key in STAIRCASES or part.key == "if"):
         return True
     return bool(part.is_Symbol) or isinstance(part, Composite | Entry)
-
-
-def _is_constant(part: sympy.Expr) -> bool:
-    return all(one.name.startswith("p[") for one in part.free_symbols)
 
 
 def _slot(place: int) -> sympy.Symbol:

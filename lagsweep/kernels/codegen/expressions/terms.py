@@ -2,7 +2,6 @@
 
 import sympy
 
-from lagsweep.kernels.codegen.expressions.equations import ZERO
 from lagsweep.kernels.codegen.stopping import hear_stop
 
 ONE = sympy.S.One
@@ -25,8 +24,8 @@ def terms_of(expr: sympy.Expr) -> Terms:
         total: Terms = {}
         for part in expr.args:
             for function, coefficient in terms_of(part).items():
-                total[function] = total.get(function, ZERO) + coefficient
-        return {function: value for function, value in total.items() if value != ZERO}
+                total[function] = total.get(function, sympy.S.Zero) + coefficient
+        return {function: value for function, value in total.items() if value != sympy.S.Zero}
     if expr.is_Mul:
         return _product(list(expr.args))
     if expr.is_Pow and expr.exp > 0:
@@ -45,5 +44,5 @@ def _product(factors: list[sympy.Expr]) -> Terms:
         for function, coefficient in previous.items():
             for other, weight in terms.items():
                 key = function * other
-                product[key] = product.get(key, ZERO) + coefficient * weight
+                product[key] = product.get(key, sympy.S.Zero) + coefficient * weight
     return product

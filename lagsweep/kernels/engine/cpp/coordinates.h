@@ -11,24 +11,9 @@ INLINE bool is_nan(double x) { return !(x == x); }
 INLINE bool is_finite(double x) { return v_abs(x) < infinity(); }
 INLINE double bounded(double x, double low, double high) { return v_min(v_max(x, low), high); }
 
-INLINE bool all_of(const bool* flags) {
-  FOR_STATES(i) if (!flags[i]) return false;
-  return true;
-}
 INLINE bool any_of(const bool* flags) {
   FOR_STATES(i) if (flags[i]) return true;
   return false;
-}
-// NaN if any is.
-INLINE double largest(const double* values) {
-  double most = values[0];
-  FOR_STATES(i) most = v_max(most, values[i]);
-  return most;
-}
-INLINE int place_of_largest(const double* values) {
-  int place = 0;
-  FOR_STATES(i) if (values[i] > values[place]) place = i;
-  return place;
 }
 
 namespace coordinates {
@@ -41,7 +26,6 @@ INLINE double span(int i) { return HIGH[i] - LOW[i]; }
 INLINE double nearest_edge(int i, double x) {
   return v_abs(HIGH[i] - x) < v_abs(x - ANCHOR[i]) ? HIGH[i] : ANCHOR[i];
 }
-INLINE double room(int i, double x) { return v_abs(x - nearest_edge(i, x)); }
 
 static ROUTINE double log_distance(int i, double x, double least) {
   double level = v_max(ln(v_abs(x - ANCHOR[i])), least);

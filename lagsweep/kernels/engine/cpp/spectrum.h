@@ -10,11 +10,8 @@ struct Spectrum {
     deciding = root;
     resolution = 0;
   }
-  METHOD bool known() const { return !is_nan(deciding.re); }
-  METHOD bool stable() const { return deciding.re < -resolution; }
   METHOD bool unstable() const { return deciding.re > resolution; }
   METHOD bool neutral() const { return v_abs(deciding.re) <= resolution; }
-  METHOD double fastest_rate() const { return resolution / spectrum::RESOLUTION; }
 };
 
 namespace spectrum {
