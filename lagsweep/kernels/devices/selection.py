@@ -24,6 +24,7 @@ BACKENDS: dict[str, Callable[[], Backend]] = {
 }
 # A mesh would be a stack frame of up to 459 KB, which the driver reserves for every thread.
 NO_MESH_ON_A_DEVICE = "`cuda` does not take spatial models, so this one runs on the CPU."
+_FEW_CELLS = 256  # at a thousand steps each, they take less time than a draft saves in building
 
 
 @cache
@@ -79,6 +80,8 @@ def start_integrator(
     if backend.name == "cuda" and problem.system.spatial:
         warnings.warn(NO_MESH_ON_A_DEVICE, RuntimeWarning, stacklevel=2)
         backend = choose_backend("auto")
+    if problem.n_cells * problem.system.points <= _FEW_CELLS:
+        backend = backend.for_few_cells()
     integrator = Integrator(
         program_for(problem.system, problem.fixed), backend, problem.solver, checkpoint
     )

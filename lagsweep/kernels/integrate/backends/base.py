@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -45,6 +45,10 @@ class Backend(ABC):
     def download(self, array: Any) -> np.ndarray:
         """An array of `arrays`, on the host."""
         return np.asarray(array)
+
+    def for_few_cells(self) -> Self:
+        """The same backend, for a job that building its kernels would outlast."""
+        return self
 
     def prepare(self, program: Program) -> None:  # noqa: B027
         """Compiles ahead of the first launch."""

@@ -11,6 +11,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -49,25 +50,32 @@ class Compiler:
         native = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mcpu=native"
         # Without -nostdlib, zig spends its first ten seconds building a C library.
         linking = ["-nostdlib", "-g0"] if self.is_zig and sys.platform == "linux" else []
+        # Below -O1, zig would add checks and calls to its library.
+        linking += ["-fno-sanitize=undefined", "-fno-stack-protector"] if self.is_zig else []
         chosen = shlex.split(os.environ.get("LAGSWEEP_CXXFLAGS", native))
         return [*_FLAGS.split(), *linking, *chosen]
 
-    def load(self, source: str) -> ctypes.CDLL:
-        identity = (
-            self.command,
-            self.installed.stat().st_mtime_ns,
-            self.flags,
-            _processor(),
-            source,
-        )
-        entry = cache_folder() / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:40]}.so"
+    def _entry(self, source: str, flags: Sequence[str]) -> Path:
+        version = self.installed.stat().st_mtime_ns
+        identity = (self.command, version, [*self.flags, *flags], _processor(), source)
+        return cache_folder() / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:40]}.so"
+
+    def cached(self, source: str, flags: Sequence[str] = ()) -> ctypes.CDLL | None:
+        entry = self._entry(source, flags)
         # An entry ends with its own digest: loading a truncated library would crash the process.
         with suppress(OSError):
             content = entry.read_bytes()
             if hashlib.sha256(content[:-_DIGEST_BYTES]).digest() == content[-_DIGEST_BYTES:]:
                 return ctypes.CDLL(str(entry))
+        return None
+
+    def load(self, source: str, flags: Sequence[str] = ()) -> ctypes.CDLL:
+        """`flags` follow the usual ones."""
+        if known := self.cached(source, flags):
+            return known
+        entry = self._entry(source, flags)
         with tempfile.TemporaryDirectory(prefix="lagsweep-", ignore_cleanup_errors=True) as folder:
-            library = self.build(source, Path(folder), entry.name)
+            library = self.build(source, Path(folder), entry.name, flags)
             with suppress(OSError):
                 _publish(library.read_bytes(), entry)
                 return ctypes.CDLL(str(entry))
@@ -76,10 +84,12 @@ class Compiler:
             except OSError as error:
                 raise BackendError(f"what {self.name} built does not load: {error}") from None
 
-    def build(self, source: str, folder: Path, name: str) -> Path:
+    def build(self, source: str, folder: Path, name: str, flags: Sequence[str] = ()) -> Path:
         (folder / "kernel.cpp").write_text(source, encoding="utf-8")
-        command = [*self.command, *self.flags, "kernel.cpp", "-o", name]
-        caches = dict.fromkeys(("ZIG_GLOBAL_CACHE_DIR", "ZIG_LOCAL_CACHE_DIR"), str(folder))
+        command = [*self.command, *self.flags, *flags, "kernel.cpp", "-o", name]
+        caches = {"ZIG_GLOBAL_CACHE_DIR": str(folder), "ZIG_LOCAL_CACHE_DIR": str(folder)}
+        if self.is_zig and os.access(cache_folder(), os.W_OK):
+            caches["ZIG_GLOBAL_CACHE_DIR"] = str(cache_folder() / "zig")  # keeps its runtime
         try:
             with subprocess.Popen(
                 command,

@@ -1,10 +1,11 @@
 """The kernel on SIMD lanes, called through ctypes, which releases the GIL."""
 
-import ctypes
 import math
 import threading
 from collections.abc import Callable
-from typing import Any
+from copy import copy
+from functools import partial
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.backends.base import CompiledBackend, ScalarKernel
 from lagsweep.kernels.integrate.backends.compiler import find_compiler
+from lagsweep.kernels.integrate.backends.library import ROUGH_DRAFT, STEPPING_DRAFT, Library
 from lagsweep.kernels.integrate.backends.pacing import Pacing
 from lagsweep.kernels.integrate.backends.signatures import (
     ADVANCE,
@@ -43,30 +45,36 @@ class NativeBackend(CompiledBackend):
     def __init__(self) -> None:
         self.compiler = find_compiler()
         self.description = f"SIMD lanes compiled by {self.compiler.name}"
-        self._libraries: WeakKeyDictionary[Program, dict[str, ctypes.CDLL]] = WeakKeyDictionary()
-        self._compiling: dict[str, threading.Lock] = {}  # by kernel, so that they build at once
+        self._libraries: WeakKeyDictionary[Program, dict[str, Library]] = WeakKeyDictionary()
+        self._writing = threading.Lock()
         self._pacing = Pacing()
+        self._takes_drafts = False
+
+    def for_few_cells(self) -> Self:
+        hasty = copy(self)
+        hasty._takes_drafts = True
+        return hasty
 
     def prepare(self, program: Program) -> None:
-        self._time_loop(program)
+        self._time_loop(program).built(self._takes_drafts)
 
-    def _library(self, program: Program, name: str, source: Callable[[], str]) -> ctypes.CDLL:
-        if name not in self._libraries.get(program, ()):
-            with self._compiling.setdefault(name, threading.Lock()):
-                libraries = self._libraries.setdefault(program, {})
-                if name not in libraries:
-                    libraries[name] = self.compiler.load(source())
-        return self._libraries[program][name]
+    def _library(
+        self, program: Program, name: str, source: Callable[[], str], draft: tuple[str, ...]
+    ) -> Library:
+        with self._writing:
+            libraries = self._libraries.setdefault(program, {})
+            if name not in libraries:
+                libraries[name] = Library(self.compiler, source(), draft)
+            return libraries[name]
 
-    def _time_loop(self, program: Program) -> ctypes.CDLL:
-        return self._library(program, "time loop", lambda: native_source(program))
+    def _time_loop(self, program: Program) -> Library:
+        return self._library(program, "time loop", lambda: native_source(program), STEPPING_DRAFT)
 
     def _run(self, program: Program, signature: Signature, sizes: Sizes, **values: Any) -> int:
         """An entry of the time loop, which also takes the lanes' own memory."""
-        library = self._time_loop(program)
-        workspace = np.zeros(_call(library, _WORKSPACE_BYTES, {}), np.uint8)
-        signature = signature.extended(workspace=_WORKSPACE)
-        return _call(library, signature, sizes, **values, workspace=workspace)
+        call = partial(self._time_loop(program).call, self._takes_drafts)
+        workspace = np.zeros(call(_WORKSPACE_BYTES, {}), np.uint8)
+        return call(signature.extended(workspace=_WORKSPACE), sizes, **values, workspace=workspace)
 
     def advance(self, program: Program, launch: Launch) -> int:
         sizes = sizes_of(program.layout) | launch.sizes(program.layout)
@@ -85,10 +93,13 @@ class NativeBackend(CompiledBackend):
     def scalar_kernel(
         self, program: Program, signature: Signature, sizes: Sizes, write: Callable[[str], str]
     ) -> ScalarKernel:
-        library = self._library(program, signature.name, lambda: write(scalar_prelude()))
+        library = self._library(
+            program, signature.name, lambda: write(scalar_prelude()), ROUGH_DRAFT
+        )
+        library.built(self._takes_drafts)
 
         def kernel(n_items: int, **values: Any) -> None:
-            _call(library, signature, sizes, **values)
+            library.call(self._takes_drafts, signature, sizes, **values)
 
         return kernel
 
@@ -106,25 +117,10 @@ class NativeBackend(CompiledBackend):
         self, program: Program, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray
     ) -> np.ndarray:
         roots = super().rightmost_roots(program, matrices, lags, zeros)
-        library = self._library(program, "roots", lambda: roots_source(program.layout))
-        _call(
-            library, RIGHTMOST_ROOTS, sizes_of(program.layout),
+        library = self._library(program, "roots", lambda: roots_source(program.layout), ROUGH_DRAFT)
+        library.call(
+            self._takes_drafts, RIGHTMOST_ROOTS, sizes_of(program.layout),
             matrices=matrices, lags=lags, zeros=zeros.astype(np.int64), n_cells=len(roots),
             roots=roots,
         )  # fmt: skip
         return roots
-
-
-def _call(library: ctypes.CDLL, signature: Signature, sizes: Sizes, **values: Any) -> int:
-    function = getattr(library, signature.name)
-    function.restype = ctypes.c_longlong
-    arguments = signature.bind(np, sizes, values)  # held here, as some may be copies
-    return function(*map(_as_c, arguments))
-
-
-def _as_c(argument: np.ndarray | np.int64 | np.float64) -> Any:
-    if isinstance(argument, np.ndarray):
-        return ctypes.c_void_p(argument.ctypes.data)
-    if isinstance(argument, np.float64):
-        return ctypes.c_double(argument)
-    return ctypes.c_longlong(int(argument))

@@ -11,8 +11,12 @@
 #include <arm_neon.h>
 #endif
 
-#define INLINE static inline __attribute__((always_inline))
+#ifdef DRAFT
+#define METHOD inline
+#else
 #define METHOD inline __attribute__((always_inline))
+#endif
+#define INLINE static METHOD
 #define ROUTINE __attribute__((noinline))
 #define SHARED __attribute__((noinline))
 #define TABLE static constexpr
