@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from types import SimpleNamespace
@@ -19,45 +20,52 @@ from lagsweep.kernels.integrate.backends.native import NativeBackend
 from lagsweep.kernels.integrate.backends.source import native_source
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.integrate.slots import Counter
+from lagsweep.schemas.cube import Regime
 from lagsweep.sweeps.execution.processes import cpu_count
 from tests.support.emulator.modules import signatures
 from tests.support.host_cupy import MOST_REGISTERS, HostCupy
 
 _RECORDED_AT_ONCE = 2**16
-_STEPS = -1  # the column of a result
+_REGIME = 0  # these two are columns of a result
+_STEPS = -1
 _THREADS = MULTIPROCESSORS * 256  # resident, at the most registers
 
 
 class _WithADevicesLimits(NativeBackend):
     """It hands back the cells that a device would."""
 
-    def capacity(self, program, slot_bytes):
-        usual = super().capacity(program, slot_bytes)
-        return replace(usual, most_records=cuda._MOST_RECORDS, most_steps=cuda._MOST_STEPS)
+    def capacity(self, program, slot_bytes, roomy):
+        usual = super().capacity(program, slot_bytes, roomy)
+        return replace(usual, most_records=cuda._USUAL_RECORDS)
 
 
-@np.errstate(all="ignore")
 def recorded(problem):
-    """The rows that `judge` writes, for every cell. They are kept beside the compiled kernels."""
+    """The rows that `judge` writes for every cell, and the slots of those that leave, by cell.
+
+    They are kept beside the compiled kernels.
+    """
     program = program_for(problem.system, problem.fixed)
-    limits = (cuda._MOST_RECORDS, cuda._MOST_STEPS)
-    identity = (problem.as_dict(), limits, native_source(program), judge_source(program, ""))
-    path = cache_folder() / f"replay-{hashlib.sha256(repr(identity).encode()).hexdigest()}.npy"
+    sources = (native_source(program), judge_source(program, ""))
+    identity = (problem.as_dict(), cuda._USUAL_RECORDS, sources)
+    path = cache_folder() / f"replay-{hashlib.sha256(repr(identity).encode()).hexdigest()}.pickle"
     if path.exists():
-        return np.load(path)
+        return pickle.loads(path.read_bytes())
     integrator = Integrator(program, _WithADevicesLimits(), problem.solver)
     rows = np.empty((problem.n_cells, result_width(program.layout.states)))
+    leaving = {}
 
+    @np.errstate(all="ignore")
     def record(first):
         cells = np.arange(first, min(first + _RECORDED_AT_ONCE, problem.n_cells))
         pool = Pool(integrator, problem.cells(cells))
-        pool.run()
+        left = np.flatnonzero(pool.run()["regime"] == Regime.PENDING)
         rows[cells] = pool.results
+        leaving.update(zip(cells[left].tolist(), pool.suspended(left), strict=True))
 
     with ThreadPoolExecutor(cpu_count()) as threads:
         list(threads.map(record, range(0, problem.n_cells, _RECORDED_AT_ONCE)))
-    np.save(path, rows)
-    return rows
+    path.write_bytes(pickle.dumps((rows, leaving)))
+    return rows, leaving
 
 
 class Replay(HostCupy):
@@ -66,8 +74,9 @@ class Replay(HostCupy):
     def __init__(self, problem):
         super().__init__(multiprocessors=MULTIPROCESSORS, free_bytes=MEMORY)
         self._problem = problem
-        self._rows = recorded(problem)
+        self._rows, self._leaving = recorded(problem)
         self._launches_left = {}  # by the address of a pool's counters
+        self._n_left = {}  # likewise
 
     def empty(self, shape, dtype=float):
         """Not filled, so that the pool takes no memory."""
@@ -95,7 +104,21 @@ class Replay(HostCupy):
         self._launches_left[pool] -= 1
         is_busy = self._launches_left[pool] > 0
         counters[Counter.QUEUED] = is_busy
+        counters[Counter.LEAVING] = np.count_nonzero(self._numbers(given))
         counters[Counter.ADMITTED] = 0 if is_busy else given["n_fresh"]
+
+    def _numbers(self, given):
+        """Those of the first slots, which hold any cells that are leaving."""
+        return given["occupants"].memory[: self._n_left.get(given["counters"].data.ptr, 0), 0]
+
+    def _leave(self, given, cell, number):
+        one = self._leaving[cell]
+        slot = np.count_nonzero(self._numbers(given))
+        self._n_left[given["counters"].data.ptr] = slot + 1
+        given["state"].memory[slot] = one.state
+        given["occupants"].memory[slot] = np.r_[-number, one.occupant[1:]]
+        given["records"].memory[slot, : len(one.records)] = one.records
+        given["arcs"].memory[slot, : len(one.arcs)] = one.arcs
 
     def _answer(self, given):
         """Writes the fresh cells' results, and returns how many launches they would take."""
@@ -108,7 +131,11 @@ class Replay(HostCupy):
         results = given["results"].memory
         end = given["first_fresh"] + given["n_fresh"]
         own = results[given["first_fresh"] : end]
-        self._rows.take(np.ravel_multi_index(places, problem.shape), 0, own, "clip")
+        cells = np.ravel_multi_index(places, problem.shape)
+        self._rows.take(cells, 0, own, "clip")
+        for row in np.flatnonzero(own[:, _REGIME] == Regime.PENDING):
+            if self._leaving[cells[row]]:
+                self._leave(given, cells[row], given["first_fresh"] + row + 1)
         turns = own[:, _STEPS].sum() / _THREADS
-        turns += results[:, _STEPS].max() if end == len(results) else 0
-        return math.ceil(turns / cuda._TURNS)
+        turns += results[:, _STEPS].max() if not given["n_fresh"] else 0
+        return max(1, math.ceil(turns / cuda._TURNS))

@@ -6,7 +6,7 @@ import numpy as np
 
 from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
-from lagsweep.kernels.labelling import label_cells, labels_in_kernel
+from lagsweep.kernels.labelling import SUSPENDED, label_cells, labels_in_kernel
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.problems.loading import load
 
@@ -23,8 +23,8 @@ class Cramped(CudaBackend):
 
     n_slots = 1
 
-    def capacity(self, program, slot_bytes):
-        usual = super().capacity(program, slot_bytes)
+    def capacity(self, program, slot_bytes, roomy):
+        usual = super().capacity(program, slot_bytes, roomy)
         return replace(usual, slots=self.n_slots, fresh_cells=2 * self.n_slots)
 
 
@@ -56,11 +56,13 @@ def against_native(spec):
     device.n_slots = max(1, problem.n_cells // _CELLS_PER_SLOT)
     on_device = start_integrator(problem, device)
     on_cpu = start_integrator(problem, choose_backend("native"))
-    on_device.hands_back = labels_in_kernel(on_device, problem.measures)
+    on_device.hands_back = labels_in_kernel(on_device)
     found = label_cells(on_device, cells, problem.measures)
     left = np.flatnonzero(found["regime"] == Regime.PENDING)
     if left.size:
-        for name, values in label_cells(on_cpu, cells[:, left]).items():
+        suspended = found[SUSPENDED][left] if SUSPENDED in found else None
+        finished = label_cells(on_cpu, cells[:, left], problem.measures, None, suspended)
+        for name, values in finished.items():
             found[name][left] = values
     counts = compare(found, label_cells(on_cpu, cells, problem.measures))
     return counts | {"handed_back": len(left) if on_device.hands_back else None}

@@ -1,43 +1,36 @@
-"""From parameter values to the cube's variables."""
+"""From parameter values to the cube's variables, by whichever route suits each cell."""
 
-from collections.abc import Callable, Collection
-from contextlib import nullcontext
+from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from lagsweep.kernels.batches import in_batches
 from lagsweep.kernels.classify.classifier import Classifier
-from lagsweep.kernels.classify.driven import DrivenClassifier, SeasonalClassifier
-from lagsweep.kernels.classify.patterns import SpatialClassifier
-from lagsweep.kernels.classify.refinement import REFINEMENT, meshes_agree
-from lagsweep.kernels.codegen.start.initial_history import history_at
+from lagsweep.kernels.classify.evidence import Evidence
+from lagsweep.kernels.classify.parts import parts_for
 from lagsweep.kernels.engine.pool import Pool, beyond_the_engine, takes_any
-from lagsweep.kernels.gamma.groups import Group, run_groups
-from lagsweep.kernels.gamma.verdicts import without_helpers
+from lagsweep.kernels.engine.suspension import resume
+from lagsweep.kernels.gamma_verdicts import without_helpers
+from lagsweep.kernels.groups import Group, Values, groups, in_batches, outrun, work_through
 from lagsweep.kernels.integrate.backends.base import CompiledBackend
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.measures.lyapunov import measure_lyapunov
 from lagsweep.kernels.measures.outputs import with_outputs
 from lagsweep.kernels.measures.peaks import measure_peaks
-from lagsweep.kernels.progress import Tally
-from lagsweep.kernels.swept_edges import grazing_groups
-from lagsweep.schemas.cube import OUTPUTS, Reason, Regime, blank_cells, is_decided
-from lagsweep.schemas.problems.forcing import Forcing, forcing_of
+from lagsweep.kernels.progress import Count, Tally
+from lagsweep.kernels.repeats import at_tight_tolerance, on_finer_mesh, with_edges_compiled_in
+from lagsweep.schemas.cube import OUTPUTS, Regime, blank_cells
+from lagsweep.schemas.problems.forcing import forcing_of
 
-# Around a centre, or along a nonlinear invariant, the errors of every step since the history add
-# up. A cell that turns out to be such is done again at this tolerance.
-_NEUTRAL_RTOL = 1e-11
-
-Values = dict[str, np.ndarray]
+SUSPENDED = "suspended"  # among the values of cells that are handed back: what each goes on from
 
 
-def labels_in_kernel(integrator: Integrator, measure: Collection[str] = ()) -> bool:
+def labels_in_kernel(integrator: Integrator) -> bool:
     """Whether cells are first offered to the engine."""
     offered = integrator.uses_engine and isinstance(integrator.backend, CompiledBackend)
-    return offered and not beyond_the_engine(integrator.program, integrator.solver, measure)
+    return offered and not beyond_the_engine(integrator.program, integrator.solver)
 
 
 def label_cells(
@@ -45,178 +38,121 @@ def label_cells(
     parameters: np.ndarray,
     measure: Collection[str] = (),
     tally: Tally | None = None,
+    suspended: np.ndarray | None = None,
 ) -> Values:
-    """`parameters` is (parameters, cells); each result has the cell first."""
-    return _minding_edges(_label_by_any_route, integrator, parameters, measure, tally)
+    """`parameters` is (parameters, cells), and `suspended` is as a device has handed them back."""
+    labelling = _Labelling(integrator, parameters, measure, tally)
+    first = groups(integrator, parameters)
+    if suspended is not None:
+        first = (replace(group, suspended=suspended[group.cells]) for group in first)
+    work_through(first, labelling.label)
+    return labelling.values
 
 
-@np.errstate(all="ignore")
-def _minding_edges(
-    route: Callable[..., Values],
-    integrator: Integrator,
-    parameters: np.ndarray,
-    measure: Collection[str],
-    tally: Tally | None,
-) -> Values:
-    values = route(integrator, parameters, measure, tally)
-    program = integrator.program
-    if not program.system.gamma_delays and program.swept_edge_parameters:
-        start = history_at(program.system, parameters, 0.0, jumped=True)
-        for own, cells in grazing_groups(program, parameters, start, values):
-            if integrator.hands_back:  # each group needs kernels of its own
-                values["regime"][cells] = Regime.PENDING
-                continue
-            again = route(replace(integrator, program=own), parameters[:, cells], measure, None)
-            _fill(values, cells, again)
-    return values
+class _Labelling:
+    def __init__(
+        self,
+        integrator: Integrator,
+        parameters: np.ndarray,
+        measure: Collection[str],
+        tally: Tally | None,
+    ) -> None:
+        self.integrator = integrator
+        self.parameters = parameters
+        self.measure = measure
+        self.tally = tally
+        self._values: Values = {}
 
+    @property
+    def values(self) -> Values:
+        system = self.integrator.program.system
+        self._values = self._values or blank_cells(self.parameters.shape[1], system, self.measure)
+        return self._values
 
-def _label_by_any_route(
-    integrator: Integrator, parameters: np.ndarray, measure: Collection[str], tally: Tally | None
-) -> Values:
-    if integrator.program.system.gamma_delays:
-        return _label_with_helper_states(integrator, parameters, measure, tally)
-    if integrator.program.system.spatial:
-        return _label_on_two_meshes(integrator, parameters, measure, tally)
-    backend = integrator.backend
-    if not (isinstance(backend, CompiledBackend) and labels_in_kernel(integrator, measure)):
-        if integrator.hands_back:  # a group of gamma delays that is stiff
-            return blank_cells(parameters.shape[1], integrator.program.system, measure)
-        return label_on_host(integrator, parameters, measure, tally)
-    values = label_in_kernel(integrator, parameters, tally)
-    left = np.flatnonzero(values["regime"] == Regime.PENDING)
-    if left.size and not integrator.hands_back:
-        on_cpu = replace(integrator, backend=backend.cpu, uses_engine=backend.cpu is not backend)
-        _fill(values, left, _label_by_any_route(on_cpu, parameters[:, left], (), tally))
-    return values
+    def label(self, group: Group) -> Iterator[Group]:
+        integrator = group.integrator
+        by_engine = labels_in_kernel(integrator) and takes_any(integrator.program, group.parameters)
+        is_fresh = by_engine and group.suspended is None and not group.merge
+        backend = integrator.backend
+        if labels_in_kernel(self.integrator) and not (is_fresh or backend.is_filled_by(len(group))):
+            if integrator.hands_back:
+                return self._hand_back(group)
+            group = group.using(backend=backend.cpu)
+        yield from self._by_engine(group) if by_engine else self._by_classifier(group)
 
+    def _hand_back(self, group: Group) -> None:
+        """A repeat is left whole, since whoever takes it begins with the first attempt."""
+        self.values["regime"][group.cells] = Regime.PENDING
+        if group.suspended is not None and not group.merge:
+            if SUSPENDED not in self.values:
+                self.values[SUSPENDED] = np.empty(self.parameters.shape[1], object)
+            self.values[SUSPENDED][group.cells] = group.suspended
 
-def label_by_classifier(integrator: Integrator, parameters: np.ndarray) -> Values:
-    """As `label_cells`, with no engine, measure or finer mesh."""
-    route = label_on_host if integrator.program.system.spatial else _label_by_any_route
-    return _minding_edges(route, replace(integrator, uses_engine=False), parameters, (), None)
+    def _by_engine(self, group: Group) -> Iterator[Group]:
+        pool = Pool(group.integrator, group.parameters, group.suspended, bool(self.measure))
+        with self._watching(group, pool.count):
+            found = pool.run()
+        yield group[pool.n_admitted :]
+        left = np.flatnonzero(found["regime"] == Regime.PENDING)
+        suspended = pool.suspended(left)
+        leaving = replace(group[left], suspended=suspended)
+        yield leaving[pool.need_more_room(suspended)]
+        yield leaving.using(uses_engine=False)
+        if not self.measure:  # or else every cell has gone on to be measured
+            yield from self._keep(group, found)
 
+    def _by_classifier(self, group: Group) -> Iterator[Group]:
+        system = group.integrator.program.system
+        force = forcing_of(system, group.parameters)
+        is_seasonal = force.period > 0
+        if is_seasonal.any() and not is_seasonal.all():
+            yield from (group[is_seasonal], group[~is_seasonal])
+            return
+        values = blank_cells(len(group), system, self.measure)
+        neutral = np.zeros(len(group), bool)
 
-@np.errstate(all="ignore")
-def _label_on_two_meshes(
-    integrator: Integrator, parameters: np.ndarray, measure: Collection[str], tally: Tally | None
-) -> Values:
-    """The finer one only says which patterns are `resolved`."""
-    values = label_on_host(integrator, parameters, measure, tally)
-    cells = np.flatnonzero(values["patterned"] & values["resolved"])
-    if cells.size:
-        program = integrator.program.on_mesh(REFINEMENT * integrator.program.layout.points)
-        fine = label_on_host(replace(integrator, program=program), parameters[:, cells])
-        coarse = {name: array[cells] for name, array in values.items()}
-        values["resolved"][cells] = meshes_agree(coarse, fine)
-    return values
+        def classify(batch: Batch, rows: slice) -> None:
+            found = blank_cells(batch.n_cells, system, set(self.measure) - {OUTPUTS})
+            evidence = Evidence(batch, found, force[rows])
+            classifier = Classifier(evidence, parts_for(system, is_seasonal[0]))
+            with self._watching(group, lambda: (np.sum(found["regime"] != Regime.PENDING), 0)):
+                classifier.finish(resume(classifier, group[rows].suspended))
+            if "lyapunov" in self.measure:
+                measure_lyapunov(batch, evidence.lost, found)
+            if "peaks" in self.measure:
+                measure_peaks(batch, found)
+            measured = with_outputs(evidence, self.measure) if OUTPUTS in self.measure else found
+            for name, array in measured.items():
+                values[name][rows] = array
+            neutral[rows] = evidence.neutral
 
+        yield in_batches(group, classify)
+        yield from self._keep(group, values)
+        yield at_tight_tolerance(group[neutral])
+        yield from on_finer_mesh(group, values) if self.integrator.refines_mesh else ()
 
-def _label_with_helper_states(
-    integrator: Integrator, parameters: np.ndarray, measure: Collection[str], tally: Tally | None
-) -> Values:
-    values = blank_cells(parameters.shape[1], integrator.program.system, measure)
+    def _watching(self, group: Group, count: Count) -> AbstractContextManager[None]:
+        return self.tally.watching(count) if self.tally and not group.merge else nullcontext()
 
-    def label(group: Group) -> np.ndarray:
-        counted = values["regime"][group.cells[0]] != Regime.PENDING
-        found = label_cells(group.integrator, group.parameters, measure, None if counted else tally)
-        found = without_helpers(group, parameters[:, group.cells], found)
-        _fill(values, group.cells, found)
-        n_states = integrator.program.layout.states
-        return np.stack(
-            [found[name].T[:n_states] for name in ("minimum", "maximum", "equilibrium")]
+    def _keep(self, group: Group, found: Values) -> Iterator[Group]:
+        """Writes the cells that are finished, and yields those that need another program."""
+        own = without_helpers(group, self.parameters, found) if group.expansion else found
+        if group.merge:
+            rows = np.flatnonzero(found["regime"] != Regime.PENDING)
+            cells = group.cells[rows]
+            earlier = {name: self.values[name][cells] for name in own}
+            self._write(cells, group.merge(earlier, {name: own[name][rows] for name in own}))
+        elif len(group) == self.parameters.shape[1] and not self._values:
+            self._values = own  # as is usual, and then nothing need be copied
+        else:
+            self._write(group.cells, own)
+        n_states = self.integrator.program.layout.states
+        met = (own[name].T[:n_states] for name in ("minimum", "maximum", "equilibrium"))
+        yield from outrun(self.integrator, self.parameters, group, met)
+        yield from with_edges_compiled_in(
+            group.using(uses_engine=self.integrator.uses_engine), found
         )
 
-    run_groups(integrator, parameters, label)
-    return values
-
-
-@np.errstate(all="ignore")
-def label_in_kernel(
-    integrator: Integrator, parameters: np.ndarray, tally: Tally | None = None
-) -> Values:
-    """By the engine, which leaves the hard cells `pending`."""
-    n_cells = parameters.shape[1]
-    groups = []
-    for program, cells in integrator.program.by_start(parameters):
-        own = replace(integrator, program=program)
-        is_whole = cells.size == n_cells  # as is usual, and then nothing need be copied
-        chosen = parameters if is_whole else parameters[:, cells]
-        if not takes_any(program, chosen):
-            continue
-        found = _run(Pool(own, chosen), tally)
-        if is_whole:
-            return found
-        groups.append((cells, found))
-    values = blank_cells(n_cells, integrator.program.system, ())
-    for cells, found in groups:
-        _fill(values, cells, found)
-    return values
-
-
-def _run(pool: Pool, tally: Tally | None) -> Values:
-    with tally.watching(pool.count) if tally else nullcontext():
-        return pool.run()
-
-
-def label_on_host(
-    integrator: Integrator,
-    parameters: np.ndarray,
-    measure: Collection[str] = (),
-    tally: Tally | None = None,
-) -> Values:
-    """By the classifier, which has every rule. The backend only integrates."""
-    system = integrator.program.system
-    n_cells = parameters.shape[1]
-    values = blank_cells(n_cells, system, measure)
-    force = forcing_of(system, parameters) if system.timed else Forcing(*np.zeros((2, n_cells)))
-    neutral = np.zeros(n_cells, bool)
-
-    def label(chosen: np.ndarray, batch: Batch, columns: np.ndarray) -> None:
-        cells = chosen[columns]
-        found = blank_cells(batch.n_cells, system, set(measure) - {OUTPUTS})
-        own_force = Forcing(force.end[cells], force.period[cells])
-        classifier = _classifier(batch, found, own_force)
-        with tally.watching(partial(_count, found)) if tally else nullcontext():
-            classifier.run()
-        if "lyapunov" in measure:
-            measure_lyapunov(batch, classifier.lost, found)
-        if "peaks" in measure:
-            measure_peaks(batch, found)
-        if OUTPUTS in measure:
-            found = with_outputs(batch, found, measure, own_force, classifier.solved)
-        _fill(values, cells, found)
-        neutral[cells] = classifier.neutral
-
-    values["regime"][np.isnan(force.period)] = Regime.UNDECIDED
-    values["reason"][np.isnan(force.period)] = Reason.APERIODIC_FORCE
-    for chosen in map(np.flatnonzero, (force.period == 0, force.period > 0)):
-        in_batches(integrator, parameters[:, chosen], partial(label, chosen))
-
-    again = np.flatnonzero(neutral)
-    if again.size and not system.spatial and integrator.solver.rtol > _NEUTRAL_RTOL:
-        solver = integrator.solver.model_copy(update={"rtol": _NEUTRAL_RTOL})
-        redone = label_on_host(replace(integrator, solver=solver), parameters[:, again], measure)
-        decided = is_decided(redone["regime"])
-        values["converged"][again] = False
-        _fill(values, again[decided], {name: array[decided] for name, array in redone.items()})
-    return values
-
-
-def _classifier(batch: Batch, values: Values, force: Forcing) -> Classifier:
-    """A batch's cells are all under a periodic force, or none is."""
-    system = batch.program.system
-    if system.spatial:
-        return SpatialClassifier(batch, values)
-    if system.ordinary:
-        return Classifier(batch, values)
-    return (SeasonalClassifier if force.period.any() else DrivenClassifier)(batch, values, force)
-
-
-def _count(found: Values) -> tuple[int, int]:
-    return int((found["regime"] != Regime.PENDING).sum()), 0
-
-
-def _fill(values: Values, cells: np.ndarray, found: Values) -> None:
-    for name, array in found.items():
-        values[name][cells] = array
+    def _write(self, cells: np.ndarray, found: Values) -> None:
+        for name, array in found.items():
+            self.values[name][cells] = array

@@ -1,62 +1,48 @@
 """Trajectories at given times."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from lagsweep.kernels.batches import in_batches
 from lagsweep.kernels.codegen.start.initial_history import history_at
-from lagsweep.kernels.gamma.groups import Group, run_groups
+from lagsweep.kernels.groups import Group, groups, in_batches, outrun, work_through
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.integrate.rest import starts_at_rest
 from lagsweep.schemas.systems.outputs import evaluate_output
 
 _BYTES_PER_SAMPLE = 24  # the kernel's output, a launch's copy of it, and its conversion
-_SAMPLES_AT_ONCE = 2**24  # with helper states, which may far outnumber the model's own
 
 
 def sample_trajectories(
     integrator: Integrator, parameters: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
     """(components, cells, times) for ascending times; NaN from where a cell fails."""
-    program = integrator.program
-    if program.system.gamma_delays:
-        return _with_helper_states(integrator, parameters, times)
-    observed = program.layout.observed
-    values = np.empty((observed, parameters.shape[1], len(times)))
-    first_ahead = int(np.searchsorted(times, 0, side="right"))
+    values = np.empty((integrator.program.layout.observed, parameters.shape[1], len(times)))
 
-    def integrate(batch: Batch, cells: np.ndarray) -> None:
-        for index, time in enumerate(times[:first_ahead]):
-            values[:, cells, index] = history_at(program.system, batch.parameters, time, time == 0)
-        if first_ahead < len(times):
-            valid = batch.alive(np.arange(len(cells)))
-            ahead = batch.sample(np.arange(len(cells)), times[first_ahead:])
-            resting = starts_at_rest(program, batch.parameters) & valid
-            values[:, cells, first_ahead:] = np.where(
-                resting[:, None], batch.start[..., None], ahead
-            )
+    def sample(group: Group) -> Iterator[Group]:
+        def integrate(batch: Batch, rows: slice) -> None:
+            values[:, group.cells[rows]] = _samples(batch, times)[: len(values)]
 
-    in_batches(integrator, parameters, integrate, _BYTES_PER_SAMPLE * observed * len(times))
+        n_samples = group.integrator.program.layout.observed * len(times)
+        yield in_batches(group, integrate, _BYTES_PER_SAMPLE * n_samples)
+        met = (extreme.reduce(values[:, group.cells], axis=-1) for extreme in (np.fmin, np.fmax))
+        yield from outrun(integrator, parameters, group, met)
+
+    work_through(groups(integrator, parameters), sample)
     return values
 
 
-def _with_helper_states(
-    integrator: Integrator, parameters: np.ndarray, times: np.ndarray
-) -> np.ndarray:
-    n_states = integrator.program.layout.states
-    values = np.empty((n_states, parameters.shape[1], len(times)))
-
-    def sample(group: Group) -> np.ndarray:
-        size = max(1, _SAMPLES_AT_ONCE // (group.integrator.program.layout.states * len(times)))
-        for start in range(0, len(group.cells), size):
-            part = slice(start, start + size)
-            found = sample_trajectories(group.integrator, group.parameters[:, part], times)
-            values[:, group.cells[part]] = found[:n_states]
-        own = values[:, group.cells]
-        return np.stack([np.fmin.reduce(own, axis=-1), np.fmax.reduce(own, axis=-1)])
-
-    run_groups(integrator, parameters, sample)
-    return values
+def _samples(batch: Batch, times: np.ndarray) -> np.ndarray:
+    system = batch.program.system
+    past = [history_at(system, batch.parameters, t, t == 0)[..., None] for t in times[times <= 0]]
+    if len(past) == len(times):
+        return np.concatenate(past, axis=-1)
+    cells = np.arange(batch.n_cells)
+    resting = starts_at_rest(batch.program, batch.parameters) & batch.alive(cells)
+    ahead = batch.sample(cells, times[len(past) :])
+    ahead[:, resting] = batch.start[:, resting, None]
+    return np.concatenate([*past, ahead], axis=-1) if past else ahead
 
 
 def sample_outputs(

@@ -52,7 +52,7 @@ class Cell:
 
     def times(self) -> np.ndarray:
         wanted = _SAMPLES_PER_TURN * self.t_end / turn(self.cube, self.problem)
-        most = _MOST_SAMPLES // self.problem.system.points
+        most = _MOST_SAMPLES // self.problem.system.mesh.points
         return np.linspace(0, self.t_end, int(max(min(wanted, most), _FEWEST_SAMPLES)))
 
     def means(self, states: list[str], times: np.ndarray) -> np.ndarray:

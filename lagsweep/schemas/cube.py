@@ -171,7 +171,7 @@ def cube_variables(system: System, measure: Collection[str]) -> list[Variable]:
 
 def trailing_sizes(system: System) -> dict[str, int]:
     """Of the dimensions that follow the grid's."""
-    return {"state": len(system.reported), "peak": N_PEAKS, "x": system.points}
+    return {"state": len(system.reported), "peak": N_PEAKS, "x": system.mesh.points}
 
 
 def trailing_shape(variable: Variable, system: System) -> tuple[int, ...]:

@@ -148,7 +148,7 @@ def trajectory(where: str, at: list[int], t_end: float | None) -> dict[str, Any]
     if values["regime"] == Regime.PENDING:
         raise NotComputed("this cell is not computed yet. Wait for it, or resume the job.")
     position = {name: axis[i] for (name, axis), i in zip(problem.axes.items(), at, strict=True)}
-    cell = cells.one_cell(problem, position, _MOST_STEPS // problem.system.points)
+    cell = cells.one_cell(problem, position, _MOST_STEPS // problem.system.mesh.points)
     t_end = t_end or cells.horizon(values, cell)
     times = np.linspace(0, t_end, _SPATIAL_SAMPLES if problem.system.spatial else _SAMPLES)
     states = cells.trajectory(cell, times)

@@ -111,7 +111,7 @@ def growing_modes(cell: Problem, equilibrium: np.ndarray) -> tuple[np.ndarray, n
         p = np.repeat(parameters, len(modes), axis=1)
         return mode_roots(integrator, x, p, modes).real
 
-    whole_modes = np.arange(min(cell.system.points, _MOST_MODES))
+    whole_modes = np.arange(min(cell.system.mesh.points, _MOST_MODES))
     last_growing = whole_modes[growth_rates(whole_modes) > 0].max(initial=0)
     last_shown = int(max(_FEWEST_MODES, _MODE_MARGIN * last_growing + 1))
     modes = np.arange(last_shown * _SAMPLES_PER_MODE + 1) / _SAMPLES_PER_MODE

@@ -9,7 +9,7 @@ from cuda.bindings import nvrtc
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.engine.pool import beyond_the_engine
 from lagsweep.kernels.engine.source import judge_source
-from lagsweep.kernels.gamma.groups import groups
+from lagsweep.kernels.groups import groups
 from lagsweep.kernels.integrate.backends.cuda import BLOCK, NVRTC_OPTIONS
 from lagsweep.kernels.integrate.backends.numpy_loop import NumpyBackend
 from lagsweep.kernels.integrate.backends.source import cuda_source, scalar_prelude

@@ -1,5 +1,6 @@
 """Evidence that a trajectory keeps moving: it converges to a cycle, or it never repeats."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,18 @@ _LONG_RUN_BESIDE_STABLE = 300_000
 
 
 @dataclass
+class Cycle:
+    """One that has been solved for. Each state's figures are in the model's units."""
+
+    low: np.ndarray
+    high: np.ndarray
+    mean: np.ndarray
+    period: float
+    exponent: float  # log |mu|
+    states_at: Callable[[np.ndarray], np.ndarray]  # phases in [0, 1) to (states, phases)
+
+
+@dataclass
 class Movement:
     """What a window says, per cell, before any equilibrium is looked for."""
 
@@ -54,12 +67,15 @@ class Movement:
     contracting: np.ndarray  # they have not, but the changes are small and dying out
     irregular: np.ndarray  # the range has held, and the longest window shows no period
     out_of_budget: np.ndarray  # the budget is spent, and the motion is contracting or irregular
-    drifts: np.ndarray  # a state creeps one way, too slowly for the figures to show it
+    barred: np.ndarray  # from a verdict: a state creeps one way, say, too slowly for the figures
+
+    def __getitem__(self, cells: np.ndarray) -> "Movement":
+        return Movement(*(values[cells] for values in vars(self).values()))
 
     @property
     def candidate(self) -> np.ndarray:
         cycle = self.on_cycle | self.limited_by_rounding | self.repeats
-        return (cycle | self.irregular | self.out_of_budget) & ~self.drifts
+        return (cycle | self.irregular | self.out_of_budget) & ~self.barred
 
 
 @dataclass
@@ -75,6 +91,7 @@ class CycleEvidence:
         self.schedule = schedule
         shape = (batch.layout.observed, batch.n_cells)
         self.origin = np.zeros(batch.n_cells)  # from when each cell has been left to itself
+        self.contraction = np.full(batch.n_cells, np.nan)  # towards a cycle, where it is measured
         # From the last window.
         self.low_level = np.full(shape, np.nan)
         self.high_level = np.full(shape, np.nan)
@@ -91,14 +108,12 @@ class CycleEvidence:
     def figures(self) -> Figures:
         return Figures(self.low_level, self.high_level, self.centroid, self.period)
 
-    def weigh(
-        self,
-        window: Window,
-        lost: np.ndarray,
-        floquet_gap: np.ndarray,
-        near_equilibrium: np.ndarray,
-    ) -> Movement:
-        """`lost` is (components, cells), and the rest (cells,). `floquet_gap` is 1 - mu, or NaN."""
+    def floquet_gap(self, window: Window) -> np.ndarray:
+        """(cells,): 1 - mu, for the Floquet multiplier mu nearest to one; NaN if it is unknown."""
+        return self.contraction[window.cells] * window.period
+
+    def weigh(self, window: Window, lost: np.ndarray, near_equilibrium: np.ndarray) -> Movement:
+        """`lost` is (components, cells)."""
         cells = window.cells
         tolerance = self.schedule.tolerance[cells]
         amplitude = np.where(lost, 0, window.relative_amplitude).max(axis=0)
@@ -121,7 +136,7 @@ class CycleEvidence:
         # However small, a change that keeps its direction and grows is a departure.
         growing = change > np.maximum(self.change[cells], _CHANGE_IN_TOLERANCES * tolerance)
         held &= ~(growing & (onward > 0))
-        gap = np.minimum(floquet_gap, 1)
+        gap = np.minimum(self.floquet_gap(window), 1)
         # NaN compares false, so a cycle whose multiplier is unknown is not held back.
         too_early = gap * (window.end - self.origin[cells]) < _RELAXATION_TIMES * window.period
         distance = np.where(accounted & (change < _LINEAR_RANGE), window.mismatch / gap, np.nan)
@@ -152,7 +167,7 @@ class CycleEvidence:
             irregular=no_period & self.schedule.long_enough(window),
             out_of_budget=self.schedule.out_of_budget(cells)
             & (contracting | (no_period & ~near_equilibrium)),
-            drifts=drifts,
+            barred=drifts,
         )
 
     def _drifts(self, window: Window, lost: np.ndarray, drift: np.ndarray) -> np.ndarray:

@@ -210,7 +210,7 @@ class EquilibriumEvidence:
         by_peak = np.where(self.coordinates.has_edge, room == 0, room < Control.FREE_FLOOR * peak)
         nearest = np.minimum(self._room(window.floor), self._room(window.ceiling))
         afar = self.coordinates.has_edge & ~by_peak & (room < _LITTLE_ROOM * peak)
-        afar &= (nearest > (1 + _NEAR) * room) & (self.batch.layout.points == 1)
+        afar &= (nearest > (1 + _NEAR) * room) & (self.batch.mesh.points == 1)
         by_peak |= afar
         scale = np.where(by_peak, peak, room) + _NONZERO
         each = np.maximum(np.abs(window.ceiling - x), np.abs(window.floor - x)) / scale
@@ -240,7 +240,7 @@ class EquilibriumEvidence:
     def symmetric(self, cells: np.ndarray, absent: np.ndarray) -> np.ndarray:
         """Whether states that have moved are exactly alike, and not just by having come close."""
         batch = self.batch
-        if batch.layout.points > 1:
+        if batch.mesh.points > 1:
             return np.zeros(len(cells), bool)
         start = batch.start[:, cells]
         now = batch.state(cells)

@@ -47,10 +47,10 @@ class InvasionEvidence:
         logarithm_of_zero = np.abs(y) > -LOG_OF_ZERO / 2
         used_up = (y < 0) & (window.ceiling == 0) & ~batch.coordinates.logarithmic[: len(y)]
         # A smooth rate reaches the edge only to pass it, as a delayed loss makes it.
-        used_up &= batch.by_component(batch.program.may_run_out[:, None])
+        used_up &= batch.mesh.by_component(batch.program.may_run_out[:, None])
         # What feeds a state may first have to pass through every other, each with its delay.
         waited = window.end > batch.layout.states * batch.longest_lag[cells]
-        never_fed = (batch.by_component(batch.peak(cells)) == 0) & waited
+        never_fed = (batch.mesh.by_component(batch.peak(cells)) == 0) & waited
         return logarithm_of_zero | used_up | never_fed
 
     def lost(self, window: Window) -> np.ndarray:
@@ -86,7 +86,7 @@ class InvasionEvidence:
         self.time[:, cells] = time
         self.exponent[:, cells] = exponent
         lost = self.absent(window) | (window.rare & (declining | sank_again))
-        return batch.by_component(batch.everywhere(lost))
+        return batch.mesh.by_component(batch.mesh.everywhere(lost))
 
     def hump_ahead(self, window: Window, falling: np.ndarray, exponent: np.ndarray) -> np.ndarray:
         """Whether a state's growth per capita, F_i/x_i, rises on the rest of the way to zero.
@@ -97,7 +97,7 @@ class InvasionEvidence:
         batch = self.batch
         ahead = np.zeros_like(falling)
         rows = np.flatnonzero(falling.any(axis=0))
-        if not rows.size or batch.layout.points > 1:
+        if not rows.size or batch.mesh.points > 1:
             return ahead
         mean = window.mean[:, rows]
         parameters = batch.parameters[:, window.cells[rows]]
@@ -145,7 +145,7 @@ class InvasionEvidence:
         self.just_seeded[:, cells] = lifted
         self.seeded[:, cells] |= lifted
         rows = lifted.any(axis=0)
-        seeds = _SEED * batch.by_component(batch.peak(cells[rows]))
+        seeds = _SEED * batch.mesh.by_component(batch.peak(cells[rows]))
         batch.set_state(cells[rows], np.where(lifted[:, rows], seeds, batch.state(cells[rows])))
 
     def underflowed(self, cells: np.ndarray) -> np.ndarray:
@@ -153,5 +153,5 @@ class InvasionEvidence:
         coordinates = batch.coordinates
         n = batch.layout.observed
         plain = (coordinates.kind[:n, None] == Kind.BOUNDED) & (coordinates.low[:n] == 0)
-        tiny = batch.everywhere(np.abs(batch.mantissas(cells)[0][:n]) < _UNDERFLOW)
-        return plain & batch.by_component(tiny & (batch.peak(cells) > _UNDERFLOW / _SEED))
+        tiny = batch.mesh.everywhere(np.abs(batch.mantissas(cells)[0][:n]) < _UNDERFLOW)
+        return plain & batch.mesh.by_component(tiny & (batch.peak(cells) > _UNDERFLOW / _SEED))

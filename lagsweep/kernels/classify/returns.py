@@ -4,9 +4,9 @@ from operator import itemgetter
 
 import numpy as np
 
-from lagsweep.kernels.classify.angles import unwind
 from lagsweep.kernels.classify.window import Figures, Window, joined, summarise
 from lagsweep.kernels.integrate.batch import Batch
+from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.observation import Arcs, Observation, Section
 
 FEWEST_RETURNS = 5  # four arcs, which give three comparisons
@@ -52,7 +52,7 @@ def observe_window(
         for rows in np.array_split(group, -(-len(group) // most)):
             seen = batch.observe(cells[rows], section[rows], count, steps[rows], t_stop[rows])
             times, arcs = seen.returns()
-            unwind(batch, seen, times, arcs)
+            _unwind(batch, seen, times, arcs)
             window = _whole_window(batch, cells[rows], seen, arcs, section.component[rows])
             # A window that ends short of its returns is searched with as many as a shorter wants.
             usable = 2 ** np.log2(np.maximum(seen.n_returns - 1, 1)).astype(int)
@@ -66,6 +66,26 @@ def observe_window(
             parts.append(window)
             order.append(rows)
     return parts[0] if len(parts) == 1 else joined(parts)[np.argsort(np.concatenate(order))]
+
+
+def _unwind(batch: Batch, seen: Observation, times: np.ndarray, arcs: Arcs) -> None:
+    """Changes the arcs and the tail of each angle that goes all the way round in the window.
+
+    It then spans -pi to pi, and one arc differs from another by the sine of its mean.
+    """
+    reached = np.arange(len(times))[:, None] < seen.n_returns
+    durations = np.diff(times, axis=0, prepend=seen.start[None])
+    tail = seen.tail
+    for i in batch.coordinates.angles:
+        low = np.minimum(np.where(reached, arcs.low[i], np.inf).min(axis=0), tail.low[i])
+        high = np.maximum(np.where(reached, arcs.high[i], -np.inf).max(axis=0), tail.high[i])
+        turning = high - low >= Control.FULL_TURN
+        arcs.moment[i][:, turning] = (durations * np.sin(arcs.moment[i] / durations))[:, turning]
+        tail.moment[i][turning] = 0
+        for part in (arcs, tail):
+            part.low[i][..., turning] = -np.pi
+            part.high[i][..., turning] = np.pi
+            part.area[i][..., turning] = 0
 
 
 def _merged(arcs: Arcs, chosen: np.ndarray) -> Arcs:

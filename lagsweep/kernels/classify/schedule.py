@@ -98,27 +98,39 @@ class Schedule:
         self.watched = np.full(n_cells, float(_FIRST_STEPS))
         self.watch_from = np.full(n_cells, np.inf)  # a time at which the unwatched stretch ends,
         self.watch_for = np.full(n_cells, np.inf)  # and the window's longest duration
+        self.window_ends = np.full(n_cells, np.inf)  # at the latest
+        self.steps_before = np.zeros(n_cells)  # the window
         self.hastened = np.zeros(n_cells, int)
         self.mismatch = np.full(n_cells, np.nan)  # in the last window, if it had one
         self.full_window = np.zeros(n_cells)  # steps that the last one took, if it got its returns
 
     def watch(self, cells: np.ndarray) -> Window:
+        self.pass_time(cells)
+        window = observe_window(self.batch, cells, *self.open_window(cells))
+        self.close_window(window)
+        return window
+
+    def pass_time(self, cells: np.ndarray) -> None:
         """Leaves room for a window before t_max and max_steps, so that the last one counts."""
         batch = self.batch
-        first_stop, second_stop = self._stops(cells)
+        first_stop, self.window_ends[cells] = self._stops(cells)
         spare = batch.step_limit(cells) - batch.steps(cells) - 2 * self.full_window[cells]
         unwatched = np.minimum(self.unwatched[cells], np.floor(_BUDGET_UNWATCHED * spare))
         batch.advance(cells, unwatched, t_stop=np.minimum(first_stop, self.watch_from[cells]))
+
+    def open_window(self, cells: np.ndarray) -> tuple[Section, np.ndarray, np.ndarray, np.ndarray]:
+        """Its section, and the returns, steps and time at which it ends."""
+        batch = self.batch
         if (changed := batch.implicit(cells) & ~self.rationed[cells]).any():
-            second_stop[changed] = self._stops(cells[changed])[1]
-        second_stop = np.minimum(second_stop, batch.time(cells) + self.watch_for[cells])
-        before = batch.steps(cells)
-        returns = self.returns[cells]
-        window = observe_window(
-            batch, cells, self.section[cells], returns, self.watched[cells], second_stop
-        )
-        self.full_window[cells] = (batch.steps(cells) - before) * (window.n_returns == returns)
-        return window
+            self.window_ends[cells[changed]] = self._stops(cells[changed])[1]
+        self.steps_before[cells] = batch.steps(cells)
+        t_stop = np.minimum(self.window_ends[cells], batch.time(cells) + self.watch_for[cells])
+        return self.section[cells], self.returns[cells], self.watched[cells], t_stop
+
+    def close_window(self, window: Window) -> None:
+        cells = window.cells
+        steps = self.batch.steps(cells) - self.steps_before[cells]
+        self.full_window[cells] = np.where(window.n_returns == self.returns[cells], steps, 0)
 
     def _stops(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The times by which the unwatched stretch and the window must end."""
@@ -138,7 +150,7 @@ class Schedule:
         """Bounds the time and the steps of implicit cells, and returns the length of a stretch."""
         batch = self.batch
         time_scale = batch.time_scale[cells]
-        longest = _LONGEST_TIME if batch.layout.points > 1 else _LONGEST_STIFF_TIME
+        longest = _LONGEST_TIME if batch.mesh.points > 1 else _LONGEST_STIFF_TIME
         self.t_max[cells] = np.minimum(self.t_max[cells], longest * time_scale)
         least = np.maximum(_FIRST_TIME_SCALES * time_scale, 2 * batch.longest_lag[cells])
         growing_step = self.growing_step[cells]

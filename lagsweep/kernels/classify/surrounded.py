@@ -30,11 +30,10 @@ class SurroundedEquilibria:
         """
         batch = self.batch
         cells = window.cells
-        floor = batch.by_state(window.floor).min(axis=1)
-        ceiling = batch.by_state(window.ceiling).max(axis=1)
+        floor, ceiling = batch.mesh.span(window.floor, window.ceiling)
         width = ceiling - floor
-        mean = batch.spatial_mean(window.mean)
-        lost = batch.everywhere(lost)
+        mean = batch.mesh.mean(window.mean)
+        lost = batch.mesh.everywhere(lost)
         edge = batch.program.state_coordinates.nearest_edge(mean)
         margin = np.inf if self.anywhere else _MARGIN * width + _LEAST_MARGIN * np.abs(mean)
 

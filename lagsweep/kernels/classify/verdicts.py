@@ -45,7 +45,7 @@ class Verdicts:
 
     def steady(self, cells: np.ndarray, x: np.ndarray) -> None:
         """x is (components, cells)."""
-        self._label(cells, self.batch.everywhere(x == 0), Regime.STEADY)
+        self._label(cells, self.batch.mesh.everywhere(x == 0), Regime.STEADY)
         self._figures(cells, x, x, x)
         self.values["converged"][cells] = True
 
@@ -60,7 +60,7 @@ class Verdicts:
         """`bistable` needs the surrounded equilibrium's `roots` left of the axis, not on it."""
         cells = window.cells
         edge = self.batch.coordinates.nearest_edge(window.mean)
-        self._label(cells, self.batch.everywhere(lost & (edge == 0)), Regime.OSCILLATORY)
+        self._label(cells, self.batch.mesh.everywhere(lost & (edge == 0)), Regime.OSCILLATORY)
         low = np.where(periodic, window.low, window.floor)
         high = np.where(periodic, window.high, window.ceiling)
         self._figures(cells, *(np.where(lost, edge, values) for values in (low, high, window.mean)))
@@ -89,7 +89,7 @@ class Verdicts:
         reason = np.select([status == code for code in _FAILURES], list(_FAILURES.values()), 0)
         # A finite-time blow-up ends as a collapse of the step, long before any overflow.
         size = np.abs(batch.plain(batch.state(cells), cells))
-        soaring = size >= _AT_ITS_PEAK * batch.by_component(batch.peak(cells))
+        soaring = size >= _AT_ITS_PEAK * batch.mesh.by_component(batch.peak(cells))
         y, slope = (values[: len(size)] for values in batch.mantissas(cells))
         rate = np.where(batch.coordinates.logarithmic[: len(size)], slope, slope / y)
         growing = rate * batch.step_size(cells) > _STILL_GROWING
@@ -116,10 +116,9 @@ class Verdicts:
     ) -> None:
         """Over space too, from (components, cells)."""
         batch = self.batch
-        low = batch.by_state(low).min(axis=1).T
-        high = batch.by_state(high).max(axis=1).T
+        low, high = (extreme.T for extreme in batch.mesh.span(low, high))
         self.values["minimum"][cells] = low
         self.values["maximum"][cells] = high
         self.values["amplitude"][cells] = high - low
-        self.values["mean"][cells] = np.clip(batch.spatial_mean(mean).T, low, high)
+        self.values["mean"][cells] = np.clip(batch.mesh.mean(mean).T, low, high)
         self.values["t_end"][cells] = batch.time(cells)

@@ -159,7 +159,7 @@ def summarise(
     ends = (batch.plain(arc.low, cells), batch.plain(arc.high, cells))
     floor = np.minimum(*ends)
     ceiling = np.maximum(*ends)
-    peak = batch.by_component(batch.peak(cells))
+    peak = batch.mesh.by_component(batch.peak(cells))
     edge = coordinates.nearest_edge(mean)
     span = (coordinates.high - coordinates.low)[:n]
     from_edge = np.maximum(np.abs(ceiling - edge), np.abs(floor - edge))

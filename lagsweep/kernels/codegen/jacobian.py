@@ -17,24 +17,23 @@ _CACHED_PROGRAMS = 64
 _MOST_UNROLLED = 6  # components: unrolled, an elimination's code grows as their cube
 
 
-class StiffProgram(Program):
-    """The same program, for the implicit method. A cell can pass between the two at any step.
+class Slopes:
+    """Slope e is the derivative of rate `row[e]` by the kernel's coordinate `column[e]`.
 
-    Slope e is the derivative of rate `row[e]` by the kernel's coordinate `column[e]`, either now
-    or, where `delay[e]` is not -1, at that delay. Those that are always zero are left out.
+    That is now or, where `delay[e]` is not -1, at that delay. Those always zero are left out.
     """
 
     def __init__(self, program: Program) -> None:
-        self.__dict__.update(program.__dict__)
-        arguments = [(-1, i, symbol("x", i)) for i in range(self.layout.components)]
-        for read, (delay, stored) in enumerate(self.reads):
-            arguments.append((delay, self.stored_states[stored], symbol("past", read)))
+        self.program = program
+        arguments = [(-1, i, symbol("x", i)) for i in range(program.layout.components)]
+        for read, (delay, stored) in enumerate(program.reads):
+            arguments.append((delay, program.stored_states[stored], symbol("past", read)))
 
         self.slopes: list[sympy.Expr] = []
         places = []
-        for row, rate in enumerate(self.rates):
+        for row, rate in enumerate(program.rates):
             for delay, column, x in arguments:
-                slope = rate.diff(x) * self.chosen[column].stretch(x)
+                slope = rate.diff(x) * program.chosen[column].stretch(x)
                 if delay < 0:
                     slope += rate.diff(symbol("y", column))
                 if slope != 0:
@@ -43,9 +42,9 @@ class StiffProgram(Program):
         self.row, self.column, self.delay = np.array(places, int).reshape(-1, 3).T
 
     @cached_property
-    def slopes_source(self) -> str:
+    def source(self) -> str:
         """C++, to follow the model's own."""
-        loop = "UNROLL" if self.layout.components <= _MOST_UNROLLED else "ROLLED"
+        loop = "UNROLL" if self.program.layout.components <= _MOST_UNROLLED else "ROLLED"
         body = cpp_body(self.slopes, "f[{index}] = {value};")
         parts = [
             f"#define MATRIX_LOOP {loop}\n",
@@ -59,7 +58,7 @@ class StiffProgram(Program):
         return "".join(parts)
 
     @cached_property
-    def numpy_slopes(self) -> Callable[..., np.ndarray]:
+    def numpy(self) -> Callable[..., np.ndarray]:
         return numpy_function(", ".join(RATE_ARGUMENTS), self.slopes)
 
     def jacobian(
@@ -71,7 +70,7 @@ class StiffProgram(Program):
         feels a state beyond its bound. A slope that is not finite, as sqrt's at zero, counts as 0.
         """
         matrix = np.zeros((len(y), *y.shape))
-        beyond = (self.coordinates.kind[:, None] == Kind.BOUNDED) & (x != y)
+        beyond = (self.program.coordinates.kind[:, None] == Kind.BOUNDED) & (x != y)
         for slope, row, column, delay in zip(
             slopes, self.row, self.column, self.delay, strict=True
         ):
@@ -83,5 +82,5 @@ class StiffProgram(Program):
 
 
 @lru_cache(maxsize=_CACHED_PROGRAMS)
-def stiff_form(program: Program) -> StiffProgram:
-    return StiffProgram(program)
+def slopes_of(program: Program) -> Slopes:
+    return Slopes(program)

@@ -70,7 +70,7 @@ class Program:
         if tangent:
             integrated, reads = add_tangents(equations, integrated, lags)
             self.chosen += integrated[order:]
-        self.coordinates = Coordinates(self.chosen, system.points)
+        self.coordinates = Coordinates(self.chosen, system.mesh.points)
         self.state_coordinates = Coordinates(self.chosen[: equations.n_states], 1)
         self.stored_states = sorted({state for _, state in reads})
         self.reads = [(delay, self.stored_states.index(state)) for delay, state in reads]
@@ -110,9 +110,9 @@ class Program:
             states=equations.n_states,
             order=order,
             integrated=len(self.chosen),
-            points=system.points,
+            points=system.mesh.points,
             delays=len(equations.lags),
-            stored=len(self.stored_states) * system.points,
+            stored=len(self.stored_states) * system.mesh.points,
             constants=len(self.constants),
             switching=bool(self.switching),
             switches=len(self.switching.switches),
@@ -159,7 +159,8 @@ class Program:
 
     def on_mesh(self, points: int) -> "Program":
         """The same spatial model with this many volumes."""
-        return _build(replace(self.system, points=points), tuple(self.baked.items()), False, ())
+        mesh = replace(self.system.mesh, points=points)
+        return _build(replace(self.system, mesh=mesh), tuple(self.baked.items()), False, ())
 
     @cached_property
     def _intervals(self) -> Intervals:

@@ -25,7 +25,7 @@ def transport_functions(equations: Equations) -> dict[str, Function]:
         reaction_slopes  (states, states + reads): the rates' derivatives by `x` and `past`
     """
     states = range(equations.n_states)
-    per_width = float(equations.system.points) / equations.length
+    per_width = float(equations.system.mesh.points) / equations.length
     left = [symbol("left", state) for state in states]
     right = [symbol("right", state) for state in states]
     on_face = {}

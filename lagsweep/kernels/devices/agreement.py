@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagsweep.kernels.batches import start_batch
+from lagsweep.kernels.groups import Values, start_batch
 from lagsweep.kernels.integrate.backends.numpy_loop import NumpyBackend
 from lagsweep.kernels.integrate.integrator import Integrator, Statistics
 from lagsweep.kernels.trajectories import sample_trajectories
@@ -18,8 +18,6 @@ _CHECK_SLACK = 1e-5  # of each state's peak
 
 _FIGURE_SLACK = 1e-3  # of a state's largest size: what `converged` promises
 
-Values = dict[str, np.ndarray]
-
 
 def check_trajectories(device: Integrator, parameters: np.ndarray) -> None:
     """Integrates a few cells briefly, on the device and in NumPy, or raises BackendError."""
@@ -32,7 +30,7 @@ def check_trajectories(device: Integrator, parameters: np.ndarray) -> None:
             batch.advance(only, _CHECKED_STEPS)
         times = batch.time(only) * np.array([0.5, 1.0])
         found, expected = (sample_trajectories(e, column, times) for e in (device, host))
-        slack = _CHECK_SLACK * batch.by_component(batch.peak(only))[..., None]
+        slack = _CHECK_SLACK * batch.mesh.by_component(batch.peak(only))[..., None]
         if batch.alive(only)[0] and not (np.abs(found - expected) <= slack).all():
             gap = np.abs(found - expected).max()
             raise disagreement(device, f"by {gap:.3g} before t = {times[-1]:.3g}")

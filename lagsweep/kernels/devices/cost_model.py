@@ -13,7 +13,7 @@ from lagsweep.kernels.devices.selection import (
     devices,
 )
 from lagsweep.kernels.engine.pool import beyond_the_engine, for_the_classifier
-from lagsweep.kernels.gamma.groups import groups
+from lagsweep.kernels.groups import groups
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.integrate.integrator import Integrator
@@ -109,8 +109,10 @@ def classifier_reason(problem: Problem, cpu: Backend) -> str:
     Empty if most are offered to the engine.
     """
     program = _program(problem)
-    if reason := beyond_the_engine(program, problem.solver, problem.measures):
+    if reason := beyond_the_engine(program, problem.solver):
         return reason
+    if problem.measures:
+        return "a measure or an output"
     sample = problem.cells(np.random.default_rng(0).integers(problem.n_cells, size=_SAMPLED_CELLS))
     refused = []
     for group in groups(Integrator(program, cpu, problem.solver), sample):

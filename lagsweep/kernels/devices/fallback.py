@@ -9,10 +9,11 @@ from functools import partial
 import numpy as np
 
 from lagsweep.kernels.codegen.program import program_for
-from lagsweep.kernels.devices.agreement import Values, differing, disagreement
+from lagsweep.kernels.devices.agreement import differing, disagreement
 from lagsweep.kernels.devices.first_check import typical_groups
 from lagsweep.kernels.devices.selection import start_integrator
 from lagsweep.kernels.engine.pool import build_judge
+from lagsweep.kernels.groups import Values
 from lagsweep.kernels.integrate.backends.base import Backend, CompiledBackend
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.integrate.backends.signatures import WALK
@@ -48,7 +49,7 @@ def label_safely(
     parameters: np.ndarray,
     checkpoint: Checkpoint = lambda: None,
     tally: Tally | None = None,
-    uses_engine: bool = True,
+    suspended: np.ndarray | None = None,
 ) -> Labelled:
     """Labels some of a sweep's cells, (parameters, cells). The CPU checks a sample of a device's.
 
@@ -56,11 +57,11 @@ def label_safely(
     """
     if not isinstance(backend, CudaBackend):
         integrator = start_integrator(problem, backend, checkpoint)
-        return _label(problem, replace(integrator, uses_engine=uses_engine), parameters, tally)
+        return _label(problem, integrator, parameters, tally, suspended)
     with _faults_of(backend, checkpoint) as watched:
         integrator = start_integrator(problem, backend, watched)
-        integrator.hands_back = labels_in_kernel(integrator, problem.measures)
-        labelled = _label(problem, integrator, parameters, tally)
+        integrator.hands_back = labels_in_kernel(integrator)
+        labelled = _label(problem, integrator, parameters, tally, suspended)
         _check_labels(integrator, backend.cpu, parameters, labelled.values)
     return labelled
 
@@ -70,12 +71,12 @@ def prepare_device(problem: Problem, device: CudaBackend) -> None:
     integrator = Integrator(program_for(problem.system, problem.fixed), device, problem.solver)
     jobs: list[Callable[[], object]] = [partial(start_integrator, problem, device)]
     for group in typical_groups(problem, integrator):
-        for program, _ in group.integrator.program.by_start(group.parameters):
-            jobs.append(partial(device.cpu.prepare, program))
-            if labels_in_kernel(group.integrator, problem.measures):
-                jobs.append(partial(device.module_of, program, WALK))
-                compiled = [one for one in (device, device.cpu) if isinstance(one, CompiledBackend)]
-                jobs += [partial(build_judge, backend, program) for backend in compiled]
+        program = group.integrator.program
+        jobs.append(partial(device.cpu.prepare, program, group.integrator.stepper))
+        if labels_in_kernel(group.integrator):
+            jobs.append(partial(device.module_of, program, WALK))
+            compiled = [one for one in (device, device.cpu) if isinstance(one, CompiledBackend)]
+            jobs += [partial(build_judge, backend, program) for backend in compiled]
 
     def do(job: Callable[[], object]) -> None:
         with _faults_of(device, lambda: None):
@@ -106,11 +107,15 @@ def _faults_of(device: CudaBackend, checkpoint: Checkpoint) -> Iterator[Checkpoi
 
 
 def _label(
-    problem: Problem, integrator: Integrator, parameters: np.ndarray, tally: Tally | None
+    problem: Problem,
+    integrator: Integrator,
+    parameters: np.ndarray,
+    tally: Tally | None,
+    suspended: np.ndarray | None,
 ) -> Labelled:
     if tally:
         tally.start(parameters.shape[1], integrator.statistics)
-    values = label_cells(integrator, parameters, problem.measures, tally)
+    values = label_cells(integrator, parameters, problem.measures, tally, suspended)
     return Labelled(values, integrator.statistics)
 
 

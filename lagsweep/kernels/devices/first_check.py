@@ -11,7 +11,7 @@ import numpy as np
 
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.devices.agreement import check_trajectories
-from lagsweep.kernels.gamma.groups import Group, groups
+from lagsweep.kernels.groups import Group, groups
 from lagsweep.kernels.integrate.backends.compiler import cache_folder
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.integrate.integrator import Integrator

@@ -80,13 +80,13 @@ def start_integrator(
     if backend.name == "cuda" and problem.system.spatial:
         warnings.warn(NO_MESH_ON_A_DEVICE, RuntimeWarning, stacklevel=2)
         backend = choose_backend("auto")
-    if problem.n_cells * problem.system.points <= _FEW_CELLS:
+    if problem.n_cells * problem.system.mesh.points <= _FEW_CELLS:
         backend = backend.for_few_cells()
     integrator = Integrator(
         program_for(problem.system, problem.fixed), backend, problem.solver, checkpoint
     )
     if not problem.system.gamma_delays:  # whose kernels depend on the cells
-        backend.prepare(integrator.first_program)
+        backend.prepare(integrator.program, integrator.stepper)
     if isinstance(backend, CudaBackend):
         check_device(problem, integrator)
     return integrator

@@ -6,7 +6,7 @@ host reads a few counters.
 """
 
 import math
-from collections.abc import Collection
+from collections import deque
 from functools import partial
 from time import perf_counter
 
@@ -15,27 +15,23 @@ import numpy as np
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.start.initial_history import history_at
 from lagsweep.kernels.engine.results import by_name, result_width
-from lagsweep.kernels.engine.source import (
-    JUDGE,
-    MOST_RETURNS,
-    judge_sizes,
-    judge_source,
-    occupant_width,
-)
+from lagsweep.kernels.engine.source import JUDGE, MOST_RETURNS, judge_sizes, judge_source
+from lagsweep.kernels.engine.suspension import Stage, Suspended, put_in, take_out
 from lagsweep.kernels.integrate.backends.base import CompiledBackend, ScalarKernel
 from lagsweep.kernels.integrate.integrator import WORTH_A_CHANGE, Integrator
 from lagsweep.kernels.integrate.rest import starts_at_rest
-from lagsweep.kernels.integrate.slots import Counter, Slots
+from lagsweep.kernels.integrate.slots import MOST_RECORDS, Counter, Slots
 from lagsweep.kernels.integrate.start import history_resolution
-from lagsweep.schemas.cube import Reason
+from lagsweep.schemas.cube import Reason, Regime
 from lagsweep.schemas.specs.spec import Solver
 
 # The roots' matrices lie in a stack frame. With more entries, the host's share is small anyway.
 _MOST_ENTRIES = 400
 _CELLS_AT_ONCE = 4096  # as a rule the first block settles it
+_LEAVING_SHARE = 1 / 8  # of the slots: so many are worth taking out together
 
 
-def beyond_the_engine(program: Program, solver: Solver, measure: Collection[str] = ()) -> str:
+def beyond_the_engine(program: Program, solver: Solver) -> str:
     """What the sweep has that the kernel has no rules for. Empty if there is nothing."""
     system = program.system
     layout = program.layout
@@ -45,7 +41,6 @@ def beyond_the_engine(program: Program, solver: Solver, measure: Collection[str]
         "a varying lag or a delayed derivative": system.tracked,
         "a ratio of states": program.ratios,
         "many states and delays": (1 + layout.delays) * layout.order**2 > _MOST_ENTRIES,
-        "a measure or an output": measure,  # which needs the trajectory afterwards
         "`method: stiff`": solver.method == "stiff",
         "`max_step`": solver.max_step is not None,
     }
@@ -77,76 +72,94 @@ def starting_rows(program: Program, parameters: np.ndarray) -> np.ndarray:
     """What cpp/start.h begins cells from: their parameters, and then its `Given`."""
     longest_lag = program.derivatives.lags(parameters).max(axis=0, initial=0)
     x = history_at(program.system, parameters, 0.0, jumped=True)
-    x[:, _conserving(program, parameters)] = np.nan  # an invalid start is handed back at once
+    x[:, _conserving(program, parameters)] = np.nan  # an invalid start is left to the classifier
     first_h_max = history_resolution(program, parameters, longest_lag)
     return np.vstack([parameters, x, program.coordinates.from_plain(x), first_h_max])
 
 
 class Pool:
-    """For these cells, (all the program's parameters, cells)."""
+    """For these cells, (all the program's parameters, cells). Any that are `suspended` go on.
 
-    def __init__(self, integrator: Integrator, parameters: np.ndarray) -> None:
+    With `suspends_all`, a cell keeps its trajectory after its verdict, to be measured.
+    """
+
+    def __init__(
+        self,
+        integrator: Integrator,
+        parameters: np.ndarray,
+        suspended: np.ndarray | None = None,
+        suspends_all: bool = False,
+    ) -> None:
         backend = integrator.backend
         assert isinstance(backend, CompiledBackend)
         self.integrator = integrator
         self.backend = backend
         self.parameters = parameters
+        self.suspends_all = suspends_all
+        self.n_admitted = 0  # the others are left alone, as too many have been suspended
+        self._given = suspended
+        self._suspended: dict[int, Suspended] = {}
+        self._waiting: deque[int] = deque()  # of those, for a slot
+        self._room = backend.memory_budget()  # bytes, for them
+        self._counts = np.zeros(len(Counter), np.int64)  # as last read
         program = integrator.program
         layout = program.layout
-        self._counts = np.zeros(len(Counter), np.int64)  # as last read
         self.judge = build_judge(backend, program)
 
-        arcs = (MOST_RETURNS, judge_sizes(program)["arc"])
-        doubles = layout.n_fields + occupant_width(program) + math.prod(arcs)
-        self.capacity = capacity = backend.capacity(program, doubles * np.dtype(float).itemsize)
-        n_cells = parameters.shape[1]
-        self.results = backend.arrays.zeros((n_cells, result_width(layout.states)))
-        n_slots = min(capacity.slots, n_cells)
-        while not self._allocate(n_slots, arcs):
+        sizes = judge_sizes(program)
+        doubles = layout.n_fields + sizes["occupant"] + MOST_RETURNS * sizes["arc"]
+        slot_bytes = doubles * np.dtype(float).itemsize
+        self.capacity = backend.capacity(program, slot_bytes, roomy=suspended is not None)
+        self.results = backend.arrays.zeros((parameters.shape[1], result_width(layout.states)))
+        n_slots = min(self.capacity.slots, parameters.shape[1])
+        while not self._allocate(n_slots, sizes):
             n_slots //= 2
 
-    def _allocate(self, n_slots: int, arcs: tuple[int, int]) -> bool:
+    def _allocate(self, n_slots: int, sizes: dict[str, int]) -> bool:
         """False if fewer slots may fit. Another process may have taken what was free."""
-        program = self.integrator.program
-        layout = program.layout
+        layout = self.integrator.program.layout
         arrays = self.backend.arrays
         most_records = self.capacity.most_records if layout.delays else 0
         try:
-            occupants = arrays.zeros((n_slots, occupant_width(program)))
             self.slots = Slots(
                 state=arrays.empty((n_slots, layout.n_fields)),
                 places=arrays.asarray(np.arange(n_slots, dtype=np.int64) * layout.n_fields),
                 queue=arrays.zeros(n_slots, np.int64),
                 counters=arrays.zeros(len(Counter), np.int64),
                 records=arrays.empty((n_slots, most_records, layout.record)),
-                arcs=arrays.empty((n_slots, *arcs)),
+                arcs=arrays.empty((n_slots, MOST_RETURNS, sizes["arc"])),
+                occupants=arrays.zeros((n_slots, sizes["occupant"])),
             )
         except MemoryError:
             if n_slots == 1:
                 raise
             return False
-        self.occupants = occupants
         return True
 
     def run(self) -> dict[str, np.ndarray]:
-        """The cube's variables. A cell that is handed back is `pending`.
+        """The cube's variables. A cell that it has not finished is `pending`.
 
-        Its `reason` is `max_steps` if it is so slow that the engine would on any backend.
+        Its `reason` is `max_steps` if it has been slow.
         """
         program = self.integrator.program
         statistics = self.integrator.statistics
         n_cells = self.parameters.shape[1]
-        size = self.capacity.fresh_cells
-        for first in range(0, n_cells, size):
-            fresh = starting_rows(program, self.parameters[:, first : first + size])
-            started = perf_counter()
-            self._admit(first, fresh, last=first + size >= n_cells)
-            statistics.kernel_seconds += perf_counter() - started
+        while self.n_admitted < n_cells and self._room > 0:
+            first = self.n_admitted
+            self.n_admitted = min(first + self.capacity.fresh_cells, n_cells)
+            fresh = starting_rows(program, self.parameters[:, first : self.n_admitted])
+            if self._given is not None:
+                given = first + np.flatnonzero(self._given[first : self.n_admitted])
+                fresh[len(self.parameters), given - first] = np.nan  # and so is not begun again
+                self._suspended |= zip(given.tolist(), self._given[given], strict=True)
+                self._waiting += given[self._are_outgrown(self._given[given])].tolist()
+            self._work(first, fresh, until_empty=False)
+        self._work(0, fresh[:, :0], until_empty=True)
         values = by_name(self.results, program.layout.states)
         values = {name: self.backend.download(array) for name, array in values.items()}
-        steps = values.pop("steps")
-        statistics.steps += int(steps.sum())
-        values["reason"][steps > WORTH_A_CHANGE] = Reason.MAX_STEPS
+        values["regime"][self.n_admitted :] = Regime.PENDING
+        values["reason"][values.pop("steps") > WORTH_A_CHANGE] = Reason.MAX_STEPS
+        statistics.steps += int(self._counts[Counter.PAST_STEPS])
         return values
 
     def count(self) -> tuple[int, int]:
@@ -154,29 +167,51 @@ class Pool:
         steps = self._counts[Counter.PAST_STEPS] + self._counts[Counter.QUEUED_STEPS]
         return int(self._counts[Counter.LABELLED]), int(steps)
 
-    def _admit(self, first: int, rows: np.ndarray, last: bool) -> None:
-        """Runs until these cells are all in the pool, and after the last, until it is empty."""
+    def suspended(self, cells: np.ndarray) -> np.ndarray:
+        """Of cells that are pending. None for one that has not begun."""
+        return np.array([self._suspended.get(cell) for cell in cells.tolist()], object)
+
+    def need_more_room(self, suspended: np.ndarray) -> np.ndarray:
+        """Whether each would go on in a roomy pool."""
+        return self._are_outgrown(suspended) & (self.capacity.most_records < MOST_RECORDS)
+
+    @staticmethod
+    def _are_outgrown(suspended: np.ndarray) -> np.ndarray:
+        return np.array([bool(one) and one.stage == Stage.OUTGROWN for one in suspended], bool)
+
+    def _work(self, first: int, rows: np.ndarray, until_empty: bool) -> None:
+        """Runs until these fresh cells, and those that wait, are all in the pool."""
         slots = self.slots
-        solver = self.integrator.solver
-        most_steps = min(self.capacity.most_steps, WORTH_A_CHANGE)
+        integrator = self.integrator
         n_slots = len(slots.queue)
         n_fresh = rows.shape[1]
+        started = perf_counter()
         fresh = self.backend.arrays.asarray(rows)
         slots.counters[Counter.ADMITTED] = 0
         while True:
-            self.integrator.checkpoint()
+            integrator.checkpoint()
             slots.counters[: Counter.ADMITTED] = 0
             self.judge(
                 n_slots,
-                state=slots.state, occupants=self.occupants, records=slots.records,
+                state=slots.state, occupants=slots.occupants, records=slots.records,
                 arcs=slots.arcs, queue=slots.queue, counters=slots.counters, n_slots=n_slots,
                 fresh=fresh, n_fresh=n_fresh, first_fresh=first, results=self.results,
-                most_records=slots.records.shape[1], most_steps=most_steps, rtol=solver.rtol,
-                t_max=solver.t_max or math.inf, max_steps=self.integrator.max_steps,
+                most_records=slots.records.shape[1], suspends_all=int(self.suspends_all),
+                rtol=integrator.solver.rtol, t_max=integrator.solver.t_max or math.inf,
+                max_steps=integrator.max_steps,
             )  # fmt: skip
             self._counts = counts = self.backend.download(slots.counters)
             n_queued = int(counts[Counter.QUEUED])
-            if counts[Counter.ADMITTED] >= n_fresh and not (last and n_queued):
-                return
-            spent = self.backend.walk(self.integrator.program, slots, n_queued)
-            self.integrator.statistics.lane_steps += spent
+            are_admitted = counts[Counter.ADMITTED] >= n_fresh
+            if counts[Counter.LEAVING] > (_LEAVING_SHARE * n_slots if n_queued else 0):
+                leaving = take_out(self.backend, integrator.program, slots)
+                self._suspended |= leaving
+                self._room -= sum(one.nbytes for one in leaving.values())
+            if are_admitted and self._waiting and n_queued <= n_slots / 2:
+                put_in(self.backend, integrator.program, slots, self._waiting, self._suspended)
+            elif are_admitted and not self._waiting and not (until_empty and n_queued):
+                break
+            elif n_queued:
+                spent = self.backend.walk(integrator.program, slots, n_queued)
+                integrator.statistics.lane_steps += spent
+        integrator.statistics.kernel_seconds += perf_counter() - started

@@ -4,7 +4,7 @@ The kernel's `Evidence` is the arrays that the classifier keeps, and its `Window
 those dataclasses, each for one cell. cpp/classifier.h calls the rules in their order.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from inspect import signature
 from typing import Any
@@ -13,7 +13,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lagsweep.kernels.classify import window as windows
-from lagsweep.kernels.classify.classifier import Classifier
 from lagsweep.kernels.classify.cycles import Movement
 from lagsweep.kernels.classify.window import Figures
 from lagsweep.kernels.codegen.program import Program
@@ -24,7 +23,6 @@ from lagsweep.kernels.engine.tracing.terms import Term, is_bool, spelt
 from lagsweep.kernels.integrate.observation import Arcs
 from lagsweep.schemas.cube import blank_cells
 
-_PARTS = ("schedule", "approached", "invasion", "cycles", "shortcut")  # that keep evidence
 _traced: WeakKeyDictionary[Program, "Rules"] = WeakKeyDictionary()
 
 
@@ -44,15 +42,35 @@ def relative_change(window: Any, high: Any, low: Any) -> Any:
     return window.relative_change(high, low, window.rare)
 
 
+# The steps of `Schedule.watch`.
+
+
+def pass_time(classifier: Any) -> None:
+    classifier.evidence.schedule.pass_time(classifier.batch.all_cells())
+
+
+def open_window(classifier: Any) -> None:
+    path = classifier.batch
+    cells = path.all_cells()
+    path.observe(cells, *classifier.evidence.schedule.open_window(cells))
+
+
+def close_window(classifier: Any, window: Any) -> None:
+    classifier.evidence.schedule.close_window(window)
+
+
 # The steps of `Classifier.decide`.
 
 
-def at_equilibrium(classifier: Any, window: Any) -> Any:
-    return classifier.at_equilibrium(window)
+def has_arrived(classifier: Any, window: Any) -> Any:
+    return classifier.has_arrived(window)
+
+
+def stands_still(classifier: Any, window: Any) -> Any:
+    return classifier.stands_still(window)
 
 
 def weigh_movement(classifier: Any, window: Any) -> Any:
-    classifier.lost[:, window.cells] = classifier.find_lost(window)
     return classifier.weigh_movement(window)
 
 
@@ -61,15 +79,18 @@ def is_candidate(movement: Any) -> Any:
 
 
 def keeps_moving(classifier: Any, window: Any, movement: Any) -> Any:
-    return classifier.keeps_moving(window, movement, barred=np.zeros(1, bool))
+    return classifier.keeps_moving(window, movement)
 
 
-def may_be_solved(classifier: Any, window: Any) -> Any:
-    return classifier.may_be_solved(window)
+def ask_the_host(classifier: Any, window: Any) -> None:
+    """For what only it can do in the rest of the round."""
+    classifier.solves(window, np.zeros_like(window.end, bool))
+    underflowed = classifier.evidence.invasion.underflowed(window.cells)
+    classifier.batch.hand_back(window.cells[underflowed.any(axis=0)])
 
 
 def out_of_budget(classifier: Any, window: Any) -> Any:
-    return classifier.schedule.out_of_budget(window.cells)
+    return classifier.evidence.schedule.out_of_budget(window.cells)
 
 
 def give_up(classifier: Any, window: Any) -> None:
@@ -77,12 +98,13 @@ def give_up(classifier: Any, window: Any) -> None:
 
 
 def plan(classifier: Any, window: Any, movement: Any) -> None:
-    classifier.plan(window, movement.change, movement.wanders)
+    classifier.plan(window, movement)
 
 
 _RULES: tuple[Callable[..., Any], ...] = (
-    summarise, distance, relative_change, at_equilibrium, weigh_movement, is_candidate,
-    keeps_moving, may_be_solved, out_of_budget, give_up, plan,
+    summarise, distance, relative_change, pass_time, open_window, close_window, has_arrived,
+    stands_still, weigh_movement, is_candidate, keeps_moving, ask_the_host, out_of_budget, give_up,
+    plan,
 )  # fmt: skip
 
 
@@ -93,7 +115,7 @@ class Rules:
         self._program = program
         n = program.layout.states
         rows = np.zeros((n, 1))
-        evidence = dict(_evidence(self._classifier()))
+        evidence = dict(EngineClassifier(program).kept())
         # For each struct, an example of each member. A rule adds that of its result.
         self._members: dict[str, dict[str, np.ndarray]] = {
             "Arcs": {field.name: rows for field in fields(Arcs)},
@@ -105,10 +127,10 @@ class Rules:
         self.functions = f"namespace rules {{\n{''.join(functions)}{self._begin()}}}\n"
         self.structs = "".join(_struct(*pair) for pair in self._members.items())
         del self._program  # or it would keep itself in `_traced`
-        self.evidence_doubles = sum(array.size for array in self._members["Evidence"].values())
 
-    def _classifier(self) -> EngineClassifier:
-        return EngineClassifier(OneCell(self._program), {})
+    def type_of(self, struct: str) -> np.dtype:
+        members = self._members[struct].items()
+        return np.dtype([(key, _type(one), one.shape[:-1]) for key, one in members], align=True)
 
     def _begin(self) -> str:
         block = OneCell(self._program).block
@@ -120,7 +142,7 @@ class Rules:
 
     def _traced(self, rule: Callable[..., Any]) -> str:
         """The names of a rule's parameters say what each is."""
-        classifier = self._classifier()
+        classifier = EngineClassifier(self._program)
         cell = classifier.batch
         kept: list[tuple[Traced, Traced]] = []  # as each was found, and as the rule leaves it
 
@@ -137,10 +159,12 @@ class Rules:
                 case "path":
                     return "Path& path", cell
                 case "classifier":
-                    for key, place in _evidence(classifier):
+                    for key, place in classifier.kept():
                         setattr(*place, changeable(f"evidence.{key}", getattr(*place)))
                     for key, blank in blank_cells(1, self._program.system, ()).items():
-                        classifier.verdicts.values[key] = changeable(f"result.{key}", blank.T).T  # type: ignore[assignment]
+                        classifier.evidence.verdicts.values[key] = changeable(
+                            f"result.{key}", blank.T
+                        ).T  # type: ignore[assignment]
                     return (
                         "Path& path, Evidence& evidence, Found& found, Result& result",
                         classifier,
@@ -160,6 +184,8 @@ class Rules:
 
         declared, arguments = zip(*map(argument, signature(rule).parameters), strict=True)
         result = rule(*arguments)
+        if isinstance(result, np.ndarray):
+            result = cell.known(result)
         kind = "void" if result is None else type(result).__name__
         if is_dataclass(result):
             declared += (f"{kind}& answer",)
@@ -184,15 +210,8 @@ def rules_of(program: Program) -> Rules:
     return _traced[program]
 
 
-def _evidence(classifier: Classifier) -> Iterator[tuple[str, tuple[Any, str]]]:
-    """Each array that it keeps between rounds: a name, and the attribute that holds it."""
-    owners: dict[str, Any] = {name: getattr(classifier, name) for name in _PARTS}
-    owners["section"] = classifier.schedule.section
-    yield from ((name, (classifier, name)) for name in ("lost", "neutral"))
-    for prefix, owner in owners.items():
-        for name, value in vars(owner).items():
-            if isinstance(value, np.ndarray):
-                yield f"{prefix}_{name}", (owner, name)
+def _type(example: np.ndarray) -> type:
+    return bool if example.dtype == bool else float
 
 
 def _example(value: Any) -> np.ndarray:

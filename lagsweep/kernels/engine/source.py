@@ -16,12 +16,12 @@ from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.source import constants, table
 from lagsweep.kernels.engine.results import result_source, result_width
 from lagsweep.kernels.engine.rules import rules_of
+from lagsweep.kernels.engine.suspension import Stage, occupant_type
 from lagsweep.kernels.integrate.backends.signatures import Signature, read, sizes_of, written
 from lagsweep.kernels.integrate.backends.source import cell_source, roots_header
 from lagsweep.kernels.integrate.rest import has_varying_history
 
 MOST_RETURNS = 33  # in a window; a cell that needs more is probably irregular
-_BESIDE_THE_EVIDENCE = 16  # doubles of a slot, for its number, its roots and its window's start
 
 _FOLDER = Path(__file__).parent / "cpp"
 # The generated rules call the first, and are called by the second.
@@ -34,9 +34,9 @@ _ROUNDS = ("returns", "classifier", "pool")
 _THRESHOLDS = {
     "codegen": ("derivatives",),
     "codegen.charts": ("coordinates",),
-    "integrate": ("batch", "history", "rest", "scales", "start"),
+    "integrate": ("batch", "history", "integrator", "rest", "scales", "start"),
     "stability": ("equilibria", "spectrum"),
-    "classify": ("approach", "cycles", "invasion", "returns", "schedule", "surrounded"),
+    "classify": ("approach", "cycles", "invasion", "returns", "surrounded"),
 }
 
 
@@ -54,7 +54,7 @@ JUDGE = Signature(
     first_fresh=int,
     results=written(np.float64, "n_cells", "result"),
     most_records=int,
-    most_steps=float,
+    suspends_all=int,
     rtol=float,
     t_max=float,
     max_steps=float,
@@ -64,18 +64,11 @@ JUDGE = Signature(
 def judge_sizes(program: Program) -> dict[str, int]:
     n_states = program.layout.states
     return sizes_of(program.layout) | {
-        "occupant": occupant_width(program),
+        "occupant": occupant_type(program).itemsize // np.dtype(float).itemsize,
         "returns": MOST_RETURNS,
         "given": len(program.system.parameters) + 2 * n_states + 1,  # see `starting_rows`
         "result": result_width(n_states),
     }
-
-
-def occupant_width(program: Program) -> int:
-    """Doubles that a slot holds beside the cell's state."""
-    n_parameters = len(program.system.parameters)
-    evidence = rules_of(program).evidence_doubles
-    return _BESIDE_THE_EVIDENCE + evidence + program.layout.states + n_parameters
 
 
 def judge_source(program: Program, real: str) -> str:
@@ -119,7 +112,8 @@ def _model(program: Program) -> str:
     sizes = {
         "PARAMETERS": len(system.parameters),
         "ENTRIES": len(derivatives.matrix_entries),
-        "OCCUPANT": occupant_width(program),
+        "OCCUPANT": judge_sizes(program)["occupant"],
+        **{stage.name: stage.value for stage in Stage},
         "RETURNS": MOST_RETURNS,
         "VARYING_HISTORY": int(has_varying_history(system)),
         "RECORD_HEADER": RECORD_HEADER,

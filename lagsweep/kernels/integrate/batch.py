@@ -17,6 +17,7 @@ from lagsweep.kernels.integrate.observation import Arcs, Observation, Section
 from lagsweep.kernels.integrate.scales import Scales
 from lagsweep.kernels.integrate.segment import Segment
 from lagsweep.kernels.integrate.start import history_resolution, time_scale
+from lagsweep.kernels.integrate.steppers.choice import stepper_for
 from lagsweep.kernels.integrate.stiffness_control import Methods
 from lagsweep.kernels.integrate.zero_start import Emergence
 
@@ -41,6 +42,7 @@ class Batch:
         self.program = program = integrator.program
         self.layout = layout = program.layout
         self.coordinates = program.coordinates
+        self.mesh = program.system.mesh
         self.parameters = np.ascontiguousarray(parameters)
         self.n_cells = n_cells = parameters.shape[1]
         width = (n_cells // (2 * _CACHE_LINE) * 2 + 3) * _CACHE_LINE
@@ -78,7 +80,7 @@ class Batch:
         x = self.start
         stepper.y[:n] = coordinates.from_plain(x)
         stepper.sign[:] = np.where(x < coordinates.anchor[:n], -1, 1)[:: self.layout.points]
-        stepper.peak[:] = self.by_state(np.abs(x)).max(axis=1)
+        stepper.peak[:] = self.mesh.by_state(np.abs(x)).max(axis=1)
         stepper.stale[:] = 1
         stepper.h[:] = FIRST_STEP * self.time_scale
         stepper.h_min[:] = _SHORTEST_STEP * self.time_scale
@@ -119,23 +121,15 @@ class Batch:
         copy.lift_step_limit(np.arange(len(cells)))
         return copy
 
-    # Components, states and mesh points.
-
-    def by_state(self, values: np.ndarray) -> np.ndarray:
-        """(components, cells) as (states, points, cells)."""
-        return values.reshape(self.layout.states, self.layout.points, values.shape[-1])
-
-    def by_component(self, values: np.ndarray) -> np.ndarray:
-        """(states, cells), repeated over the points."""
-        return np.repeat(values, self.layout.points, axis=0)
-
-    def everywhere(self, condition: np.ndarray) -> np.ndarray:
-        """(states, cells): whether it holds at every point."""
-        return np.asarray(self.by_state(condition).all(axis=1))
-
-    def spatial_mean(self, values: np.ndarray) -> np.ndarray:
-        """(states, cells). A running sum, unlike `mean`, rounds alike for any number of cells."""
-        return self.by_state(values).cumsum(axis=1)[:, -1] / self.layout.points
+    def adopt(
+        self, cells: np.ndarray, state: np.ndarray, records: list[np.ndarray], spare: np.ndarray
+    ) -> None:
+        """Puts these cells where slots have left them, with so many steps more in their budgets."""
+        self._state[:, cells] = state
+        self._buffers.adopt(cells, np.concatenate(records))
+        self._stepper.step_limit[cells] += spare
+        self._attend(cells)
+        self._stepper.status[cells[self.alive(cells)]] = Status.DONE
 
     def plain(self, y: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """x from y."""
@@ -193,6 +187,10 @@ class Batch:
     def peak(self, cells: np.ndarray) -> np.ndarray:
         """(states, cells): the largest |x| so far, at any point."""
         return self._stepper.peak[:, cells]
+
+    def sides(self, cells: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """(switches, cells): on which side of each a constant history x would now lie."""
+        return self.program.switching.sides(x, self.parameters[:, cells], self.time(cells))
 
     @property
     def history_bytes(self) -> int:
@@ -326,12 +324,15 @@ class Batch:
                     output[group] = part
             self._look(running[stepper.steps[running] >= self._methods.next_look[running]], mode)
             self._resume(self._emergence.end(running))
-            self._emergence.begin(running)
-            full = running[self._cells.history.full[running] > 0]
-            if full.size:
-                stepper.status[self._buffers.grow(full)] = Status.HISTORY_FULL
-            self._scales.renew(running[stepper.rescale[running] > 0])
+            self._attend(running)
             rows = rows[stepper.status[running] == Status.RUNNING]
+
+    def _attend(self, cells: np.ndarray) -> None:
+        """To cells that the time loop has let go."""
+        self._emergence.begin(cells)
+        if (full := cells[self._cells.history.full[cells] > 0]).size:
+            self._stepper.status[self._buffers.grow(full)] = Status.HISTORY_FULL
+        self._scales.renew(cells[self._stepper.rescale[cells] > 0])
 
     def _look(self, cells: np.ndarray, mode: Mode) -> None:
         """Weighs the method of cells that have paused for that, and sets them going again."""
@@ -370,15 +371,15 @@ class Batch:
         self.integrator.checkpoint()
         most_steps = backend.steps_per_launch(len(cells), self.layout.components)
         launch = Launch(self._state, cells, self._buffers.pool, mode, most_steps, output, times)
-        program = self.integrator.program_of(self._methods.implicit[cells[0]])
-        backend.prepare(program)
+        stepper = stepper_for(self.program, self._methods.implicit[cells[0]])
+        backend.prepare(self.program, stepper)
         self._methods.avoid_goals(cells)
         step_limit = self.step_limit(cells)
         pause = np.minimum(self._methods.next_look[cells], self._emergence.ends[cells])
         self._stepper.step_limit[cells] = np.minimum(step_limit, pause)
         before = self.steps(cells).sum()
         started = perf_counter()
-        statistics.lane_steps += backend.advance(program, launch)
+        statistics.lane_steps += backend.advance(self.program, stepper, launch)
         statistics.kernel_seconds += perf_counter() - started
         self._stepper.step_limit[cells] = step_limit
         statistics.steps += int(self.steps(cells).sum() - before)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagsweep.kernels.codegen.jacobian import stiff_form
+from lagsweep.kernels.codegen.jacobian import slopes_of
 from lagsweep.kernels.codegen.layout import COEFFICIENTS, RECORD_HEADER, Cells
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.control import Control
@@ -14,16 +14,16 @@ def local_eigenvalues(
     program: Program, fields: Cells, buffers: HistoryBuffers, cells: np.ndarray, h: np.ndarray
 ) -> np.ndarray:
     """(order, cells): those of the Jacobian that an implicit step of size h would use."""
-    stiff = stiff_form(program)
+    slopes = slopes_of(program)
     stepper = fields.stepper
     y = stepper.y[:, cells]
     x = program.coordinates.to_plain(y, stepper.sign[:, cells])
     delayed = _delayed(program, fields, buffers, cells, x)
     modes = fields.switches.mode[:, cells] if program.switching else None
-    slopes = stiff.numpy_slopes(y, x, delayed, stepper.constant[:, cells], stepper.t[cells], modes)
+    values = slopes.numpy(y, x, delayed, stepper.constant[:, cells], stepper.t[cells], modes)
     follows = fields.history.lag[:, cells] < Control.BLEND_BELOW * h
     order = program.layout.order
-    jacobian = stiff.jacobian(slopes, y, x, follows)[:order, :order]
+    jacobian = slopes.jacobian(values, y, x, follows)[:order, :order]
     return np.linalg.eigvals(np.nan_to_num(jacobian.transpose(2, 0, 1))).T
 
 

@@ -49,6 +49,14 @@ class HistoryBuffers:
             self.used += len(group) * size
         return cells[too_large]
 
+    def adopt(self, cells: np.ndarray, records: np.ndarray) -> None:
+        """Takes whole buffers, one after another, for cells that have their sizes already."""
+        sizes = self.state.size[cells]
+        self._reserve(self.used + len(records))
+        self.state.offset[cells] = self.used + sizes.cumsum() - sizes
+        self.pool[self.used : self.used + len(records)] = self.backend.arrays.asarray(records)
+        self.used += len(records)
+
     def transform(self, cells: np.ndarray, factor: np.ndarray, shift: np.ndarray) -> None:
         """Replaces each stored y by factor*y + shift, both (stored, cells)."""
         if not self.layout.stored:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, field
 
-from lagsweep.kernels.codegen.jacobian import stiff_form
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.control import Control
@@ -19,7 +18,7 @@ from lagsweep.schemas.specs.spec import Solver
 WORTH_A_CHANGE = 32_768
 # A tracked history is kept for so many of the longest lag so far. No bound on a lag is known ahead,
 # so a cell that reads further back is done again with the next.
-KEPT_LAGS = (2.0, 64.0, math.inf)
+KEPT_LAGS = {2.0: 64.0, 64.0: math.inf, math.inf: math.inf}
 
 _DOUBLE_BYTES = 8
 _STATE_COPIES = 2  # the array itself, and the block that a launch takes from it
@@ -45,28 +44,16 @@ class Integrator:
     solver: Solver
     checkpoint: Callable[[], None] = lambda: None  # called between launches; raises to stop
     statistics: Statistics = field(default_factory=Statistics)
-    kept_lags: float = KEPT_LAGS[0]
+    kept_lags: float = min(KEPT_LAGS)
     counts_roots: bool = True  # by the backend's argument principle; else by collocation alone
     uses_engine: bool = True  # where that has the rules
-    hands_back: bool = False  # cells that the engine does not finish are left `pending`
-
-    @property
-    def starts_implicit(self) -> bool:
-        return stepper_for(self.program).unconditionally_stable or self.solver.method == "stiff"
-
-    def program_of(self, implicit: bool) -> Program:
-        """What a backend is given, to step cells by that kind of method."""
-        program = self.program
-        return stiff_form(program) if implicit and not program.system.spatial else program
-
-    @property
-    def first_program(self) -> Program:
-        return self.program_of(self.starts_implicit)
+    refines_mesh: bool = True  # to see whether a pattern is resolved
+    hands_back: bool = False  # cells that are too few for a device are left `pending`
 
     @property
     def stepper(self) -> type[Stepper]:
         """The one that cells start with."""
-        return stepper_for(self.first_program)
+        return stepper_for(self.program, self.solver.method == "stiff")
 
     @property
     def h_max(self) -> float:

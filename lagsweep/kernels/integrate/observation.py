@@ -22,8 +22,8 @@ class Section:
     spacing: np.ndarray | float = 0.0
 
     def __getitem__(self, cells: np.ndarray) -> "Section":
-        spacing = np.broadcast_to(self.spacing, self.level.shape)
-        return Section(self.component[cells], self.level[cells], spacing[cells])
+        spacing = self.spacing if isinstance(self.spacing, float) else self.spacing[cells]
+        return Section(self.component[cells], self.level[cells], spacing)
 
     def after(self, time: np.ndarray) -> "Section":
         """The same, with each clock set on to its first return after this time."""

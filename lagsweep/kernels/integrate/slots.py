@@ -4,6 +4,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
+# Memory that a history does not grow into is never touched. With a power of two, the slots'
+# histories would all share the same sets of the cache.
+MOST_RECORDS = 2048 + 43
+
 
 class Counter(IntEnum):
     """What the kernels count, and all that the host reads of them between launches."""
@@ -11,20 +15,20 @@ class Counter(IntEnum):
     QUEUED = 0  # slots that have steps to take
     TAKEN = 1  # of those, by the time loop's threads
     QUEUED_STEPS = 2  # that their cells have taken
-    ADMITTED = 3  # fresh cells
+    LEAVING = 3  # slots whose cells wait for the host to take them out
+    ADMITTED = 4  # fresh cells
     # Those above start again from zero, and these run on.
-    LABELLED = 4
-    PAST_STEPS = 5  # of the cells that have left
+    LABELLED = 5
+    PAST_STEPS = 6  # of the cells that have left
 
 
 @dataclass(frozen=True)
 class Capacity:
-    """How a backend wants its pool. A cell that outgrows either limit is handed back."""
+    """How a backend wants its pool. Which cells outgrow a slot depends on those cells alone."""
 
     slots: int
     fresh_cells: int  # prepared at a time
-    most_records: int  # in a cell's history
-    most_steps: float
+    most_records: int = MOST_RECORDS  # in a cell's history
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,10 @@ class Slots:
     counters: Any
     records: Any  # (slots, most_records, record)
     arcs: Any  # (slots, returns, figures)
+    occupants: Any  # (slots, doubles): all else that the engine knows of each cell
 
     @property
     def arguments(self) -> dict[str, Any]:
         """Those of the kernel `walk`, but for its turns."""
-        return vars(self) | {"n_returns": self.arcs.shape[1]}
+        own = {name: array for name, array in vars(self).items() if name != "occupants"}
+        return own | {"n_returns": self.arcs.shape[1]}

@@ -5,7 +5,6 @@ import numpy as np
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.start.initial_history import landmarks, values_at
 from lagsweep.kernels.integrate.history_jumps import jump_times
-from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.tree import Node
 
 # A state that starts almost at zero may have any relative rate, which says little. So that rate
@@ -49,7 +48,7 @@ def history_resolution(
     for tree in system.history.values():
         if "time" not in tree.ops or not program.layout.delays:
             continue
-        names = sorted(tree.names("parameter") | (system.length or tree).names("parameter"))
+        names = sorted(tree.names("parameter") | (system.mesh.length or tree).names("parameter"))
         rows = [system.parameters.index(name) for name in names]
         table = np.vstack([longest_lag, parameters[rows]])
         distinct, which = np.unique(table, axis=1, return_inverse=True)
@@ -57,7 +56,7 @@ def history_resolution(
         for start in range(0, distinct.shape[1], _CELLS_AT_ONCE):
             lag, *columns = distinct[:, start : start + _CELLS_AT_ONCE]
             values = dict(zip(names, columns, strict=True))
-            middle = evaluate(system.length, values) / 2 if system.length else 0.0
+            middle = system.mesh.length_at(values) / 2
             found.append(_finest_feature(tree, values, middle, lag))
         resolution = np.fmin(resolution, np.concatenate(found)[which.ravel()])
     return resolution

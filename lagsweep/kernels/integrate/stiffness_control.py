@@ -17,6 +17,8 @@ from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.eigenvalues import local_eigenvalues
 from lagsweep.kernels.integrate.history import HistoryBuffers
 from lagsweep.kernels.integrate.integrator import WORTH_A_CHANGE, Integrator
+from lagsweep.kernels.integrate.steppers.steinebach import Steinebach
+from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
 
 # Until there is evidence, looks come at these step counts, and then at twice the last one's.
 _FIRST_LOOK = 2048
@@ -58,13 +60,12 @@ class Methods:
         self.stepper = cells.stepper
         self.buffers = buffers
         n_cells = len(cells.stepper.t)
-        method = integrator.solver.method
-        self.changes = method == "auto"
-        self.implicit = np.full(n_cells, integrator.starts_implicit)
+        self.changes = integrator.solver.method == "auto"
+        self.implicit = np.full(n_cells, integrator.stepper.unconditionally_stable)
         self.next_look = np.full(n_cells, np.inf)
-        if method == "stiff" and not program.system.spatial:
+        if integrator.stepper is Steinebach:
             self.next_look[:] = 1
-        elif self.changes and not program.system.spatial:
+        elif self.changes and integrator.stepper is Tsitouras:
             self.next_look[:] = np.where(delay > _LONG_DELAY, _EARLY_LOOK, _FIRST_LOOK)
         # From the last look.
         self.steps = np.zeros(n_cells)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lagsweep.kernels.classify.orbit import Cycle
+from lagsweep.kernels.classify.cycles import Cycle
+from lagsweep.kernels.classify.evidence import Evidence
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.path import Path
 from lagsweep.kernels.measures.panels import Panels
@@ -27,23 +28,13 @@ Values = dict[str, np.ndarray]
 Read = Callable[[int, np.ndarray, np.ndarray], np.ndarray]  # as `Path.read`
 
 
-def with_outputs(
-    batch: Batch,
-    found: Values,
-    measure: Collection[str],
-    force: Forcing,
-    cycles: Mapping[int, Cycle],
-) -> Values:
-    """`found` with each output after the states. Only decided cells have figures for them.
-
-    It goes on from where the classifier left each cell. `cycles` are those that it solved for,
-    which the trajectory has not quite reached.
-    """
-    system = batch.program.system
-    values = blank_cells(batch.n_cells, system, measure)
-    for name, array in found.items():
+def with_outputs(evidence: Evidence, measure: Collection[str]) -> Values:
+    """The verdicts, with each output after the states. Only decided cells have figures for them."""
+    batch = evidence.batch
+    values = blank_cells(batch.n_cells, batch.program.system, measure)
+    for name, array in evidence.verdicts.values.items():
         values[name][tuple(map(slice, array.shape))] = array
-    _Outputs(batch, values, force).measure(cycles)
+    _Outputs(batch, values, evidence.force).measure(evidence.solved)
     return values
 
 

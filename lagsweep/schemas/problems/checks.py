@@ -55,7 +55,7 @@ def check_values(problem: Problem) -> None:
             sample = _Sample(problem, [lag])
             error = SpecError("the delay is {}. Make it zero or more.", f"outputs.{name}")
             sample.require(evaluate(lag, sample.values), lambda value: value >= 0, error)
-    _check_positive(problem, system.length, "length", "space.length")
+    _check_positive(problem, system.mesh.length, "length", "space.length")
     _check_positive(problem, system.forcing_period, "period", "forcing_period")
     for index, event in enumerate(system.events):
         _check_positive(problem, event.every, "interval", f"events.{index}.every")
@@ -123,13 +123,13 @@ def _check_start(problem: Problem, section: str, state: str, tree: Node) -> None
     lags = [lag for lag, _, _ in system.lags] if section == "history" and "time" in tree.ops else []
     read = set().union(*(part.names("state") for part in [tree, *lags]))
     involved = [tree, *lags, *(system.history[name] for name in read)]
-    sample = _Sample(problem, [*involved, system.length] if system.length else involved)
+    sample = _Sample(problem, [*involved, system.mesh.length] if system.mesh.length else involved)
     longest = np.zeros(1)
     for lag in lags:
         first = evaluate(lag, sample.values, history=system.history)
         longest = np.maximum(longest, np.where(np.isfinite(first), first, 0))
     time = _TIMES * longest if lags else 0.0
-    position = _POSITIONS * evaluate(system.length, sample.values) if system.length else 0.0
+    position = _POSITIONS * system.mesh.length_at(sample.values)
     values = evaluate(tree, sample.values, time, position, system.history)
     low, high = system.bounds(state)
     if (low, high) == (0, np.inf):

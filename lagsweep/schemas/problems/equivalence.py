@@ -48,8 +48,8 @@ def _meaning(system: System) -> Iterator[tuple[str, Any]]:
         yield f"bounds.{state}", system.bounds(state)
     yield "angles", set(system.angles)
     yield "forcing_period", canonical(system.forcing_period)
-    yield "space.length", canonical(system.length)
-    yield "space.points", system.points
+    yield "space.length", canonical(system.mesh.length)
+    yield "space.points", system.mesh.points
 
 
 def canonical(tree: Node | None) -> str:

@@ -38,6 +38,9 @@ class Forcing:
     end: np.ndarray
     period: np.ndarray
 
+    def __getitem__(self, cells: Any) -> "Forcing":
+        return Forcing(self.end[cells], self.period[cells])
+
 
 def forcing(system: System, values: Mapping[str, Any]) -> Forcing:
     """The force on each cell. `values` has a number or a (cells,) array for each parameter."""
@@ -61,7 +64,7 @@ def forcing(system: System, values: Mapping[str, Any]) -> Forcing:
 
 def forcing_of(system: System, table: np.ndarray) -> Forcing:
     """As `forcing`, for a (parameters, cells) table."""
-    found = forcing(system, dict(zip(system.parameters, table, strict=True)))
+    found = forcing(system, dict(zip(system.parameters, table, strict=False)))
     n_cells = table.shape[1]
     return Forcing(np.resize(found.end, n_cells), np.resize(found.period, n_cells))
 

@@ -27,7 +27,7 @@ def _idle_parameters(problem: Problem) -> list[str]:
     system = problem.system
     sections = (system.equations, system.history, system.initial, system.flux, system.outputs)
     trees = [tree for section in sections for tree in section.values()]
-    trees += filter(None, (system.length, system.forcing_period))
+    trees += filter(None, (system.mesh.length, system.forcing_period))
     for event in system.events:
         trees += filter(None, (event.at, event.every, event.start, *event.trees()))
     used: set[str] = set().union(*(tree.names("parameter") for tree in trees))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from lagsweep.schemas.cube import OUTPUTS, cube_bytes
-from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.problems.equivalence import (
     canonical,
@@ -69,11 +68,10 @@ class Problem:
 
     def positions(self) -> tuple[np.ndarray, str]:
         """The centres of a spatial model's volumes, (points,), and what they are measured in."""
-        length = self.system.length
-        centres = (np.arange(self.system.points) + 0.5) / self.system.points
-        if length is None or length.names("parameter") - self.fixed.keys():
-            return centres, "position, as a share of the length"
-        return centres * evaluate(length, self.fixed), "position"
+        mesh = self.system.mesh
+        if mesh.length is None or mesh.length.names("parameter") - self.fixed.keys():
+            return mesh.shares, "position, as a share of the length"
+        return mesh.shares * mesh.length_at(self.fixed), "position"
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data that loads as this same problem, wherever it is sent.

@@ -26,6 +26,7 @@ from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.limits import Limits
 from lagsweep.schemas.specs.model import Model
 from lagsweep.schemas.systems.events import Event, resolve_event
+from lagsweep.schemas.systems.mesh import Mesh
 from lagsweep.schemas.systems.outputs import resolve_outputs
 
 T = TypeVar("T")
@@ -42,8 +43,7 @@ class System:
     history: dict[str, Node]
     initial: dict[str, Node]
     flux: dict[str, Node]
-    length: Node | None
-    points: int
+    mesh: Mesh
     lags: tuple[tuple[Node, str, int | None], ...]  # each with the field and column it stands at
     events: tuple[Event, ...] = ()
     angles: tuple[str, ...] = ()
@@ -62,7 +62,7 @@ class System:
 
     @property
     def spatial(self) -> bool:
-        return self.length is not None
+        return self.mesh.length is not None
 
     @cached_property
     def gamma_delays(self) -> tuple[Node, ...]:
@@ -129,7 +129,7 @@ class System:
     @cached_property
     def _identity(self) -> str:
         prose = {"name", "description", "citation", "meanings", "symbols", "units", "parameters"}
-        return json.dumps([self.model.model_dump(exclude=prose), self.parameters, self.points])
+        return json.dumps([self.model.model_dump(exclude=prose), self.parameters, self.mesh.points])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and self._identity == other._identity
@@ -163,14 +163,13 @@ def build_system(model: Model, parameters: Collection[str], limits: Limits) -> S
         texts = getattr(model, section).items()
         return {name: resolver.resolve(text, f"{section}.{name}", place) for name, text in texts}
 
-    length = None
-    points = 1
+    mesh = Mesh()
     if space is not None:
         if space.length is None:
             raise SpecError("this is required. Give a number or a parameter.", "space.length")
         length = resolver.resolve(space.length, "space.length", CONSTANT)
-        points = space.points or DEFAULT_POINTS
-        limits.enforce("points", points, "space.points", "Use a coarser mesh.")
+        mesh = Mesh(space.points or DEFAULT_POINTS, length)
+        limits.enforce("points", mesh.points, "space.points", "Use a coarser mesh.")
     elif model.flux:
         raise SpecError("a flux needs a domain. Add `space: {length: 1}`.", "flux")
 
@@ -198,8 +197,7 @@ def build_system(model: Model, parameters: Collection[str], limits: Limits) -> S
         history=history,
         initial=initial,
         flux=flux,
-        length=length,
-        points=points,
+        mesh=mesh,
         lags=tuple(resolver.lags.values()),
         events=events,
         angles=tuple(model.angles),

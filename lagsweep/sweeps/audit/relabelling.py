@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from lagsweep.kernels.devices.selection import start_integrator
-from lagsweep.kernels.integrate.backends.base import Backend, CompiledBackend
+from lagsweep.kernels.groups import Values
+from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.integrator import WORTH_A_CHANGE, Integrator, Statistics
-from lagsweep.kernels.labelling import Values, label_by_classifier, labels_in_kernel
+from lagsweep.kernels.labelling import label_cells, labels_in_kernel
 from lagsweep.schemas.audit import Audit, DifferingCell
 from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.problems.problem import Problem
@@ -49,7 +50,7 @@ class _OutOfSteps(Exception):
 def audit_sample(
     problem: Problem, sample: Sample, backend: Backend, checkpoint: Callable[[], None]
 ) -> Audit:
-    backend = backend.cpu if isinstance(backend, CompiledBackend) else backend
+    backend = backend.cpu
     integrator = start_integrator(problem, backend, checkpoint)
     cost = max(integrator.program.layout.observed / 2, 1)
     cost = cost + (_NUMPY_SLOWNESS if backend.name == "numpy" else 0)
@@ -104,7 +105,8 @@ def _labelled_alone(
     if not problem.system.gamma_delays:  # whose kernels depend on the tolerance
         solver = solver.model_copy(update={"rtol": max(_TIGHTER * solver.rtol, _TIGHTEST_RTOL)})
     # The engine counts roots itself, so a sweep that used it has built no kernel for them.
-    counts_roots = not labels_in_kernel(integrator, problem.measures)
+    counts_roots = not labels_in_kernel(integrator)
+    integrator = replace(integrator, uses_engine=False, refines_mesh=False)
     budget = float(min(_LEAST_BUDGET + _BUDGET_PER_CELL * problem.n_cells, _MOST_BUDGET))
     opinions = []
     for row, claim in enumerate(claims):
@@ -129,7 +131,7 @@ def _within(steps: float, integrator: Integrator, parameters: np.ndarray) -> Val
             raise _OutOfSteps
 
     try:
-        found = label_by_classifier(replace(integrator, checkpoint=checkpoint), parameters)
+        found = label_cells(replace(integrator, checkpoint=checkpoint), parameters)
         checkpoint()
     except _OutOfSteps:
         return None
@@ -194,7 +196,7 @@ def _integrated_plainly(
 
     def opinions(steps: int) -> list[Opinion]:
         solver = tightened(problem, steps).solver
-        if solver.method == "auto" and not integrator.starts_implicit:
+        if solver.method == "auto" and not integrator.stepper.unconditionally_stable:
             solver = solver.model_copy(update={"method": "explicit"})
         trials = try_claims(replace(integrator, solver=solver), problem, parameters, claims)
         return [trial.opinion() for trial in trials]

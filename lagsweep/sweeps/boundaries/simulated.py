@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagsweep.kernels.groups import Values
 from lagsweep.kernels.integrate.integrator import Integrator
-from lagsweep.kernels.labelling import Values, label_cells
+from lagsweep.kernels.labelling import label_cells
 from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.problems.forcing import forcing_of
 from lagsweep.sweeps.boundaries.lines import Lines, Table

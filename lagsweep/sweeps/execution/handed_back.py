@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from lagsweep.kernels.groups import Values
+from lagsweep.kernels.labelling import SUSPENDED
 from lagsweep.schemas.cube import Reason, Regime
 from lagsweep.sweeps.cubes.chunks import Chunks
-from lagsweep.sweeps.execution.shard import Shard, Values
+from lagsweep.sweeps.execution.shard import Shard
 
 # Cells in a shard, for a second of steps or less. The classifier's rounds add a fifth of a
 # second however few the cells, and hold the GIL, so fewer wait for company if they can.
@@ -87,7 +89,8 @@ class HandedBack:
 
     def add(self, index: int, values: Values) -> None:
         # Copies, which let the rest of their shard go, and are in C order and writable.
-        self._values[index] = {name: array.copy() for name, array in values.items()}
+        values = self._values[index] = {name: array.copy() for name, array in values.items()}
+        values.setdefault(SUSPENDED, np.empty(values["regime"].shape, object))
         self._bytes += _size(values)
         is_pending = values["regime"] == Regime.PENDING
         is_slow = values["reason"] == Reason.MAX_STEPS
@@ -105,7 +108,8 @@ class HandedBack:
         cells = tuple(np.concatenate(positions).tolist())
         self._out[cells] = queue, parts
         chunks = tuple(index for index, _ in parts)
-        return replace(empty, chunks=chunks, cells=cells, is_slow=queue is self._slow)
+        suspended = [self._values[index][SUSPENDED].ravel()[places] for index, places in parts]
+        return replace(empty, chunks=chunks, cells=cells, suspended=np.concatenate(suspended))
 
     def fill(self, cells: tuple[int, ...], found: Values) -> dict[int, Values]:
         """Takes in a shard's cells. Returns the chunks that are now whole, and forgets them."""
@@ -115,9 +119,9 @@ class HandedBack:
         queue.n_out -= 1
         for index, places in parts:
             values = self._values[index]
-            for name, array in values.items():
-                by_cell = array.reshape(-1, *found[name].shape[1:])
-                by_cell[places] = found[name][start : start + len(places)]
+            for name, array in found.items():
+                by_cell = values[name].reshape(-1, *array.shape[1:])
+                by_cell[places] = array[start : start + len(places)]
             start += len(places)
             if not (values["regime"] == Regime.PENDING).any():
                 whole[index] = self._values.pop(index)
@@ -126,4 +130,5 @@ class HandedBack:
 
 
 def _size(values: Values) -> int:
-    return sum(array.nbytes for array in values.values())
+    suspended = filter(None, values[SUSPENDED].ravel().tolist())
+    return sum(one.nbytes for one in (*values.values(), *suspended))

@@ -15,8 +15,10 @@ import numpy as np
 from lagsweep.kernels.devices.cost_model import abandon_device, faster_devices, plan_backend
 from lagsweep.kernels.devices.fallback import DeviceFault, label_safely, prepare_device
 from lagsweep.kernels.devices.selection import cpu_backend, devices, start_integrator
+from lagsweep.kernels.groups import Values
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.integrator import Statistics
+from lagsweep.kernels.labelling import SUSPENDED
 from lagsweep.kernels.progress import Tally
 from lagsweep.schemas.audit import Audit
 from lagsweep.schemas.cube import Regime
@@ -30,7 +32,6 @@ from lagsweep.sweeps.cubes.chunks import plan_chunks
 from lagsweep.sweeps.cubes.store import Cube
 from lagsweep.sweeps.execution.processes import BESIDE_A_DEVICE, cpu_count
 
-Values = dict[str, np.ndarray]  # each variable of the cube, by its plain name
 Checkpoint = Callable[[], None]  # raises to stop
 
 # Only a device's shard has many cells. Writers beyond these would wait for the file system.
@@ -59,7 +60,7 @@ class Shard:
     work: Work = Work.LABEL
     device: str = ""  # the identity of the one to use; empty for the CPU
     cells: tuple[int, ...] = ()  # those to finish, as positions in the grid
-    is_slow: bool = False  # each of those took more steps than the engine gives a cell
+    suspended: np.ndarray | None = field(default=None, compare=False)  # where each left off
     worker: str = field(default="", compare=False)  # that it was made for
     cores: int = field(default=1, compare=False)  # that a device would have to outrun
     untouched: bool = field(default=False, compare=False)  # none of its chunks can be done already
@@ -196,7 +197,7 @@ def _label(
         start_integrator(problem, backend)  # building the kernel is no part of the cells' cost
     started = perf_counter()
     parameters = problem.cells(cells)
-    labelled = label_safely(problem, backend, parameters, checkpoint, tally, not shard.is_slow)
+    labelled = label_safely(problem, backend, parameters, checkpoint, tally, shard.suspended)
     report.computed = int((labelled.values["regime"] != Regime.PENDING).sum())
     report.statistics = labelled.statistics
     report.labelling_seconds = perf_counter() - started
@@ -259,7 +260,8 @@ def _take_old_cells(
 def _interleaved(computed: Values, old: Values, taken: np.ndarray) -> Values:
     """All cells, of which the ascending rows `taken` come from `old`."""
     before = taken - np.arange(len(taken))
-    return {name: np.insert(array, before, old[name], axis=0) for name, array in computed.items()}
+    old = {SUSPENDED: np.array(None)} | old
+    return {name: np.insert(own, before, old[name], axis=0) for name, own in computed.items()}
 
 
 def note_backends(report: Report, cube: Cube) -> None:

@@ -43,7 +43,7 @@ def simulate_grid(
     """
     system = problem.system
     n_cells = problem.n_cells
-    n_components = len(system.reported) * system.points
+    n_components = len(system.reported) * system.mesh.points
     n_bytes = np.dtype(float).itemsize * n_components * n_cells * len(times)
     if n_bytes > _MOST_BYTES:
         cause = f"the trajectories would take {n_bytes / 2**30:,.0f} GiB. Use fewer times or cells."
@@ -57,7 +57,7 @@ def simulate_grid(
     integrator = start_integrator(problem, backend, checkpoint)
     if integrator.solver.max_steps is None:
         integrator.solver = integrator.solver.model_copy(
-            update={"max_steps": _DEFAULT_STEPS // system.points}
+            update={"max_steps": _DEFAULT_STEPS // system.mesh.points}
         )
     order = np.argsort(times, kind="stable")
     columns = slice(None) if (np.diff(times) >= 0).all() else order  # a slice copies faster
@@ -65,7 +65,7 @@ def simulate_grid(
     # Only compiled code releases the interpreter's lock, so only it gains from threads.
     cells_each = n_cells
     if integrator.backend.name == "native":
-        cells_each = max(_FEWEST_CELLS_PER_TASK, _CELLS_PER_TASK // system.points)
+        cells_each = max(_FEWEST_CELLS_PER_TASK, _CELLS_PER_TASK // system.mesh.points)
 
     def integrate(start: int) -> Statistics:
         stop = min(start + cells_each, n_cells)
@@ -82,5 +82,5 @@ def simulate_grid(
             statistics = sum(threads.map(integrate, range(0, n_cells, cells_each)), Statistics())
         finally:
             stopping.set()  # so that Ctrl-C need not wait for the other threads
-    values = values.reshape(len(system.reported), system.points, *problem.shape, len(times))
+    values = values.reshape(len(system.reported), system.mesh.points, *problem.shape, len(times))
     return np.moveaxis(values, 1, -1), statistics

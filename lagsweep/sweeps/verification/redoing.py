@@ -64,7 +64,7 @@ def _check_count(value: Any, field: str, least: int) -> None:
 
 def _default_steps(problem: Problem, backend: Backend) -> int:
     slowness = _NUMPY_SLOWNESS if backend.name == "numpy" else 1
-    return _MOST_STEPS // problem.system.points // slowness
+    return _MOST_STEPS // problem.system.mesh.points // slowness
 
 
 def _table(axes: dict[str, np.ndarray], reasons: list[str], trials: list[Trial]) -> pd.DataFrame:

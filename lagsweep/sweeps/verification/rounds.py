@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from lagsweep.kernels.batches import in_batches
-from lagsweep.kernels.gamma.groups import groups
+from lagsweep.kernels.groups import Group, groups, in_batches, work_through
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Status
 from lagsweep.kernels.integrate.integrator import Integrator
@@ -17,10 +16,7 @@ from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.verification.behaviour import WINDOWS_NEEDED
 from lagsweep.sweeps.verification.claims import Claim
 from lagsweep.sweeps.verification.trial import Trial
-from lagsweep.sweeps.verification.windows import (
-    Doubling,
-    most_returns,
-)
+from lagsweep.sweeps.verification.windows import Doubling, most_returns
 
 _TIGHTENING = 1e-3  # of the cube's tolerance,
 _LOOSEST_RTOL = 1e-10  # but the thresholds of behaviour.py need at least this,
@@ -45,7 +41,7 @@ def try_claims(
     trials = [Trial(claim, problem) for claim in claims]
     finished: list[int] = []
 
-    def redo(chosen: np.ndarray, batch: Batch, columns: np.ndarray) -> None:
+    def redo(chosen: np.ndarray, batch: Batch, columns: slice) -> None:
         cells = chosen[columns]
         own = [Trial(claims[cell], problem) for cell in cells]
         _run(batch, own, lambda done: on_progress(len(finished) + done))
@@ -53,18 +49,19 @@ def try_claims(
             trials[cell] = trial
         finished.extend(cells)
 
-    for group in groups(integrator, parameters):
+    def integrate(group: Group) -> list[Group]:
         layout = group.integrator.program.layout
         arc_bytes = np.dtype(float).itemsize * FIGURES * layout.observed
         kept_arcs = (1 + WINDOWS_NEEDED) * most_returns(layout.points)
-        work = partial(redo, group.cells)
-        in_batches(group.integrator, group.parameters, work, arc_bytes * kept_arcs)
+        return [in_batches(group, partial(redo, group.cells), arc_bytes * kept_arcs)]
+
+    work_through(groups(integrator, parameters), integrate)
     return trials
 
 
 def _run(batch: Batch, trials: list[Trial], on_progress: Callable[[int], None]) -> None:
     system = batch.program.system
-    force = forcing_of(system, batch.parameters[: len(system.parameters)])
+    force = forcing_of(system, batch.parameters)
     for cell in np.flatnonzero(np.isnan(force.period)):
         trials[cell].give_up("its force never repeats or ends")
     # A period of the path's own, which ignores the force, would not show once a forcing period.

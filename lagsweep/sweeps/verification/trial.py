@@ -89,7 +89,7 @@ class Trial:
             return True
         if self._opinion.provisional:
             return False
-        enough_steps = steps >= _FEWEST_STEPS / self.problem.system.points
+        enough_steps = steps >= _FEWEST_STEPS / self.problem.system.mesh.points
         horizons = _FEWEST_HORIZONS if enough_steps else _AMPLE_HORIZONS
         agrees = self._opinion.outcome == Outcome.AGREES
         windows = _WINDOWS_TO_AGREE if agrees else _WINDOWS_TO_DIFFER

@@ -143,11 +143,11 @@ def _reseed(batch: Batch, cells: np.ndarray) -> None:
     y = batch.state(cells)
     n = len(y)
     plain_above_zero = (batch.coordinates.low[:n] == 0) & ~batch.coordinates.logarithmic[:n]
-    underflowed = batch.everywhere(plain_above_zero & (y < FLOOR) & ~_scaled(batch)) & (
+    underflowed = batch.mesh.everywhere(plain_above_zero & (y < FLOOR) & ~_scaled(batch)) & (
         batch.peak(cells) > 0
     )
     rows = underflowed.any(axis=0)
-    batch.set_state(cells[rows], np.where(batch.by_component(underflowed), _SEED, y)[:, rows])
+    batch.set_state(cells[rows], np.where(batch.mesh.by_component(underflowed), _SEED, y)[:, rows])
 
 
 def _scaled(batch: Batch) -> np.ndarray:
@@ -189,7 +189,9 @@ def _modulo_turns(window: Window, angles: np.ndarray) -> Window:
 def _section(batch: Batch, cells: np.ndarray, seen: Arcs) -> Section:
     """Half way up the component that moves most, for its size."""
     amplitude = np.abs(batch.plain(seen.high, cells) - batch.plain(seen.low, cells))
-    component = np.nan_to_num(amplitude / batch.by_component(_peak(batch, cells))).argmax(axis=0)
+    component = np.nan_to_num(amplitude / batch.mesh.by_component(_peak(batch, cells))).argmax(
+        axis=0
+    )
     middle = (seen.low + seen.high) / 2
     return Section(component, middle[component, np.arange(len(cells))])
 
@@ -235,7 +237,9 @@ def _figures(
     """From (components, stretches), with the extremes in the kernel's coordinates."""
     # Below its anchor, a state falls as its logarithm rises.
     ends = np.sort([batch.plain(low, cell), batch.plain(high, cell)], axis=0)
-    return Figures(batch.by_state(ends[0]), batch.by_state(ends[1]), batch.by_state(mean))
+    return Figures(
+        batch.mesh.by_state(ends[0]), batch.mesh.by_state(ends[1]), batch.mesh.by_state(mean)
+    )
 
 
 def _depth(
@@ -264,7 +268,7 @@ def _depth(
     beyond = known & (levels < np.log(FLOOR))
     levels = np.where(beyond, np.hstack([ends, np.sort(ends, axis=1)]), levels)
     exact = exact | known
-    depths = batch.by_state(np.where(measurable, levels, np.nan)).max(axis=1)
+    depths = batch.mesh.by_state(np.where(measurable, levels, np.nan)).max(axis=1)
     first_point = slice(None, None, batch.layout.points)
     return Depth(
         first=depths[:, 0],

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from lagsweep.kernels.codegen.layout import Cells
-from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.engine.pool import Pool, starting_rows
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.schemas.cube import Regime
-from lagsweep.schemas.problems.loading import load
+from tests.support.routes import start
 
 CASES = {
     "tiny starts and delays": {
@@ -24,22 +23,24 @@ CASES = {
     },
 }
 # Those that each stretch sets anew, and where the pool keeps the cell's history.
-NOT_OF_THE_START = {"status", "step_goal", "t_stop", "level", "written_goal", "offset"}
-
-
-def begin(spec):
-    problem = load(spec)
-    integrator = start_integrator(problem, choose_backend("native"))
-    return integrator, problem.cells(np.arange(problem.n_cells))
+NOT_OF_THE_START = {
+    "status",
+    "step_goal",
+    "t_stop",
+    "level",
+    "written_goal",
+    "offset",
+    "step_limit",
+}
 
 
 @pytest.mark.parametrize("case", CASES)
 @np.errstate(all="ignore")
 def test_every_field(case):
-    integrator, parameters = begin(CASES[case])
+    integrator, parameters = start(CASES[case])
     layout = integrator.program.layout
     pool = Pool(integrator, parameters)
-    pool._admit(0, starting_rows(integrator.program, parameters), last=False)
+    pool._work(0, starting_rows(integrator.program, parameters), until_empty=False)
     found = Cells(layout, pool.slots.state.T)
     expected = Batch(integrator, parameters)._cells
     for owner, fields in layout.rows.items():
@@ -50,12 +51,12 @@ def test_every_field(case):
 
 def test_a_history_at_rest_is_handed_back():
     spec = {"model": "hutchinson", "history": {"x": "K*x0"}, "grid": {"x0": [1, 1 + 1e-9]}}
-    regimes = Pool(*begin(spec)).run()["regime"]
+    regimes = Pool(*start(spec)).run()["regime"]
     assert (regimes == Regime.PENDING).tolist() == [True, False]
 
 
 def test_an_invalid_start_is_handed_back():
-    integrator, parameters = begin(CASES["tiny starts and delays"])
+    integrator, parameters = start(CASES["tiny starts and delays"])
     names = integrator.program.system.parameters
     parameters[names.index("v0"), 0] = np.nan
     parameters[names.index("tau"), 1] = -1

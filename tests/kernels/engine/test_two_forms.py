@@ -1,18 +1,14 @@
 """The engine and the classifier state the same rules, so they must stop at the same moment."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from benchmarks.zoo.models import published
-from lagsweep.kernels.devices.selection import choose_backend, start_integrator
-from lagsweep.kernels.integrate.backends.native import NativeBackend
-from lagsweep.kernels.labelling import label_cells, label_in_kernel, label_on_host, labels_in_kernel
+from lagsweep.kernels.labelling import labels_in_kernel
 from lagsweep.schemas.cube import Reason, Regime
-from lagsweep.schemas.problems.loading import load
 from tests.kernels.classify.test_hard_labels import FOOD_CHAIN
 from tests.support.cells import span
+from tests.support.routes import by_classifier, by_engine, start
 
 FLAGSHIP = {"k": span(0, 4, 14), "tau": span(0.1, 120, 14, "log"), "r0": span(0.008, 0.1, 9)}
 HOPF = np.pi / 2 + np.array([-1e-3, -1e-5, 1e-5, 1e-3, 0.1, 2, 5])
@@ -47,18 +43,12 @@ CASES = {
 }
 
 
-def start(spec, backend=None):
-    problem = load(spec)
-    integrator = start_integrator(problem, backend or choose_backend("native"))
-    return integrator, problem.cells(np.arange(problem.n_cells))
-
-
 def compare(integrator, parameters):
     """The engine's values, for the cells that it decides."""
-    found = label_in_kernel(integrator, parameters)
+    found = by_engine(integrator, parameters)
     decided = found["regime"] != Regime.PENDING
     found = {name: array[decided] for name, array in found.items()}
-    expected = label_on_host(integrator, parameters[:, decided])
+    expected = by_classifier(integrator, parameters[:, decided])
     for name in ("regime", "reason", "survivors", "converged", "bistable"):
         np.testing.assert_array_equal(found[name], expected[name], err_msg=name)
     # Rounding may tip a threshold in the odd cell, whose rounds then differ. A new scale
@@ -101,36 +91,3 @@ def test_they_agree_on_the_zoo():
         if labels_in_kernel(integrator):
             decided += len(compare(integrator, parameters[:, ::5])["regime"])
     assert decided > 1000
-
-
-def test_a_hard_cell_is_handed_back_and_done_by_the_classifier():
-    integrator, parameters = start({"model": "mackey-glass", "grid": {"tau": [0.3, 2]}})
-    assert label_in_kernel(integrator, parameters)["regime"].tolist() == [2, Regime.PENDING]
-    found = label_cells(integrator, parameters)
-    assert (found["regime"].tolist(), found["converged"].tolist()) == ([2, 3], [True, False])
-
-
-class Cramped(NativeBackend):
-    def __init__(self, **capacity):
-        super().__init__()
-        self.changes = capacity
-
-    def capacity(self, program, slot_bytes):
-        return replace(super().capacity(program, slot_bytes), **self.changes)
-
-
-def test_no_bit_depends_on_the_size_of_the_pool():
-    expected = label_in_kernel(*start(CASES["four regimes"]))
-    found = label_in_kernel(*start(CASES["four regimes"], Cramped(slots=21, fresh_cells=50)))
-    for name in expected:
-        np.testing.assert_array_equal(found[name], expected[name], err_msg=name)
-
-
-@pytest.mark.parametrize("limit", [{"most_steps": 1000}, {"most_records": 32}])
-def test_which_cells_outgrow_a_pool_depends_on_themselves_alone(limit):
-    few, many = (
-        label_in_kernel(*start(CASES["four regimes"], Cramped(slots=slots, **limit)))["regime"]
-        for slots in (19, 300)
-    )
-    np.testing.assert_array_equal(few, many)
-    assert 0 < (few == Regime.PENDING).mean() < 0.5

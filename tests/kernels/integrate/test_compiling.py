@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -127,6 +128,21 @@ def test_the_kernel_is_vectorised(flags, packed, scalar, tmp_path, monkeypatch):
     assembly = compiler.build(source, tmp_path, "kernel.s").read_text()
     assert len(re.findall(packed, assembly)) > 200 + 10 * len(re.findall(scalar, assembly))
     assert not re.search(r"(call|bl)\s+(log|pow|tanh)\b", assembly)
+
+
+@pytest.mark.parametrize("compiler", ["g++", "ziglang"])
+def test_a_draft_gives_the_bits_of_the_full_build(compiler, monkeypatch, tmp_path):
+    monkeypatch.setenv("LAGSWEEP_CXX", compiler)
+    monkeypatch.setenv("LAGSWEEP_CACHE", str(tmp_path))
+    problem = load({"model": "adaptive-defence", "grid": {"tau": [0.5, 2, 5], "k": [1, 9, 14]}})
+    cells = problem.cells(np.arange(9))
+    hasty = start_integrator(problem, NativeBackend())
+    drafted = label_cells(hasty, cells)
+    n_drafts = len(list(tmp_path.glob("*.so")))
+    full = label_cells(replace(hasty, backend=NativeBackend()), cells)
+    assert len(list(tmp_path.glob("*.so"))) == n_drafts + 2
+    for name, expected in full.items():
+        np.testing.assert_array_equal(drafted[name], expected, err_msg=name)
 
 
 def load_answer(cache):

@@ -90,12 +90,13 @@ def test_a_pool_with_more_cells_than_slots_matches_native(monkeypatch):
     assert max(launch.longest for launch in walks) == cuda._TURNS
 
 
-def test_slow_cells_finish_on_the_cpu(monkeypatch):
-    monkeypatch.setattr(cuda, "_MOST_STEPS", 500)
+@pytest.mark.parametrize("filling", [1, 1000], ids=["enough to fill it", "too few"])
+def test_long_histories_go_on_in_larger_slots_or_on_the_cpu(monkeypatch, filling):
+    monkeypatch.setattr(cuda, "_USUAL_RECORDS", 32)
+    monkeypatch.setattr(cuda, "_FILLING_CELLS", filling)
     cupy = HostCupy()
     assert_like_native(label(SPEC, CudaBackend(cupy)), SPEC)
-    on_device = sum(launch.steps for launch in cupy.launches if launch.name == "walk")
-    assert on_device <= 75 * (500 + cuda._TURNS)
+    assert len(set(scalars(cupy, "judge", "most_records"))) == (2 if filling == 1 else 1)
 
 
 @pytest.mark.parametrize("memory", [{"largest_allocation": 600_000}, {"free_bytes": 1_000_000}])
@@ -119,15 +120,17 @@ def test_a_cancellation_is_noticed_after_one_launch():
     assert len(scalars(cupy, "walk", "turns")) == 1
 
 
-def test_measures_run_through_the_launcher_with_a_ragged_last_block():
+def test_measures_run_through_the_launcher_with_a_ragged_last_block(monkeypatch):
+    monkeypatch.setattr(cuda, "_FILLING_CELLS", 1)
     spec = SPEC | {"measure": ["peaks"]}
     cupy = HostCupy()
     assert_like_native(label(spec, CudaBackend(cupy)), spec)
-    assert max(scalars(cupy, "advance", "n_cells")) == 75
+    assert max(scalars(cupy, "advance", "n_cells")) == 20  # those that cycle
     assert max(scalars(cupy, "advance", "most_steps")) <= 20_000
 
 
-def test_the_variational_equation_runs_through_the_launcher():
+def test_the_variational_equation_runs_through_the_launcher(monkeypatch):
+    monkeypatch.setattr(cuda, "_FILLING_CELLS", 1)
     spec = {"model": "mackey-glass", "grid": {"tau": [0.3, 1]}, "measure": ["lyapunov"]}
     assert_like_native(label(spec, CudaBackend(HostCupy())), spec)
 

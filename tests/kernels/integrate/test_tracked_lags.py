@@ -7,8 +7,8 @@ import pytest
 from scipy.integrate import quad
 
 import lagsweep
-from lagsweep.kernels.batches import start_batch
 from lagsweep.kernels.devices.selection import choose_backend, start_integrator
+from lagsweep.kernels.groups import start_batch
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.integrate.control import Status
 from lagsweep.schemas.problems.loading import load

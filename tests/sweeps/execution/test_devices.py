@@ -5,10 +5,10 @@ import threading
 import pytest
 import xarray as xr
 from distributed import Client
+from rich.console import Console
 
 import lagsweep
 from lagsweep.kernels.devices import fallback
-from lagsweep.kernels.engine import pool
 from lagsweep.kernels.integrate.backends import cuda
 from lagsweep.runs import sweeping
 from lagsweep.schemas.cube import blank_cells
@@ -25,12 +25,18 @@ from tests.support.processes import until
 
 GRID = {"k": span(0, 4, 8), "tau": [0, 10, 20, 60], "r0": [0.005, 0.03, 0.1]}
 SPEC = {"model": "digestion-holling2", "grid": GRID}
+TIGHT = SPEC | {"solver": {"rtol": 1e-10}}  # so that many histories are long
 pytestmark = pytest.mark.usefixtures("any_size")
 
 
 @pytest.fixture(scope="module")
 def expected():
     return lagsweep.run(SPEC, backend="native", workers=1)
+
+
+@pytest.fixture(scope="module")
+def tightly():
+    return lagsweep.run(TIGHT, backend="native", workers=1)
 
 
 @pytest.fixture(autouse=True)
@@ -89,13 +95,13 @@ def patient_cores(monkeypatch):
 
 @pytest.mark.parametrize("is_stored", [False, True])
 def test_cores_take_what_is_handed_back(
-    attach, place, labelled, expected, monkeypatch, tmp_path, is_stored
+    attach, place, tightly, labelled, monkeypatch, tmp_path, is_stored
 ):
     attach()
-    monkeypatch.setattr(cuda, "_MOST_STEPS", 500)
+    monkeypatch.setattr(cuda, "_USUAL_RECORDS", 32)
     monkeypatch.setattr(handed_back, "_USUAL_CELLS", 2)  # so that a chunk's are split up
-    cube = lagsweep.run(SPEC, tmp_path / "cube" if is_stored else None, backend="cuda", **place)
-    xr.testing.assert_allclose(cube, expected, rtol=1e-9)
+    cube = lagsweep.run(TIGHT, tmp_path / "cube" if is_stored else None, backend="cuda", **place)
+    xr.testing.assert_allclose(cube, tightly, rtol=1e-9)
     assert cube.attrs["backend"] == "cuda"
     cells = {own: sum(n for name, n in labelled if name == own) for own in ("cuda", "native")}
     assert cells["cuda"] == 96 and 10 < cells["native"] < 60
@@ -114,30 +120,26 @@ def test_cores_take_what_is_handed_back(
 )
 def test_cells_that_are_done_again_are_handed_back_too(attach, monkeypatch, spec):
     attach()
-    monkeypatch.setattr(cuda, "_MOST_STEPS", 1500)
+    monkeypatch.setattr(cuda, "_USUAL_RECORDS", 32)
     found, wanted = (lagsweep.run(spec, backend=one, workers=1) for one in ("cuda", "native"))
     xr.testing.assert_allclose(found, wanted, rtol=1e-9)
 
 
-def test_a_cell_too_slow_for_any_engine_goes_straight_to_the_classifier(attach, monkeypatch):
+def test_cores_go_on_from_where_the_device_left_off(attach, monkeypatch):
     attach()
-    monkeypatch.setattr(pool, "WORTH_A_CHANGE", 1000)
-    kinds = []
-    take = handed_back.HandedBack.take
-
-    def noted(*arguments):
-        kinds.append((found := take(*arguments)).is_slow)
-        return found
-
-    monkeypatch.setattr(handed_back.HandedBack, "take", noted)
-    found, wanted = (lagsweep.run(SPEC, backend=one, workers=1) for one in ("cuda", "native"))
-    xr.testing.assert_allclose(found, wanted, rtol=1e-9)
-    assert set(kinds) == {True}
+    monkeypatch.setattr(cuda, "_USUAL_RECORDS", 32)
+    spec = TIGHT | {"measure": ["peaks"]}
+    quiet = Console(quiet=True)
+    found, wanted = (
+        sweeping.run_sweep(load(spec), None, one, None, 1, quiet).total
+        for one in ("cuda", "native")
+    )
+    assert found.statistics.steps == wanted.statistics.steps
 
 
-def test_a_cluster_joins_when_much_is_handed_back(attach, labelled, expected, monkeypatch):
+def test_a_cluster_joins_when_much_is_handed_back(attach, tightly, labelled, monkeypatch):
     attach()
-    monkeypatch.setattr(cuda, "_MOST_STEPS", 200)
+    monkeypatch.setattr(cuda, "_USUAL_RECORDS", 32)
     monkeypatch.setattr(handed_back, "_USUAL_CELLS", 1)
     monkeypatch.setattr(sweeping, "_WORTH_A_CLUSTER_SECONDS", 1e-9)
     monkeypatch.setattr(sweeping, "_MOST_THREADS", 1)
@@ -155,7 +157,7 @@ def test_a_cluster_joins_when_much_is_handed_back(attach, labelled, expected, mo
 
     monkeypatch.setattr(Sweep, "record", noted)
     monkeypatch.setattr(shard, "label_safely", slow)
-    xr.testing.assert_allclose(lagsweep.run(SPEC, backend="cuda", workers=2), expected, rtol=1e-9)
+    xr.testing.assert_allclose(lagsweep.run(TIGHT, backend="cuda", workers=2), tightly, rtol=1e-9)
     assert any(worker.startswith("tcp://") for worker in finishers)
 
 

@@ -25,6 +25,7 @@ class Coordinates:
         self.high = np.repeat([c.high for c in coordinates], points)[:, None]
         self.anchor = np.repeat([c.anchor for c in coordinates], points)[:, None]
         self.logarithmic = np.isin(self.kind, (Kind.LOG, Kind.LOGIT))[:, None]
+        self.angles = np.flatnonzero(self.kind == Kind.ANGLE)
         self.has_edge = self.logarithmic | (self.kind == Kind.BOUNDED)[:, None]
 
     def to_plain(self, y: np.ndarray, sign: np.ndarray) -> np.ndarray:

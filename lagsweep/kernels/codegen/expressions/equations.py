@@ -75,7 +75,7 @@ class Equations:
         # A network repeats its terms far more often than SymPy's own small cache remembers.
         self._built: dict[tuple, sympy.Expr] = {}
 
-        self.length = self.convert(system.length) if system.length else sympy.S.One
+        self.length = self.convert(system.mesh.length) if system.mesh.length else sympy.S.One
         self.rates = [self.convert(tree) for tree in system.equations.values()]
         self.rates += self.integrands
         self.events = [self._jump(event) for event in system.events]
@@ -138,7 +138,7 @@ class Equations:
             case "time":
                 return TIME
             case "position":
-                return (POINT + 0.5) * self.length / float(self.system.points)
+                return (POINT + 0.5) * self.length / float(self.system.mesh.points)
         return apply(node.op, operands)
 
     def _jump(self, event: Event) -> Jump:

@@ -16,11 +16,11 @@ _MODES = 8  # enough to seed the patterns that a default mesh resolves well
 
 
 def with_default_history(system: System) -> System:
-    if system.history or system.length is None:
+    if system.history or system.mesh.length is None:
         return system
     names = [f"<{name}>" for name in (*system.states, "the ripple")]
     *levels, ripple = (Node("parameter", value=name) for name in names)
-    share = (Node("position"), Node("inv", (system.length,)))
+    share = (Node("position"), Node("inv", (system.mesh.length,)))
     waves = [
         Node("mul", (number(1 / n), Node("cos", (Node("mul", (number(n * np.pi), *share)),))))
         for n in range(1, _MODES + 1)

@@ -1,4 +1,4 @@
-// `stretch` in classify/extrapolation.py.
+// `stretch` in classify/parts/extrapolation.py.
 
 namespace extrapolation {
 

@@ -10,10 +10,13 @@ struct Path {
   double* records;     // its own circular buffer
   const double* arcs;  // as `observe` wrote them
   Settings settings;
+  double& spare_steps;  // of its budget, beyond those after which the host must look at it
+  double& window_start;
   bool hard;  // a rule has met a case that only the host's classifier knows
 
   METHOD double time() const { return cell.stepper.t; }
   METHOD double steps() const { return cell.stepper.steps; }
+  METHOD double step_limit() const { return cell.stepper.step_limit + spare_steps; }
   METHOD double peak(int i) const { return cell.stepper.peak[i]; }
   METHOD double longest_lag() const { return cell.history.longest_lag; }
   ROUTINE double plain(int i, double y) const { return to_plain(cell, i, y); }
@@ -85,6 +88,7 @@ struct Path {
   }
 
   METHOD void observe(int section, double level, int returns, double most_steps, double t_stop) {
+    window_start = time();
     cell.observer.section = section;
     cell.observer.level = level;
     FOR_STATES(i) {

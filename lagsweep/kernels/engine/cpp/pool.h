@@ -1,11 +1,17 @@
 // A pool of slots, each of which holds one cell from its start to its verdict: see pool.py.
 
+// `occupant_type` in suspension.py.
 struct Occupant {
-  long long number;  // the cell's place among the results, plus one; zero if the slot is empty
-  double parameters[PARAMETERS + 1];
+  // The cell's place among the results, plus one; negative if it is leaving, and zero for none.
+  double number;
+  double stage, spare_steps;
+  Result result;
+  Window window;
   Classifier classifier;
+  Classifier before;  // the window was weighed
+  double parameters[PARAMETERS + 1];
 };
-static_assert(sizeof(Occupant) <= OCCUPANT * sizeof(double), "pool.py must reserve more");
+static_assert(sizeof(Occupant) <= OCCUPANT * sizeof(double), "suspension.py must reserve more");
 static_assert(sizeof(Cell) == FIELDS * sizeof(double), "a slot's state is read as a Cell");
 
 struct Pool {
@@ -20,7 +26,7 @@ struct Pool {
   long long first_fresh;  // the first one's place among the results
   Result* results;
   long long most_records;
-  double most_steps;  // past either of these two, a cell is handed back
+  bool suspends_all;
   Settings settings;
   double max_steps;  // the solver's own budget
 
@@ -34,6 +40,8 @@ struct Pool {
             records + slot * most_records * RECORD,
             arcs + slot * RETURNS * (1 + 4 * STATES),
             settings,
+            occupant(slot).spare_steps,
+            occupant(slot).window.start,
             false};
   }
 
@@ -53,66 +61,81 @@ struct Pool {
     start::begin(started, given, max_steps);
     started.cell.history.offset = (double)(slot * most_records);
     held.classifier.begin(started);
-    if (started.cell.stepper.status == DONE) held.classifier.start_unwatched(started);
+    if (started.cell.stepper.status == DONE)
+      rules::pass_time(started, held.classifier.evidence, held.classifier.found, held.result);
     return true;
   }
 
-  // Does all that the cell needs before it can take another step. Returns false if it is to take
-  // no more, either with its verdict or marked as pending.
-  ROUTINE bool attend(long long slot) const {
+  // Does all that the cell needs before it can take another step. If it is to take no more here,
+  // returns its stage. That depends on the cell alone, and not on where launches end.
+  ROUTINE int attend(long long slot) const {
     Path path = this->path(slot);
     Cell& cell = path.cell;
-    Classifier& classifier = occupant(slot).classifier;
-    Result& result = results[occupant(slot).number - 1];
-    // Wherever launches end, a cell is handed back just if its verdict takes more steps than this.
-    path.hard = cell.stepper.status > DONE || path.steps() > most_steps;
+    Occupant& held = occupant(slot);
+    auto& [evidence, found] = held.classifier;
+    Result& result = held.result;
     if (cell.history.full > 0) {
-      path.hard |= 2 * cell.history.size > most_records;
-      if (!path.hard) path.double_buffer();
+      if (2 * cell.history.size > most_records) return OUTGROWN;
+      path.double_buffer();
       cell.history.full = 0;
     }
-    if (cell.stepper.rescale > 0 && !path.hard) scales::renew(path);
+    if (cell.stepper.rescale > 0 && cell.stepper.status <= DONE) scales::renew(path);
 
-    bool decided = false;
-    while (cell.stepper.status == DONE && !decided && !path.hard) {
+    while (cell.stepper.status != RUNNING) {
+      bool has_failed = cell.stepper.status > DONE;
+      bool is_slow = path.steps() >= cell.stepper.step_limit && path.spare_steps > 0;
+      if (is_slow || (has_failed && !path.observing())) return BETWEEN_ROUNDS;
       if (!path.observing()) {
-        classifier.start_window(path);
+        RULE(open_window);
         continue;
       }
+      returns::read_window(path, held.window);
+      RULE(close_window, held.window);
+      if (has_failed) return AT_WINDOW;
+      held.before = held.classifier;
       result.blank();
-      decided = classifier.decide(path, result);
-      if (!decided) classifier.start_unwatched(path);
+      bool decided = held.classifier.decide(path, result, held.window);
+      if (path.hard) held.classifier = held.before;
+      if (path.hard || decided) return path.hard ? AT_WINDOW : DECIDED;
+      if (evidence.schedule_returns > RETURNS) return BETWEEN_ROUNDS;
+      RULE(pass_time);
     }
-    if (!decided && !path.hard) return true;
-    if (path.hard) result.blank();
-    result.t_end = path.time();
-    result.steps = path.steps();
-    add_to(counters + LABELLED, !path.hard);
-    add_to(counters + PAST_STEPS, (long long)path.steps());
-    return false;
+    return 0;
   }
 
   METHOD void serve(long long slot) const {
-    while (occupant(slot).number > 0 || admit(slot)) {
-      if (attend(slot)) {
+    Occupant& held = occupant(slot);
+    while (held.number > 0 || (held.number == 0 && admit(slot))) {
+      bool has_begun = path(slot).cell.stepper.status != INVALID_START;
+      held.stage = has_begun ? attend(slot) : BETWEEN_ROUNDS;
+      long long steps = (long long)path(slot).steps();
+      if (held.stage == 0) {
         queue[add_to(counters + QUEUED, 1)] = slot;
-        add_to(counters + QUEUED_STEPS, (long long)path(slot).steps());
+        add_to(counters + QUEUED_STEPS, steps);
         return;
       }
-      occupant(slot).number = 0;
+      Result& result = results[(long long)held.number - 1];
+      bool is_finished = held.stage == DECIDED && !suspends_all;
+      result = held.result;
+      if (!is_finished) result.blank();
+      result.steps = steps;
+      add_to(counters + LABELLED, is_finished);
+      add_to(counters + PAST_STEPS, steps);
+      held.number = has_begun && !is_finished ? -held.number : 0;
     }
+    if (held.number < 0) add_to(counters + LEAVING, 1);
   }
 };
 
-// Leaves each slot in the queue, or empty for want of fresh cells.
+// Leaves each slot in the queue, or waiting for the host, or empty for want of fresh cells.
 KERNEL void judge(double* state, double* occupants, double* records, double* arcs, long long* queue,
                   unsigned long long* counters, long long n_slots, const double* fresh,
                   long long n_fresh, long long first_fresh, double* results, long long most_records,
-                  double most_steps, double rtol, double t_max, double max_steps) {
+                  long long suspends_all, double rtol, double t_max, double max_steps) {
   const Pool pool = {state,        occupants,  records,
                      arcs,         queue,      counters,
                      fresh,        n_fresh,    first_fresh,
                      reinterpret_cast<Result*>(results),
-                     most_records, most_steps, {rtol, t_max}, max_steps};
+                     most_records, suspends_all != 0, {rtol, t_max}, max_steps};
   FOR_OWN(slot, n_slots) pool.serve(slot);
 }

@@ -86,7 +86,7 @@ static ROUTINE double mean_level(const Return* last, int count, int i) {
   return coordinates::level(i, moment / (last->time - last[-count].time));
 }
 
-static ROUTINE void read_window(Path& path, double start, Window& window) {
+static ROUTINE void read_window(Path& path, Window& window) {
   const auto& observer = path.cell.observer;
   const Return* seen = reinterpret_cast<const Return*>(path.arcs);
   int n_returns = (int)observer.n_written;
@@ -98,7 +98,7 @@ static ROUTINE void read_window(Path& path, double start, Window& window) {
     tail.moment[i] = observer.moment[i];
   }
   Arcs whole = merged(seen, n_returns, tail);
-  rules::summarise(path, whole, start, path.time(), observer.section, n_returns, window);
+  rules::summarise(path, whole, path.window_start, path.time(), observer.section, n_returns, window);
   if (n_returns < FEWEST_RETURNS) return;
 
   int n_arcs = 1;

@@ -87,7 +87,8 @@ static ROUTINE void begin(Path& path, const Given& given, double step_limit) {
   for (int j = 0; j < DELAYS; j++)
     cell.history.longest_lag = v_max(cell.history.longest_lag, lags[j]);
   cell.stepper.status = DONE;
-  cell.stepper.step_limit = step_limit;
+  cell.stepper.step_limit = lesser(step_limit, integrator::WORTH_A_CHANGE);
+  path.spare_steps = step_limit - cell.stepper.step_limit;
   start_scales(path);
   start_stepper(path, given);
   start_history(cell, lags, given.first_h_max);

@@ -78,6 +78,7 @@ class OneCell(Batch):
         self.block = Block()
         self.program = program
         self.layout = program.layout
+        self.mesh = program.system.mesh
         given: Any = {
             "coordinates": _Coordinates(self, program.state_coordinates),
             "integrator": SimpleNamespace(solver=Solver()),  # see cpp/classifier.h
@@ -128,7 +129,7 @@ class OneCell(Batch):
         return self.one("path.steps()")
 
     def step_limit(self, cells: Any) -> Any:
-        return self.one("path.cell.stepper.step_limit")
+        return self.one("path.step_limit()")
 
     def status(self, cells: Any) -> Any:
         return self.known([float(Status.DONE)])
@@ -151,11 +152,20 @@ class OneCell(Batch):
     def plain(self, y: Any, cells: Any) -> Any:
         return self.of_each("path.plain({}, {})", y)
 
+    def limit_step_size(self, cells: Any, h_max: Any) -> None:
+        """Only an implicit method has such a limit."""
+
+    def advance(
+        self, cells: Any, steps: Any = np.inf, t_min: Any = 0, t_stop: Any = np.inf
+    ) -> None:
+        self.call("path.advance({}, {})", cells, steps, t_stop)
+
+    def observe(self, cells: Any, section: Any, returns: Any, steps: Any, t_stop: Any) -> Any:
+        form = "path.observe({}, {}, {}, {}, {})"
+        self.call(form, cells, section.component, section.level, returns, steps, t_stop)
+
     def set_tolerance(self, cells: Any, tolerance: Any) -> None:
         self.call("path.set_tolerance({})", cells, tolerance)
-
-    def everywhere(self, condition: Any) -> Any:
-        return condition
 
 
 def member(block: Block, name: str, example: np.ndarray) -> Traced:

@@ -10,9 +10,17 @@ import numpy as np
 
 from lagsweep.kernels.classify.classifier import Classifier
 from lagsweep.kernels.classify.equilibrium import EquilibriumEvidence
-from lagsweep.kernels.classify.extrapolation import Shortcut
+from lagsweep.kernels.classify.evidence import Evidence, Part
 from lagsweep.kernels.classify.invasion import InvasionEvidence
+from lagsweep.kernels.classify.parts import parts_for
+from lagsweep.kernels.classify.parts.attraction import Attraction
+from lagsweep.kernels.classify.parts.collocation import Collocation
+from lagsweep.kernels.classify.parts.extrapolation import Shortcut
+from lagsweep.kernels.classify.parts.slow_drift import Creep
+from lagsweep.kernels.classify.parts.totals import Totals
+from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.engine.tracing.cell import OneCell, Roots
+from lagsweep.schemas.problems.forcing import Forcing
 
 
 class _Approached(EquilibriumEvidence):
@@ -56,7 +64,7 @@ class _Invasion(InvasionEvidence):
         return self.batch.of_each(ahead + "[{}]", is_bool=True)
 
     def reseed(self, cells: Any) -> None:
-        self.batch.hand_back(cells[self.underflowed(cells).any(axis=0)])
+        """Such a cell has been handed back."""
 
 
 class _Surrounded:
@@ -76,31 +84,48 @@ class _Shortcut(Shortcut):
     batch: OneCell
 
     def stretch(self, cells: Any, extremes: Any, target: Any) -> None:
-        form = "extrapolation::stretch(path, {}, {}, {}, {})"
+        form = "if (!path.hard) extrapolation::stretch(path, {}, {}, {}, {})"
         self.batch.call(form, cells, extremes[0], extremes[1], target[0], target[1])
 
 
-class EngineClassifier(Classifier):
+class _Attraction(Attraction):
     batch: OneCell
-
-    def __init__(self, batch: OneCell, values: dict[str, Any]) -> None:
-        super().__init__(batch, values)
-        parts: Any = {
-            "approached": _Approached(batch),
-            "invasion": _Invasion(batch),
-            "surrounded": _Surrounded(batch),
-            "shortcut": _Shortcut(batch),
-        }
-        parts["approached"].spectrum = Roots(batch, "found.approached")
-        vars(self).update(parts)
-
-    def roots_where(self, window: Any, candidate: Any) -> Any:
-        return self.surrounded.find(window[candidate], self.lost[:, window.cells])
 
     def attracts(self, window: Any, lingering: Any) -> Any:
         self.batch.hand_back(window.cells)
         return np.zeros_like(lingering)
 
-    def correct_course(self, window: Any) -> Any:
-        """A drift is followed only after more steps than the engine gives a cell."""
-        return self.batch.known([False])
+
+class _Collocation(Collocation):
+    batch: OneCell
+
+    def solves(self, window: Any, moving: Any) -> Any:
+        self.batch.hand_back(window.cells[self.may_help(window)])
+        return moving
+
+
+# A cell with a total never comes here, and one that creeps has left by the time that counts.
+_IN_THE_KERNEL: dict[type[Part], type[Part]] = {
+    Shortcut: _Shortcut,
+    Attraction: _Attraction,
+    Collocation: _Collocation,
+    Creep: Part,
+    Totals: Part,
+}
+
+
+class EngineClassifier(Classifier):
+    batch: OneCell
+
+    def __init__(self, program: Program) -> None:
+        cell = OneCell(program)
+        evidence: Any = Evidence(cell, {}, Forcing(*np.zeros((2, 1))))
+        evidence.approached = _Approached(cell)
+        evidence.approached.spectrum = Roots(cell, "found.approached")
+        evidence.invasion = _Invasion(cell)
+        evidence.surrounded = _Surrounded(cell)
+        parts = parts_for(program.system, seasonal=False)
+        super().__init__(evidence, [_IN_THE_KERNEL.get(part, part) for part in parts])
+
+    def roots_where(self, window: Any, candidate: Any) -> Any:
+        return self.evidence.surrounded.find(window[candidate], self.evidence.lost[:, window.cells])

@@ -19,6 +19,7 @@ _NUMBERS: dict[Any, str] = {
     np.hypot: "v_sqrt({0} * {0} + {1} * {1})",
     np.exp: "exponential({0})",
     np.expm1: "LIBM(expm1)({0})",
+    np.floor: "LIBM(floor)({0})",
     np.log: "ln({0})",
     np.sign: "{0} > 0 ? 1.0 : {0} < 0 ? -1.0 : {0}",
     np.minimum: "v_min({0}, {1})",

@@ -11,6 +11,7 @@ from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.backends.signatures import Signature, Sizes
 from lagsweep.kernels.integrate.launch import Launch
 from lagsweep.kernels.integrate.slots import Capacity, Slots
+from lagsweep.kernels.integrate.steppers.base import Stepper
 
 _HOST_BATCH_BYTES = 384 * 2**20  # so that a worker on every core fits a laptop's memory
 
@@ -46,15 +47,23 @@ class Backend(ABC):
         """An array of `arrays`, on the host."""
         return np.asarray(array)
 
+    @property
+    def cpu(self) -> "Backend":
+        """For the cells that are too few to fill it."""
+        return self
+
+    def is_filled_by(self, n_cells: int) -> bool:
+        return True
+
     def for_few_cells(self) -> Self:
         """The same backend, for a job that building its kernels would outlast."""
         return self
 
-    def prepare(self, program: Program) -> None:  # noqa: B027
+    def prepare(self, program: Program, stepper: type[Stepper]) -> None:  # noqa: B027
         """Compiles ahead of the first launch."""
 
     @abstractmethod
-    def advance(self, program: Program, launch: Launch) -> int:
+    def advance(self, program: Program, stepper: type[Stepper], launch: Launch) -> int:
         """Returns the lane-steps spent, idle lanes included."""
 
     def rightmost_roots(
@@ -71,14 +80,9 @@ class Backend(ABC):
 class CompiledBackend(Backend):
     """One that can also keep cells from start to verdict, in a pool of slots."""
 
-    @property
-    def cpu(self) -> Backend:
-        """Where the cells that it hands back are done."""
-        return self
-
     @abstractmethod
-    def capacity(self, program: Program, slot_bytes: int) -> Capacity:
-        """`slot_bytes` is what a slot needs besides its history."""
+    def capacity(self, program: Program, slot_bytes: int, roomy: bool) -> Capacity:
+        """`slot_bytes` is what a slot needs besides its history, which if `roomy` may be long."""
 
     @abstractmethod
     def scalar_kernel(

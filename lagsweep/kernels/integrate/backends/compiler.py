@@ -22,9 +22,11 @@ from platformdirs import user_cache_path
 from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.schemas.errors import BackendError
 
+# GCC 12's vectoriser fuses complex products even with contraction off.
 _FLAGS = (
     "-O2 -std=c++17 -shared -fPIC -w -ffreestanding -ffp-contract=off -fno-math-errno "
-    "-fno-strict-aliasing -fno-exceptions -fno-rtti -fvisibility=hidden"
+    "-fno-strict-aliasing -fno-exceptions -fno-rtti -fvisibility=hidden "
+    "-fno-tree-vectorize -fno-tree-slp-vectorize"
 )
 _PROBE = 'extern "C" __attribute__((visibility("default"))) int probe() { return 1; }\n'
 _DIGEST_BYTES = 32

@@ -31,7 +31,9 @@ from lagsweep.kernels.integrate.backends.signatures import (
 )
 from lagsweep.kernels.integrate.backends.source import cuda_source, scalar_prelude
 from lagsweep.kernels.integrate.launch import Launch
-from lagsweep.kernels.integrate.slots import Capacity, Slots
+from lagsweep.kernels.integrate.slots import MOST_RECORDS, Capacity, Slots
+from lagsweep.kernels.integrate.steppers.base import Stepper
+from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
 from lagsweep.schemas.errors import BackendError
 
 BLOCK = 256  # threads, at most: with all the registers that they may have, a multiprocessor's fill
@@ -46,9 +48,8 @@ _PARTITIONS = 4  # of a multiprocessor; each has a share of its registers, and h
 _REGISTER_GRAIN = 8  # a thread's registers are allotted in multiples of this
 _SLOTS_PER_THREAD = 6  # so that a thread whose stretch ends finds another in the queue
 _TURNS = 384  # of a launch; a cell whose stretch has ended waits for the rest of them
-_MOST_RECORDS = 256  # of a history, for which every slot has room
-# As many as the engine gives a cell anywhere. Other shards fill the device while it takes them.
-_MOST_STEPS = 32_768
+_USUAL_RECORDS = 256  # of a history. Cells that need more go on in fewer and larger slots.
+_FILLING_CELLS = 8192  # a quarter of a large device's threads, which outrun a few dozen cores
 _FRESH_CELLS = 65_536  # about what the cheapest cells free in a launch
 # As on the CPU, every fused multiply-add is written out.
 NVRTC_OPTIONS = ("--fmad=false",)
@@ -135,9 +136,12 @@ class CudaBackend(CompiledBackend):
         except BackendError:
             return NumpyBackend()
 
-    def module_of(self, program: Program, kernel: Signature) -> Any:
+    def module_of(
+        self, program: Program, kernel: Signature, stepper: type[Stepper] = Tsitouras
+    ) -> Any:
         """Built when it is first needed."""
-        return self._module(program, kernel.name, lambda: cuda_source(program, BLOCK, kernel.name))
+        source = partial(cuda_source, program, BLOCK, kernel.name, stepper)
+        return self._module(program, f"{kernel.name} {stepper.header}", source)
 
     def _module(self, program: Program, name: str, source: Callable[[], str]) -> Any:
         with self._compiling.setdefault(name, threading.Lock()):
@@ -170,11 +174,15 @@ class CudaBackend(CompiledBackend):
         threads = min(_PARTITIONS * _WARP * warps_each, device["maxThreadsPerMultiProcessor"])
         return device["multiProcessorCount"] * (threads // BLOCK) * BLOCK
 
-    def capacity(self, program: Program, slot_bytes: int) -> Capacity:
-        history_bytes = _MOST_RECORDS * program.layout.record * np.dtype(float).itemsize
+    def is_filled_by(self, n_cells: int) -> bool:
+        return n_cells >= _FILLING_CELLS
+
+    def capacity(self, program: Program, slot_bytes: int, roomy: bool) -> Capacity:
+        most_records = MOST_RECORDS if roomy else _USUAL_RECORDS
+        history_bytes = most_records * program.layout.record * np.dtype(float).itemsize
         fitting = self.memory_budget() // (slot_bytes + history_bytes)
         slots = max(1, min(_SLOTS_PER_THREAD * self._resident_threads(program), fitting))
-        return Capacity(slots, _FRESH_CELLS, _MOST_RECORDS, _MOST_STEPS)
+        return Capacity(slots, _FRESH_CELLS, most_records)
 
     def scalar_kernel(
         self, program: Program, signature: Signature, sizes: Sizes, write: Callable[[str], str]
@@ -197,7 +205,7 @@ class CudaBackend(CompiledBackend):
         return self.arrays.asarray(np.ascontiguousarray(array))
 
     @_driver()
-    def advance(self, program: Program, launch: Launch) -> int:
+    def advance(self, program: Program, stepper: type[Stepper], launch: Launch) -> int:
         n_cells = len(launch.cells)
         steps_row = program.layout.rows["stepper"]["steps"]
         before = launch.state[steps_row, launch.cells]
@@ -209,7 +217,8 @@ class CudaBackend(CompiledBackend):
             times=self._upload(launch.times),
         )
         sizes = sizes_of(program.layout) | launch.sizes(program.layout)
-        self._launch(self.module_of(program, ADVANCE), ADVANCE, sizes, n_cells, **compact.arguments)
+        module = self.module_of(program, ADVANCE, stepper)
+        self._launch(module, ADVANCE, sizes, n_cells, **compact.arguments)
         written = program.layout.written_rows
         changed = compact.state[self._upload(written)]
         launch.state[np.ix_(written, launch.cells)] = self.arrays.asnumpy(changed)

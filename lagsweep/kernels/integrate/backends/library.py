@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lagsweep.kernels.integrate.backends.compiler import Compiler
+from lagsweep.kernels.integrate.backends.pacing import Pacing
 from lagsweep.kernels.integrate.backends.signatures import Signature, Sizes
 
 # Each takes under half the time to build. The first runs at under half the speed, the second at a
@@ -29,6 +30,7 @@ class Library:
         self._draft: ctypes.CDLL | None = None
         self._draft_seconds = 0.0
         self._building = threading.Lock()
+        self.pacing = Pacing()
 
     def built(self, may_be_draft: bool) -> ctypes.CDLL:
         with self._building:

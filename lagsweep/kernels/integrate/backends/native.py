@@ -1,6 +1,5 @@
 """The kernel on SIMD lanes, called through ctypes, which releases the GIL."""
 
-import math
 import threading
 from collections.abc import Callable
 from copy import copy
@@ -14,7 +13,6 @@ from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.backends.base import CompiledBackend, ScalarKernel
 from lagsweep.kernels.integrate.backends.compiler import find_compiler
 from lagsweep.kernels.integrate.backends.library import ROUGH_DRAFT, STEPPING_DRAFT, Library
-from lagsweep.kernels.integrate.backends.pacing import Pacing
 from lagsweep.kernels.integrate.backends.signatures import (
     ADVANCE,
     RIGHTMOST_ROOTS,
@@ -27,12 +25,11 @@ from lagsweep.kernels.integrate.backends.signatures import (
 from lagsweep.kernels.integrate.backends.source import native_source, roots_source, scalar_prelude
 from lagsweep.kernels.integrate.launch import Launch
 from lagsweep.kernels.integrate.slots import Capacity, Slots
+from lagsweep.kernels.integrate.steppers.base import Stepper
+from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
 
 _SLOTS = 512  # enough that a launch outlasts its call, and few enough to stay in the cache
 _FRESH_CELLS = 4096
-# Memory that a history does not grow into is never touched. With a power of two, the slots'
-# histories would all share the same sets of the cache.
-_MOST_RECORDS = 2048 + 43
 _WIDEST_LANES = 16  # two registers of AVX-512
 _TURNS = 20_000  # of a launch, over the model's components: some tens of milliseconds
 _WORKSPACE_BYTES = Signature("workspace_bytes")
@@ -47,7 +44,6 @@ class NativeBackend(CompiledBackend):
         self.description = f"SIMD lanes compiled by {self.compiler.name}"
         self._libraries: WeakKeyDictionary[Program, dict[str, Library]] = WeakKeyDictionary()
         self._writing = threading.Lock()
-        self._pacing = Pacing()
         self._takes_drafts = False
 
     def for_few_cells(self) -> Self:
@@ -55,8 +51,8 @@ class NativeBackend(CompiledBackend):
         hasty._takes_drafts = True
         return hasty
 
-    def prepare(self, program: Program) -> None:
-        self._time_loop(program).built(self._takes_drafts)
+    def prepare(self, program: Program, stepper: type[Stepper]) -> None:
+        self._time_loop(program, stepper).built(self._takes_drafts)
 
     def _library(
         self, program: Program, name: str, source: Callable[[], str], draft: tuple[str, ...]
@@ -67,28 +63,28 @@ class NativeBackend(CompiledBackend):
                 libraries[name] = Library(self.compiler, source(), draft)
             return libraries[name]
 
-    def _time_loop(self, program: Program) -> Library:
-        return self._library(program, "time loop", lambda: native_source(program), STEPPING_DRAFT)
+    def _time_loop(self, program: Program, stepper: type[Stepper]) -> Library:
+        source = partial(native_source, program, stepper)
+        return self._library(program, stepper.header, source, STEPPING_DRAFT)
 
-    def _run(self, program: Program, signature: Signature, sizes: Sizes, **values: Any) -> int:
+    def _run(self, library: Library, signature: Signature, sizes: Sizes, **values: Any) -> int:
         """An entry of the time loop, which also takes the lanes' own memory."""
-        call = partial(self._time_loop(program).call, self._takes_drafts)
+        call = partial(library.call, self._takes_drafts)
         workspace = np.zeros(call(_WORKSPACE_BYTES, {}), np.uint8)
         return call(signature.extended(workspace=_WORKSPACE), sizes, **values, workspace=workspace)
 
-    def advance(self, program: Program, launch: Launch) -> int:
+    def advance(self, program: Program, stepper: type[Stepper], launch: Launch) -> int:
+        library = self._time_loop(program, stepper)
         sizes = sizes_of(program.layout) | launch.sizes(program.layout)
 
-        def run(most_steps: int) -> int:
-            return self._run(
-                program, ADVANCE, sizes, **launch.arguments | {"most_steps": most_steps}
-            )
+        def run(steps: int) -> int:
+            return self._run(library, ADVANCE, sizes, **launch.arguments | {"most_steps": steps})
 
         lanes = max(len(launch.cells), _WIDEST_LANES)
-        return self._pacing.launch(program, lanes, launch.most_steps, run)
+        return library.pacing.launch(program.layout.components, lanes, launch.most_steps, run)
 
-    def capacity(self, program: Program, slot_bytes: int) -> Capacity:
-        return Capacity(_SLOTS, _FRESH_CELLS, _MOST_RECORDS, math.inf)
+    def capacity(self, program: Program, slot_bytes: int, roomy: bool) -> Capacity:
+        return Capacity(_SLOTS, _FRESH_CELLS)
 
     def scalar_kernel(
         self, program: Program, signature: Signature, sizes: Sizes, write: Callable[[str], str]
@@ -104,14 +100,14 @@ class NativeBackend(CompiledBackend):
         return kernel
 
     def walk(self, program: Program, slots: Slots, n_queued: int) -> int:
-        self.prepare(program)  # compiling is no part of a step's cost
+        library = self._time_loop(program, Tsitouras)
+        sizes = sizes_of(program.layout)
 
         def run(turns: int) -> int:
-            sizes = sizes_of(program.layout)
-            return self._run(program, WALK, sizes, **slots.arguments, turns=turns)
+            return self._run(library, WALK, sizes, **slots.arguments, turns=turns)
 
         turns = _TURNS // program.layout.components
-        return self._pacing.launch(program, _WIDEST_LANES, turns, run)
+        return library.pacing.launch(program.layout.components, _WIDEST_LANES, turns, run)
 
     def rightmost_roots(
         self, program: Program, matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray

@@ -14,7 +14,7 @@ from lagsweep.kernels.integrate.reference.rates import inward
 from lagsweep.kernels.integrate.reference.settling import Settling
 from lagsweep.kernels.integrate.reference.step import Step
 from lagsweep.kernels.integrate.reference.tracked_history import TrackedHistory, history_for
-from lagsweep.kernels.integrate.steppers.choice import stepper_for
+from lagsweep.kernels.integrate.steppers.base import Stepper
 
 
 class NumpyBackend(Backend):
@@ -24,7 +24,7 @@ class NumpyBackend(Backend):
     fewest_steps = 8
     fewest_cells = 500  # below which the interpreter, not the arrays, sets the cost of a step
 
-    def advance(self, program: Program, launch: Launch) -> int:
+    def advance(self, program: Program, stepper: type[Stepper], launch: Launch) -> int:
         rows = np.arange(len(launch.cells))
         state = launch.state[:, launch.cells]
         cell = Cells(program.layout, state)
@@ -38,7 +38,7 @@ class NumpyBackend(Backend):
                 if launch.mode == Mode.OBSERVE and jumped.any():
                     _unscale(program, cell.stepper, jump)
                     observer.record(jump, jumped)
-            _Turn(program, cell, launch).take_step(observer)
+            _Turn(program, stepper, cell, launch).take_step(observer)
             spent += len(rows)
             leaving = (cell.stepper.status != Status.RUNNING) | (cell.history.full > 0)
             leaving |= cell.stepper.rescale > 0
@@ -67,7 +67,9 @@ def _unscale(program: Program, state: Fields, step: Step) -> None:
 class _Turn:
     """One attempt by every cell."""
 
-    def __init__(self, program: Program, cell: Cells, launch: Launch) -> None:
+    def __init__(
+        self, program: Program, stepper: type[Stepper], cell: Cells, launch: Launch
+    ) -> None:
         self.program = program
         self.layout = program.layout
         self.coordinates = program.coordinates
@@ -77,7 +79,7 @@ class _Turn:
         self.step = self.plan()
         self.neutral = program.layout.tracked and program.system.neutral
         self.history = history_for(program, cell, launch.records, self.step)
-        self.stepper = stepper_for(program)(program, cell.stepper, self.history)
+        self.stepper = stepper(program, cell.stepper, self.history)
 
     def plan(self) -> Step:
         """Sizes the step so that it lands on the next breakpoint or stop, and leaves no sliver."""

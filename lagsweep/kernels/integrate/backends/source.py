@@ -6,28 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from lagsweep.kernels.codegen.jacobian import StiffProgram
 from lagsweep.kernels.codegen.layout import Layout
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.codegen.source import constants, model_source, table
 from lagsweep.kernels.integrate.control import Control, Mode, Status, gains
 from lagsweep.kernels.integrate.slots import Counter
 from lagsweep.kernels.integrate.steppers.base import Stepper
-from lagsweep.kernels.integrate.steppers.choice import stepper_for
+from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
 
 _FOLDER = Path(__file__).parents[1] / "cpp"
 
 
-def native_source(program: Program) -> str:
-    real = f"#define REGISTERS {stepper_for(program).registers}\n" + _files("lanes")
-    return _time_loop(program, real) + _files("native_entry")
+def native_source(program: Program, stepper: type[Stepper] = Tsitouras) -> str:
+    real = f"#define REGISTERS {stepper.registers}\n" + _files("lanes")
+    return _time_loop(program, real, stepper) + _files("native_entry")
 
 
-def cuda_source(program: Program, block: int, kernel: str) -> str:
+def cuda_source(
+    program: Program, block: int, kernel: str, stepper: type[Stepper] = Tsitouras
+) -> str:
     """Each kernel has its own, since a sweep needs few of them, and builds those at once."""
     if kernel == "rightmost_roots":
         return roots_source(program.layout, block)
-    return _time_loop(program, scalar_prelude(block)) + _files(f"cuda_{kernel}")
+    return _time_loop(program, scalar_prelude(block), stepper) + _files(f"cuda_{kernel}")
 
 
 def scalar_prelude(block: int | None = None) -> str:
@@ -45,14 +46,14 @@ def roots_source(layout: Layout, block: int | None = None) -> str:
     return scalar_prelude(block) + declared + entry
 
 
-def cell_source(program: Program, real: str) -> str:
+def cell_source(program: Program, real: str, stepper: type[Stepper] = Tsitouras) -> str:
     """The model and its `Cell`. `real` defines the type that the kernel computes with."""
     parts = [
         f"#define POINTS {program.layout.points}\n",
         real,
         _files("elementary"),
-        _control(stepper_for(program)),
-        _coefficients(stepper_for(program)),
+        _control(stepper),
+        _coefficients(stepper),
         model_source(program),
         _files("cell"),
     ]
@@ -63,12 +64,10 @@ def roots_header() -> str:
     return _files("complex", "roots")
 
 
-def _time_loop(program: Program, real: str) -> str:
-    header = stepper_for(program).header
+def _time_loop(program: Program, real: str, stepper: type[Stepper]) -> str:
     history = ("tracked_history", "pieces") if program.tracking else ("history", "kinks")
-    parts = ("records", *history, "rates", header, "observer", "switching", "time_loop")
-    slopes = program.slopes_source if isinstance(program, StiffProgram) else ""
-    return cell_source(program, real) + slopes + _files(*parts)
+    parts = ("records", *history, "rates", stepper.header, "observer", "switching", "time_loop")
+    return cell_source(program, real, stepper) + stepper.model_source(program) + _files(*parts)
 
 
 def _files(*names: str) -> str:

@@ -29,6 +29,11 @@ class Stepper(ABC):
         self.state = state
         self.history = history
 
+    @staticmethod
+    def model_source(program: Program) -> str:
+        """What its header needs of a model, besides the rates."""
+        return ""
+
     @abstractmethod
     def derivative(self, t: np.ndarray, y: np.ndarray) -> np.ndarray:
         """y' at times t, (cells,), and values y, (components, cells)."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from lagsweep.kernels.codegen.charts.kinds import Kind
-from lagsweep.kernels.codegen.jacobian import StiffProgram
+from lagsweep.kernels.codegen.jacobian import slopes_of
 from lagsweep.kernels.codegen.layout import COEFFICIENTS
+from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.reference.history import History
 from lagsweep.kernels.integrate.reference.rates import inward, rates
@@ -96,7 +97,9 @@ class Steinebach(Stepper):
     # Of a logarithm: so much of its error is rounding. In a deep trough that exceeds any tolerance.
     LOG_ROUNDING = 1e-15
 
-    program: StiffProgram
+    @staticmethod
+    def model_source(program: Program) -> str:
+        return slopes_of(program).source
 
     def derivative(self, t: np.ndarray, y: np.ndarray) -> np.ndarray:
         return rates(self.program, self.history.cell, t, y, self.history.read(t, y)[:, 0])
@@ -156,8 +159,8 @@ class Steinebach(Stepper):
         x = program.coordinates.to_plain(state.y, state.sign)
         delayed = self.history.read(t, state.y)[:, 0]
         modes = cell.switches.mode if program.switching else None
-        slopes = program.numpy_slopes(state.y, x, delayed, state.constant, t, modes)
-        jacobian = program.jacobian(slopes, state.y, x, self.history.blends)
+        slopes = slopes_of(program).numpy(state.y, x, delayed, state.constant, t, modes)
+        jacobian = slopes_of(program).jacobian(slopes, state.y, x, self.history.blends)
         # A mixture of rates, and a lag that holds states, take central differences.
         in_lags = bool(program.tracking and program.tracking.hold_states)
         if program.switching and (in_lags or cell.switches.sliding.any()):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lagsweep.kernels.classify.totals import restore_totals
+from lagsweep.kernels.classify.parts.totals import restore_totals
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.codegen.charts.coordinates import LOG_OF_ZERO
 from lagsweep.kernels.integrate.batch import Batch

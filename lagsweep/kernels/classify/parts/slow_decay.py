@@ -7,8 +7,9 @@ In the end the chatter stops narrowing, held up by the errors in locating its cr
 
 import numpy as np
 
+from lagsweep.kernels.classify.cycles import Movement
+from lagsweep.kernels.classify.evidence import Evidence, Part
 from lagsweep.kernels.classify.window import Window
-from lagsweep.kernels.integrate.batch import Batch
 
 # Ranges are compared this many times as many steps apart, and dwindle if each falls to this share.
 _FURTHER = 1.25
@@ -16,16 +17,17 @@ _NARROWER = 0.96
 _CHATTER = 1e-3  # of each state's peak
 
 
-class Dwindling:
-    def __init__(self, batch: Batch) -> None:
-        self.batch = batch
+class Dwindling(Part):
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__(evidence)
         # From the last window that was compared.
-        self.steps = np.zeros(batch.n_cells)
-        self.width = np.full((batch.layout.observed, batch.n_cells), np.nan)
-        self.dwindles = np.zeros(batch.n_cells, bool)
+        self.steps = np.zeros(self.batch.n_cells)
+        self.width = np.full(evidence.lost.shape, np.nan)
+        self.dwindles = np.zeros(self.batch.n_cells, bool)
 
-    def watch(self, window: Window, lost: np.ndarray) -> np.ndarray:
-        """(cells,): whose every range still narrows, or is no more than chatter at a threshold."""
+    def qualify(self, window: Window, movement: Movement) -> None:
+        """Unless it has converged, bars motion whose every range still narrows, or is chatter."""
+        lost = self.evidence.lost[:, window.cells]
         due = self.batch.steps(window.cells) >= _FURTHER * self.steps[window.cells]
         cells = window.cells[due]
         width = (window.ceiling - window.floor)[:, due]
@@ -35,4 +37,5 @@ class Dwindling:
         self.steps[cells] = self.batch.steps(cells)
         slight = window.ceiling - window.floor <= _CHATTER * self.batch.peak(window.cells)
         chatters = (slight | lost).all(axis=0) & self.batch.program.system.state_switched
-        return self.dwindles[window.cells] | chatters
+        fading = self.dwindles[window.cells] | chatters
+        movement.barred |= fading & ~(movement.on_cycle | movement.repeats)

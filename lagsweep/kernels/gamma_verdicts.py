@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagsweep.kernels.gamma.groups import Group
+from lagsweep.kernels.groups import Group, Values
 from lagsweep.kernels.stability.gamma_roots import exact_roots
 from lagsweep.schemas.cube import VARIABLES, Motion, Reason, Regime, is_decided
 from lagsweep.schemas.problems.forcing import forcing_of
@@ -10,11 +10,10 @@ from lagsweep.schemas.problems.forcing import forcing_of
 _BY_STATE = {variable.name for variable in VARIABLES if "state" in variable.dims}
 
 
-def without_helpers(
-    group: Group, parameters: np.ndarray, found: dict[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    """With the roots of the exact transform. `parameters` are the model's own."""
+def without_helpers(group: Group, parameters: np.ndarray, found: Values) -> Values:
+    """With the roots of the exact transform. `parameters` are those that `groups` was given."""
     assert group.expansion is not None
+    parameters = parameters[:, group.cells]
     system = group.expansion.original.system
     helpers = np.concatenate(group.expansion.helpers)
     values = {

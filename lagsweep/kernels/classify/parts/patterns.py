@@ -1,17 +1,15 @@
-"""The classifier of spatial models: what it adds is evidence for a pattern that stands still.
+"""What space adds: evidence for a pattern that stands still.
 
 A uniform state is judged by its roots over all cosine modes. A pattern has no such formula, so one
 that has stopped is perturbed, in every low mode at once, and must come to rest where it was.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from lagsweep.kernels.classify.classifier import Classifier
+from lagsweep.kernels.classify.evidence import Evidence, Part
 from lagsweep.kernels.classify.surrounded import SurroundedEquilibria
 from lagsweep.kernels.classify.window import Window
-from lagsweep.kernels.integrate.batch import FIRST_STEP, Batch
+from lagsweep.kernels.integrate.batch import FIRST_STEP
 
 # All relative to each state's largest value over space.
 _STILL = 1e-6  # within a window: ten times the default tolerance
@@ -29,44 +27,24 @@ _FAINT = 0.01
 _NONZERO = 1e-300
 
 
-class SpatialClassifier(Classifier):
-    def __init__(self, batch: Batch, values: dict[str, np.ndarray]) -> None:
-        super().__init__(batch, values)
-        self.values = values
-        self.surrounded = SurroundedEquilibria(batch, anywhere=True)
-        self.previous = np.full(self.lost.shape, np.nan)  # the profile after the last round
-        self.unperturbed = np.full(self.lost.shape, np.nan)
-        self.ripple = np.zeros(batch.n_cells)  # of the last window's maxima, over space
-        points = batch.layout.points
-        modes = np.arange(points)[:, None]
-        self.cosines = np.cos(np.pi * modes * (np.arange(points) + 0.5) / points)
-
-    def run(self) -> None:
-        super().run()
-        self._describe_profiles()
-
-    def at_equilibrium(self, window: Window) -> np.ndarray:
-        settled = super().at_equilibrium(window)
-        self.lost[:, window.cells[settled]] = True  # nothing uneven is left of them
-        return settled
-
-    def per_state(self, window: Window) -> Window:
-        """Extremes over space, as if the model had none."""
-        by_state = self.batch.by_state
-        return replace(
-            window,
-            floor=by_state(window.floor).min(axis=1),
-            ceiling=by_state(window.ceiling).max(axis=1),
-            mean=self.batch.spatial_mean(window.mean),
-        )
+class Patterns(Part):
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__(evidence)
+        self.mesh = self.batch.mesh
+        evidence.surrounded = SurroundedEquilibria(self.batch, anywhere=True)
+        self.previous = np.full(evidence.lost.shape, np.nan)  # the profile after the last round
+        self.unperturbed = np.full(evidence.lost.shape, np.nan)
+        self.ripple = np.zeros(self.batch.n_cells)  # of the last window's maxima, over space
+        modes = np.arange(self.mesh.points)
+        self.cosines = np.cos(np.pi * modes[:, None] * (modes + 0.5) / len(modes))
 
     def stands_still(self, window: Window) -> np.ndarray:
         batch = self.batch
-        approached = self.approached
+        approached = self.evidence.approached
         cells = window.cells
-        lost = self.lost[:, cells]
+        lost = self.evidence.lost[:, cells]
         now = batch.state(cells)
-        size = batch.by_component(self._size(now))
+        size = self.mesh.by_component(self._size(now))
 
         def within(change: np.ndarray, share: float) -> np.ndarray:
             return (lost | (np.abs(change) <= share * size)).all(axis=0)
@@ -85,20 +63,18 @@ class SpatialClassifier(Classifier):
 
         done = returned & ~approached.stuck[cells]
         if done.any():
-            roots = self.surrounded.find(window[done], lost[:, done])
-            uniform_state = self.surrounded.equilibrium[:, cells[done]]
             profile = np.where(lost, batch.coordinates.nearest_edge(now), now)
-            self.verdicts.equilibrium(cells[done], uniform_state, roots)
-            self.verdicts.steady(cells[done], profile[:, done])
+            self.evidence.write_surroundings(window[done])
+            self.evidence.verdicts.steady(cells[done], profile[:, done])
         return done
 
     def _size(self, values: np.ndarray) -> np.ndarray:
-        return self.batch.by_state(np.abs(values)).max(axis=1) + _NONZERO
+        return self.mesh.by_state(np.abs(values)).max(axis=1) + _NONZERO
 
     def _unevenness(self, values: np.ndarray, ignored: np.ndarray) -> np.ndarray:
         """(states, cells): the range over space, relative to the size."""
-        spread = np.ptp(self.batch.by_state(values), axis=1) / self._size(values)
-        return np.where(self.batch.everywhere(ignored), 0, spread)
+        spread = np.ptp(self.mesh.by_state(values), axis=1) / self._size(values)
+        return np.where(self.mesh.everywhere(ignored), 0, spread)
 
     def _perturb(self, cells: np.ndarray) -> None:
         """Moves each state about within its bounds, keeping its total."""
@@ -111,19 +87,22 @@ class SpatialClassifier(Classifier):
         weights = np.cos(np.outer(1.0 + np.arange(layout.states), modes**2)) / np.sqrt(len(modes))
         shape = (weights[..., None] * self.cosines[modes]).sum(axis=1).reshape(-1, 1)
         room = np.abs(now - batch.coordinates.nearest_edge(now))
-        offset = np.nan_to_num(batch.spatial_mean(room * shape) / batch.spatial_mean(room))
-        batch.set_state(cells, now + _PERTURBATION * room * (shape - batch.by_component(offset)))
+        offset = np.nan_to_num(self.mesh.mean(room * shape) / self.mesh.mean(room))
+        batch.set_state(
+            cells, now + _PERTURBATION * room * (shape - self.mesh.by_component(offset))
+        )
         first_step = FIRST_STEP * batch.time_scale[cells]
         batch.set_step_size(cells, np.maximum(first_step, _RESOLVED_STEP * batch.time(cells)))
 
-    def _describe_profiles(self) -> None:
+    def report(self) -> None:
         batch = self.batch
-        values = self.values
+        values = self.evidence.verdicts.values
+        self.evidence.neutral[:] = False  # a mesh's own errors outweigh any tolerance
         cells = np.flatnonzero(np.isfinite(values["mean"][:, 0]))
         now = batch.state(cells)
         flat = (values["amplitude"][cells] == 0).T
-        profile = np.where(flat[:, None], values["mean"][cells].T[:, None], batch.by_state(now))
-        unevenness = self._unevenness(now, self.lost[:, cells])
+        profile = np.where(flat[:, None], values["mean"][cells].T[:, None], self.mesh.by_state(now))
+        unevenness = self._unevenness(now, self.evidence.lost[:, cells] | flat.all(axis=0))
         # In motion the last profile may be passing through uniformity, so the window counts too.
         moving = ~values["converged"][cells] | np.isfinite(values["period"][cells])
         patterned = np.where(

@@ -7,11 +7,19 @@ into another problem.
 
 import numpy as np
 
+from lagsweep.kernels.classify.evidence import Part
+from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.stability.equilibria import solve
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)  # on each step: well beyond its own order
 _ROUNDING = 1e-13  # of a state: a smaller correction is not worth a restart
+
+
+class Totals(Part):
+    def move(self, window: Window) -> np.ndarray:
+        restore_totals(self.batch, window.cells)
+        return super().move(window)
 
 
 def restore_totals(batch: Batch, cells: np.ndarray) -> None:

@@ -7,21 +7,21 @@ linear range, and move towards it as the leading multiplier mu says:
     distance after n periods = |mu|^n * distance, or less.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from lagsweep.kernels.classify.cycles import CYCLE_RTOL
+from lagsweep.kernels.classify.cycles import CYCLE_RTOL, Cycle
+from lagsweep.kernels.classify.evidence import Evidence, Part
+from lagsweep.kernels.classify.returns import SAME_RETURN
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.observation import Section
 
 # By then waiting has cost about as much as solving does, which is some tens of milliseconds.
-STEPS_BEFORE_SOLVING = 150_000
-MOST_ATTEMPTS = 3
-MOST_RETURNS = 16  # in a period, which the samples must resolve
+_STEPS_BEFORE_SOLVING = 150_000
+_MOST_ATTEMPTS = 3
+_MOST_RETURNS = 16  # in a period, which the samples must resolve
 _SAMPLES = 8193  # over one period
 _NEAR = 0.02  # of the amplitude
 # The drift is at least this share of the linear prediction. Halfway to an unstable cycle, and so
@@ -32,16 +32,40 @@ _DRIFT_PERIODS = 64
 _LEAST_GAP = 1e-7  # 1 - |mu|: the collocation gives a multiplier no better
 
 
-@dataclass
-class Cycle:
-    """Each state's figures, in the model's units."""
+class Collocation(Part):
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__(evidence)
+        self.attempts = np.zeros(self.batch.n_cells, int)
 
-    low: np.ndarray
-    high: np.ndarray
-    mean: np.ndarray
-    period: float
-    exponent: float  # log |mu|
-    states_at: Callable[[np.ndarray], np.ndarray]  # phases in [0, 1) to (states, phases)
+    def may_help(self, window: Window) -> np.ndarray:
+        """Whether a cell has taken long over returns that nearly repeat."""
+        is_slow = self.batch.steps(window.cells) > _STEPS_BEFORE_SOLVING
+        accounted = window.accounts_for(self.evidence.lost[:, window.cells])
+        return is_slow & (window.mismatch < SAME_RETURN) & accounted
+
+    def solves(self, window: Window, moving: np.ndarray) -> np.ndarray:
+        evidence = self.evidence
+        cells = window.cells
+        is_last_chance = moving | evidence.schedule.out_of_budget(cells)
+        wanted = self.may_help(window) & ~evidence.verdicts.values["converged"][cells]
+        wanted &= (window.returns_per_period > 0) & (window.returns_per_period <= _MOST_RETURNS)
+        wanted &= (self.attempts[cells] < _MOST_ATTEMPTS) | is_last_chance
+        solved = super().solves(window, moving)
+        for row in np.flatnonzero(wanted):
+            self.batch.integrator.checkpoint()
+            one = window[np.array([row])]
+            lost = evidence.lost[:, one.cells]
+            self.attempts[one.cells] += 1
+            if cycle := attracting_cycle(self.batch, one, lost[:, 0]):
+                solved[row] = True
+                evidence.solved[int(cells[row])] = cycle
+                one.low[:, 0] = cycle.low
+                one.high[:, 0] = cycle.high
+                one.mean[:, 0] = cycle.mean
+                one.period[0] = cycle.period
+                yes = np.ones(1, bool)
+                evidence.verdicts.moving(one, lost, yes, yes, evidence.write_surroundings(one))
+        return solved
 
 
 def attracting_cycle(batch: Batch, window: Window, lost: np.ndarray) -> Cycle | None:

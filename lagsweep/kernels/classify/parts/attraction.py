@@ -13,16 +13,15 @@ cell's own trajectory is left alone. One that is on the invariant set itself sta
 
 import numpy as np
 
-from lagsweep.kernels.classify.extrapolation import stretch
+from lagsweep.kernels.classify.cycles import Movement, MovingVerdict
+from lagsweep.kernels.classify.evidence import Part
+from lagsweep.kernels.classify.parts.extrapolation import in_doubt, stretch
+from lagsweep.kernels.classify.parts.totals import restore_totals
 from lagsweep.kernels.classify.returns import observe_window
-from lagsweep.kernels.classify.totals import restore_totals
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch
-from lagsweep.kernels.integrate.observation import Section
 from lagsweep.kernels.stability.spectrum import Spectrum
 
-# The longest loop, in its fastest relaxation times. In a shorter one, fronts drift visibly.
-_LONG_LOOP = 12
 _PERTURBATION = 0.02  # of the amplitude; it moves a front by about that share of its width,
 _RETURNED = 1e-6  # which this still sees in a period of ten thousand widths,
 _RTOL = 1e-9  # and this resolves
@@ -44,19 +43,58 @@ _QUIET = 1e-3  # of the largest amplitude: such a state's changes go unseen besi
 _ROUNDING = 1e-12  # a smaller gap, or amplitude, is that of a trajectory on the invariant set
 
 
-def in_doubt(batch: Batch, window: Window, roots: Spectrum) -> np.ndarray:
-    """Whether the loop is long, and may hold two fronts. `roots` are the surrounded equilibrium's.
+class Attraction(Part):
+    def confirm_motion(
+        self, window: Window, movement: Movement, verdict: MovingVerdict, roots: Spectrum
+    ) -> None:
+        # In a continuum of cycles, nothing brings a perturbed copy back, and nothing repels.
+        lingering = ~(roots.neutral | roots.continuum) & (window.returns_per_period > 0)
+        lingering &= beside_invariant_set(self.batch, window, self.evidence.lost[:, window.cells])
+        # Where moves of the shortcut have measured the multiplier, it is known to attract.
+        doubtful = ~movement.on_cycle & in_doubt(self.batch, window, roots)
+        doubtful = (doubtful | lingering) & verdict.moving & verdict.periodic
+        if doubtful.any():
+            verdict.moving[doubtful] = self.attracts(window[doubtful], lingering[doubtful])
 
-    Under negative feedback the slowest cycle has one front in its loop. Two go with positive
-    feedback, which shows as a real unstable root, or with a period under twice the delay.
-    """
-    lag = batch.longest_lag[window.cells]
-    loop = batch.layout.states * (1 + lag * roots.fastest_rate)
-    unknown = np.isnan(roots.deciding.real)
-    positive_feedback = roots.unstable & (roots.deciding.imag == 0)
-    two_fronts = positive_feedback | (window.period < 2 * lag)
-    doubt = np.where(unknown, lag > 0, (loop >= _LONG_LOOP) & two_fronts)
-    return doubt & (window.returns_per_period > 0) & (batch.layout.points == 1)
+    def attracts(self, window: Window, lingering: np.ndarray) -> np.ndarray:
+        """A cell that may be `lingering` beside an invariant set proves nothing by staying."""
+        schedule = self.evidence.schedule
+        lost = self.evidence.lost[:, window.cells]
+        section = schedule.section[window.cells]
+        returns = schedule.returns[window.cells]
+        n = len(window)
+        copies = self.batch.fork(np.tile(window.cells, 2), self.batch.integrator)
+        copies.set_tolerance(
+            np.arange(2 * n), np.tile(np.minimum(schedule.tolerance[window.cells], _RTOL), 2)
+        )
+        _perturb(copies, np.arange(n, 2 * n), window)
+        horizon = np.maximum(window.end, _FEWEST_PERIODS * window.period)
+        watch_for = (returns + 2) * window.period / window.returns_per_period + window.period
+
+        verdict = np.zeros(n, bool)
+        rows = np.arange(n)
+        periods = _FIRST_PERIODS
+        while rows.size:
+            pair = np.r_[rows, n + rows]
+            twice = np.tile(rows, 2)
+            copies.advance(pair, t_stop=copies.time(pair) + periods * window.period[twice])
+            stop = copies.time(pair) + 2 * watch_for[twice] + copies.longest_lag[pair]
+            unlimited = np.full(len(pair), np.inf)
+            seen = observe_window(copies, pair, section[twice], returns[twice], unlimited, stop)
+            plain = seen[np.arange(len(rows))]
+            perturbed = seen[len(rows) + np.arange(len(rows))]
+            apart = plain.distance(perturbed.figures, lost[:, rows])
+
+            elapsed = plain.end - window.end[rows]
+            departed = ~(apart < _DEPARTED) & (elapsed < _SOON * window.end[rows])
+            departed &= ~lingering[rows]
+            # Both copies may leave a cycle that repels, and meet again on another.
+            stayed = window[rows].distance(plain.figures, lost[:, rows]) < _STAYED
+            verdict[rows] = stayed & ((apart < _RETURNED) | departed)
+            alive = copies.alive(rows) & copies.alive(n + rows)
+            rows = rows[~verdict[rows] & alive & stayed & (elapsed < horizon[rows])]
+            periods *= 2
+        return verdict
 
 
 def beside_invariant_set(batch: Batch, window: Window, lost: np.ndarray) -> np.ndarray:
@@ -75,52 +113,6 @@ def beside_invariant_set(batch: Batch, window: Window, lost: np.ndarray) -> np.n
     alike = (np.abs(amplitude[first] / amplitude[second] - 1) < _ALIKE) & (mean_apart < _IN_STEP)
     in_step = (gap < np.where(alike, _ALIKE_IN_STEP, _IN_STEP)) & (gap > _ROUNDING)
     return quiet.any(axis=0) | in_step.any(axis=0)
-
-
-def attracts(
-    batch: Batch,
-    window: Window,
-    lost: np.ndarray,
-    section: Section,
-    returns: np.ndarray,
-    tolerance: np.ndarray,
-    lingering: np.ndarray,
-) -> np.ndarray:
-    """(cells,), for a window of periodic cells, observed with this section and these returns.
-
-    A cell that may be `lingering` beside an invariant set proves nothing by having stayed.
-    """
-    n = len(window)
-    copies = batch.fork(np.tile(window.cells, 2), batch.integrator)
-    copies.set_tolerance(np.arange(2 * n), np.tile(np.minimum(tolerance, _RTOL), 2))
-    _perturb(copies, np.arange(n, 2 * n), window)
-    horizon = np.maximum(window.end, _FEWEST_PERIODS * window.period)
-    watch_for = (returns + 2) * window.period / window.returns_per_period + window.period
-
-    verdict = np.zeros(n, bool)
-    rows = np.arange(n)
-    periods = _FIRST_PERIODS
-    while rows.size:
-        pair = np.r_[rows, n + rows]
-        twice = np.tile(rows, 2)
-        copies.advance(pair, t_stop=copies.time(pair) + periods * window.period[twice])
-        stop = copies.time(pair) + 2 * watch_for[twice] + copies.longest_lag[pair]
-        unlimited = np.full(len(pair), np.inf)
-        seen = observe_window(copies, pair, section[twice], returns[twice], unlimited, stop)
-        plain = seen[np.arange(len(rows))]
-        perturbed = seen[len(rows) + np.arange(len(rows))]
-        apart = plain.distance(perturbed.figures, lost[:, rows])
-
-        elapsed = plain.end - window.end[rows]
-        departed = ~(apart < _DEPARTED) & (elapsed < _SOON * window.end[rows])
-        departed &= ~lingering[rows]
-        # Both copies may leave a cycle that repels, and meet again on another.
-        stayed = window[rows].distance(plain.figures, lost[:, rows]) < _STAYED
-        verdict[rows] = stayed & ((apart < _RETURNED) | departed)
-        alive = copies.alive(rows) & copies.alive(n + rows)
-        rows = rows[~verdict[rows] & alive & stayed & (elapsed < horizon[rows])]
-        periods *= 2
-    return verdict
 
 
 def _perturb(copies: Batch, cells: np.ndarray, window: Window) -> None:

@@ -7,12 +7,13 @@ last, and no further than the curvature of r lets its sign be foretold. So it sa
 changing where the trajectory ends up. It only proposes: the verdict comes from later windows.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
+from lagsweep.kernels.classify.cycles import Movement
+from lagsweep.kernels.classify.evidence import Evidence, Part
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.batch import Batch
+from lagsweep.kernels.stability.spectrum import Spectrum
 
 _WORTHWHILE = 4  # periods saved; faster cycles converge by themselves
 _MOST_MOVES = 40
@@ -25,12 +26,14 @@ _DISTINCT = 1e-4  # of a^2: two points closer than this give no slope
 # The next window shows between these shares of a move that was along the slow direction.
 _AS_INTENDED = (0.3, 3)
 _LEAST_RANGE = 1e-3  # of levels, so that a state that barely moves holds no move back
+# The longest loop, in its fastest relaxation times. In a shorter one, fronts drift visibly.
+_LONG_LOOP = 12
 
 
-class Shortcut:
-    def __init__(self, batch: Batch) -> None:
-        self.batch = batch
-        n_cells = batch.n_cells
+class Shortcut(Part):
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__(evidence)
+        n_cells = self.batch.n_cells
         # From the last window: its section, a^2, r, r', |r''|, the extremes' levels, the change in
         # a^2 that r' rests on, and the move made in a^2.
         self.section = np.zeros(n_cells, int)
@@ -39,23 +42,14 @@ class Shortcut:
         self.rate_slope = np.full(n_cells, np.nan)
         self.curvature = np.full(n_cells, np.nan)
         self.baseline = np.full(n_cells, np.nan)
-        self.extremes = np.full((2, batch.layout.observed, n_cells), np.nan)
+        self.extremes = np.full((2, *evidence.lost.shape), np.nan)
         self.last_move = np.full(n_cells, np.nan)
         self.n_moves = np.zeros(n_cells, int)
 
-    def floquet_gap(self, window: Window) -> np.ndarray:
-        """(cells,): 1 - mu = -2 a^2 r'(a^2) period, for the Floquet multiplier mu nearest to one.
+    def qualify(self, window: Window, movement: Movement) -> None:
+        movement.wanders &= np.isnan(self.last_move[window.cells])
 
-        NaN until a move has measured r', and where the cycle repels.
-        """
-        cells = window.cells
-        gap = -2 * self.rate_slope[cells] * self.amplitude_squared[cells] * window.period
-        return np.where((self.n_moves[cells] > 0) & (gap > 0), gap, np.nan)
-
-    def advance(
-        self, window: Window, tolerance: np.ndarray, permitted: Callable[[Window], np.ndarray]
-    ) -> np.ndarray:
-        """Moves the cells that it can, if `permitted`, and returns which."""
+    def move(self, window: Window) -> np.ndarray:
         cells = window.cells
         rate = window.amplitude_rate
         # Not the relative amplitude, which around zero is the same at every size.
@@ -63,7 +57,7 @@ class Shortcut:
         comparable = window.section == self.section[cells]
         change = np.where(comparable, square - self.amplitude_squared[cells], np.nan)
         drift = np.abs(rate * window.period) * np.minimum(window.section_amplitude, 1)
-        measured = drift > _LEAST_DRIFT * tolerance
+        measured = drift > _LEAST_DRIFT * self.evidence.schedule.tolerance[cells]
         slope = self._secant(cells, rate, square, change, measured)
 
         to_zero = np.where(slope < 0, np.abs(rate / slope), np.inf)
@@ -81,7 +75,7 @@ class Shortcut:
         going &= (np.abs(target - extremes) <= allowed).all(axis=(0, 1))
         going &= ~(window.deep & ~window.rare).any(axis=0)
         if going.any():
-            going[going] = permitted(window[going.copy()])
+            going[going] = self._is_permitted(window[going.copy()])
 
         self.section[cells] = window.section
         self.amplitude_squared[cells] = square
@@ -90,12 +84,25 @@ class Shortcut:
         self.extremes[..., cells] = extremes
         self.last_move[cells] = np.where(going, move, np.nan)
         self.n_moves[cells] += going
+        contraction = -2 * slope * square
+        is_known = (self.n_moves[cells] > 0) & (contraction > 0)
+        self.evidence.cycles.contraction[cells] = np.where(is_known, contraction, np.nan)
         if going.any():
             self.stretch(cells[going], extremes[..., going], target[..., going])
         return going
 
     def stretch(self, cells: np.ndarray, extremes: np.ndarray, target: np.ndarray) -> None:
         stretch(self.batch, cells, extremes, target)
+
+    def _is_permitted(self, window: Window) -> np.ndarray:
+        """Only around an isolated equilibrium, and where the amplitude is the one slow variable.
+
+        An unexplained zero root is a conserved quantity that a move would change for good.
+        """
+        lost = self.evidence.lost[:, window.cells] | window.rare
+        roots = self.evidence.surrounded.find(window, lost)
+        isolated = np.isfinite(roots.deciding.real) & ~roots.continuum
+        return isolated & ~(in_doubt(self.batch, window, roots) & (roots.deciding.imag == 0))
 
     def _reach(self, cells: np.ndarray, rate: np.ndarray, change: np.ndarray) -> np.ndarray:
         """The longest move m, at which the secant errs by |r''| m (m + change)/2.
@@ -126,6 +133,21 @@ class Shortcut:
         self.curvature[cells[clear]] = curvature[clear]
         self.baseline[cells[clear]] = np.abs(change[clear])
         return np.where(astray, np.nan, np.where(clear, slope, before))
+
+
+def in_doubt(batch: Batch, window: Window, roots: Spectrum) -> np.ndarray:
+    """Whether the loop is long, and may hold two fronts. `roots` are the surrounded equilibrium's.
+
+    Under negative feedback the slowest cycle has one front in its loop. Two go with positive
+    feedback, which shows as a real unstable root, or with a period under twice the delay.
+    """
+    lag = batch.longest_lag[window.cells]
+    loop = batch.layout.states * (1 + lag * roots.fastest_rate)
+    unknown = np.isnan(roots.deciding.real)
+    positive_feedback = roots.unstable & (roots.deciding.imag == 0)
+    two_fronts = positive_feedback | (window.period < 2 * lag)
+    doubt = np.where(unknown, lag > 0, (loop >= _LONG_LOOP) & two_fronts)
+    return doubt & (window.returns_per_period > 0) & (batch.mesh.points == 1)
 
 
 def stretch(batch: Batch, cells: np.ndarray, extremes: np.ndarray, target: np.ndarray) -> None:

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lagsweep.kernels.classify.evidence import Part
 from lagsweep.kernels.classify.window import RARE, Window
 from lagsweep.kernels.codegen.charts.kinds import Kind
 from lagsweep.kernels.integrate.batch import Batch
@@ -46,21 +47,20 @@ class _Point:
     fast_time: float
 
 
-def follow_creep(batch: Batch, window: Window) -> np.ndarray:
-    """Moves the cells that only creep, and returns which they are. Their clocks stay behind."""
-    system = batch.program.system
-    moved = np.zeros(len(window), bool)
-    plain = system.ordinary and not (system.spatial or system.tracked)
-    plain &= batch.integrator.solver.t_max is None
-    slow = (batch.steps(window.cells) > WORTH_A_CHANGE) & (window.n_returns == 0)
-    slow &= ~batch.totals[window.cells].weights.any(axis=(0, 1))
-    for row in np.flatnonzero(slow) if plain else ():
-        with suppress(np.linalg.LinAlgError):
-            moved[row] = _Creep(batch, window[np.array([row])]).follow()
-    return moved
+class Creep(Part):
+    def move(self, window: Window) -> np.ndarray:
+        """Moves the cells that only creep. Their clocks stay behind, so there can be no t_max."""
+        batch = self.batch
+        moved = super().move(window)
+        slow = (batch.steps(window.cells) > WORTH_A_CHANGE) & (window.n_returns == 0)
+        slow &= ~batch.totals[window.cells].weights.any(axis=(0, 1))
+        for row in np.flatnonzero(slow & (batch.integrator.solver.t_max is None)):
+            with suppress(np.linalg.LinAlgError):
+                moved[row] = _Curve(batch, window[np.array([row])]).follow()
+        return moved
 
 
-class _Creep:
+class _Curve:
     """Of one cell."""
 
     def __init__(self, batch: Batch, window: Window) -> None:

@@ -1,0 +1,39 @@
+"""What each kind of model adds to a classifier: a section, tests of rest and loss, accelerators."""
+
+from lagsweep.kernels.classify.evidence import Part
+from lagsweep.kernels.classify.parts.angles import Angles
+from lagsweep.kernels.classify.parts.attraction import Attraction
+from lagsweep.kernels.classify.parts.clock import Clock, EndOfForce
+from lagsweep.kernels.classify.parts.collocation import Collocation
+from lagsweep.kernels.classify.parts.crossings import Crossings
+from lagsweep.kernels.classify.parts.equilibria import Equilibria
+from lagsweep.kernels.classify.parts.extrapolation import Shortcut
+from lagsweep.kernels.classify.parts.patterns import Patterns
+from lagsweep.kernels.classify.parts.slow_decay import Dwindling
+from lagsweep.kernels.classify.parts.slow_drift import Creep
+from lagsweep.kernels.classify.parts.stillness import RestUnderForce
+from lagsweep.kernels.classify.parts.thresholds import (
+    LossPastSwitches,
+    PiecewiseEquilibria,
+    RestOnThreshold,
+)
+from lagsweep.kernels.classify.parts.totals import Totals
+from lagsweep.schemas.systems.system import System
+
+
+def parts_for(system: System, seasonal: bool) -> list[type[Part]]:
+    """`seasonal` cells are under a force that stays periodic."""
+    if system.spatial:
+        return [Crossings, Equilibria, Patterns, Shortcut]
+    if system.ordinary:
+        drifting = [] if system.tracked else [Creep]
+        return [Crossings, Equilibria, Attraction, Collocation, Shortcut, *drifting, Totals]
+    parts: list[type[Part]] = [EndOfForce, Dwindling, Totals, Angles]
+    parts += [LossPastSwitches] if system.state_switched else []
+    if seasonal:
+        return [*parts, Clock, RestUnderForce]
+    if system.state_switched:
+        return [*parts, Crossings, PiecewiseEquilibria, RestOnThreshold, Attraction]
+    # A stretch could carry the path over a switch, or change its turning.
+    stretching = [] if system.angles else [Shortcut]
+    return [*stretching, *parts, Crossings, Equilibria, Attraction]

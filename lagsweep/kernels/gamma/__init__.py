@@ -1,1 +1,0 @@
-"""Labels cells that have gamma delays, by way of helper states."""

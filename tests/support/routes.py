@@ -1,0 +1,33 @@
+"""One route alone, for cells that would otherwise take whichever suits them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lagsweep.kernels.devices.selection import choose_backend, start_integrator
+from lagsweep.kernels.engine.pool import Pool
+from lagsweep.kernels.groups import groups
+from lagsweep.kernels.labelling import label_cells
+from lagsweep.schemas.cube import blank_cells
+from lagsweep.schemas.problems.loading import load
+
+
+def start(spec, backend=None):
+    """An integrator, and the parameters of every cell."""
+    problem = load(spec)
+    integrator = start_integrator(problem, backend or choose_backend("native"))
+    return integrator, problem.cells(np.arange(problem.n_cells))
+
+
+@np.errstate(all="ignore")
+def by_engine(integrator, parameters):
+    """The cells that it does not finish are left `pending`."""
+    values = blank_cells(parameters.shape[1], integrator.program.system, ())
+    for group in groups(integrator, parameters):
+        for name, array in Pool(group.integrator, group.parameters).run().items():
+            values[name][group.cells] = array
+    return values
+
+
+def by_classifier(integrator, parameters, measure=()):
+    return label_cells(replace(integrator, uses_engine=False), parameters, measure)
