@@ -9,6 +9,7 @@ import numpy as np
 from lagsweep.kernels.classify.classifier import Classifier
 from lagsweep.kernels.classify.evidence import Evidence
 from lagsweep.kernels.classify.parts import parts_for
+from lagsweep.kernels.classify.theory import Theory
 from lagsweep.kernels.engine.pool import Pool, beyond_the_engine, takes_any
 from lagsweep.kernels.engine.suspension import resume
 from lagsweep.kernels.gamma_verdicts import without_helpers
@@ -113,7 +114,7 @@ class _Labelling:
 
         def classify(batch: Batch, rows: slice) -> None:
             found = blank_cells(batch.n_cells, system, set(self.measure) - {OUTPUTS})
-            evidence = Evidence(batch, found, force[rows])
+            evidence = Evidence(Theory(batch), found, force[rows])
             classifier = Classifier(evidence, parts_for(system, is_seasonal[0]))
             with self._watching(group, lambda: (np.sum(found["regime"] != Regime.PENDING), 0)):
                 classifier.finish(resume(classifier, group[rows].suspended))

@@ -10,18 +10,13 @@ other equilibrium lies in between, so a slow decay need not be waited for.
 
 import numpy as np
 
-from lagsweep.kernels.codegen.invariants import Totals
-from lagsweep.kernels.codegen.program import Program
-from lagsweep.kernels.stability.conservation import Conservation
-from lagsweep.kernels.stability.equilibria import solve
+from lagsweep.kernels.classify.theory import Theory
 
 _SAME_COEFFICIENT = 0.25  # relative, between the two estimates of l
 _AS_THE_ROOT = 0.3  # relative: a rate this near sigma leaves no room for l to stop the decay
 _SHRUNK = 0.6  # over three windows; less would measure the rates poorly
 _SHRUNK_SQUARE = 0.9  # between two windows, likewise
 _MISS = 0.25  # of the rate
-# The way in is probed at these shares of its length: to 1e-9, and finer than a hump is wide.
-SHARES_OF_THE_WAY = 3.0 ** -np.arange(20)
 _PULL = (0.5, 1.5)  # times the linear part's
 _ROUNDING = 1e-9  # of a state's peak
 # Of a rate's slopes at the equilibrium. A smooth model's change by about the relative distance.
@@ -61,10 +56,8 @@ def spirals_in(squares: np.ndarray, rates: np.ndarray, sigma: np.ndarray) -> np.
 
 
 def way_is_clear(
-    program: Program,
-    parameters: np.ndarray,
-    totals: Totals,
-    peak: np.ndarray,
+    theory: Theory,
+    cells: np.ndarray,
     x: np.ndarray,
     offset: np.ndarray,
     state: np.ndarray,
@@ -73,36 +66,27 @@ def way_is_clear(
     """Whether J^-1 F(x + s offset) stays near s offset, in one `state` per cell, as s falls to 0.
 
     An old peak may dwarf the scale on which the equations bend: a population that falls from far
-    above a hump in its births falls just as it would below it. Arrays are (states, cells), but for
-    `state` and `focus`.
+    above a hump in its births falls just as it would below it. x and `offset` are (states, cells).
     """
-    cells = np.arange(len(state))
-    picks = (state, cells)
-    conservation = Conservation(program, totals, np.ones(x.shape, bool), np.abs(x) + peak)
+    batch = theory.batch
+    # Off an edge or in a total, the others' rounding can pass for a pull on a very small step.
+    exact = batch.program.state_coordinates.has_edge & ~batch.totals[cells].weights.any(axis=0)
+    least = np.where(exact, -1, _ROUNDING * batch.peak(cells))
+    chosen = state == np.arange(len(x))[:, None]
 
-    def residual(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rates, jacobian = program.derivatives.residual(at, parameters)
-        conservation.close(cells, at, parameters, rates, jacobian)
-        return rates, jacobian
-
-    at_equilibrium, jacobian = residual(x)
-    tied = np.asarray(totals.weights.any(axis=0))
-    exact = program.state_coordinates.has_edge[state, 0] & ~tied[picks]
-    clear = np.ones(len(state), bool)
-    for share in SHARES_OF_THE_WAY:
-        step = share * offset
-        # Off an edge or in a total, the others' rounding can pass for a pull on a very small step.
-        felt = exact | (np.abs(step[picks]) > _ROUNDING * peak[picks])
-        rates = residual(x + step)[0] - at_equilibrium
-        pull = solve(jacobian, rates)[picks] / step[picks]
+    def is_blocked(share: np.ndarray, at: np.ndarray) -> np.ndarray:
+        step = share * offset[:, at]
+        pull = theory.pull(cells[at], x[:, at], step) / step
         # A stronger pull only hastens a node, but may make a focus overshoot.
-        clear &= ~(felt & ((pull < _PULL[0]) | (focus & (pull > _PULL[1]))))
-    return clear
+        is_off = (pull < _PULL[0]) | (focus[at] & (pull > _PULL[1]))
+        return is_off & chosen[:, at] & (np.abs(step) > least[:, at])
+
+    return (~theory.anywhere_on_the_way(cells, is_blocked)).all(axis=0)
 
 
 def nearly_linear(
-    program: Program,
-    parameters: np.ndarray,
+    theory: Theory,
+    cells: np.ndarray,
     x: np.ndarray,
     offset: np.ndarray,
     scale: np.ndarray,
@@ -113,15 +97,16 @@ def nearly_linear(
     A state's size need not be the scale on which the equations bend. Where they bend further in,
     a small cycle may wait there, hidden under another state's decay. Arrays are (states, cells).
     """
-    n, n_cells = x.shape
-    points = np.hstack([x + share * offset for share in (0, *SHARES_OF_THE_WAY)])
-    slopes = program.derivatives.matrices(points, np.tile(parameters, points.shape[1] // n_cells))
-    slopes = slopes.reshape(*slopes.shape[:3], -1, n_cells)
-    at_equilibrium = np.abs(slopes[..., 0, :]).sum(axis=0)
+    n = len(x)
+    slopes = theory.slopes(cells, x)
+    sizes = np.abs(slopes).sum(axis=0)
     # After the states come the running totals of integrals, on the scale of their integrands.
-    lag = program.derivatives.lags_at(x, parameters).max(axis=0, initial=0)
-    scale = np.vstack([scale, lag * (at_equilibrium[n:, :n] * scale).sum(axis=1)])
-    size = (at_equilibrium * scale).sum(axis=1)
-    change = (np.abs(slopes - slopes[..., :1, :]) * scale[:, None]).sum(axis=(0, 2))
-    bent = (change > _BENT * size[:, None]).any(axis=1)
+    scale = np.vstack([scale, theory.longest_lag(cells, x) * (sizes[n:, :n] * scale).sum(axis=1)])
+    size = (sizes * scale).sum(axis=1)
+
+    def is_bent(share: np.ndarray, at: np.ndarray) -> np.ndarray:
+        change = theory.slopes(cells[at], x[:, at] + share * offset[:, at]) - slopes[..., at]
+        return (np.abs(change) * scale[:, at]).sum(axis=(0, 2)) > _BENT * size[:, at]
+
+    bent = theory.anywhere_on_the_way(cells, is_bent)
     return ~(bent & np.vstack([~exempt, size[n:] > 0])).any(axis=0)

@@ -16,7 +16,7 @@ from lagsweep.kernels.integrate.control import Status
 from lagsweep.kernels.stability.spectrum import Spectrum
 from lagsweep.schemas.cube import Reason
 
-_SHARED_EVIDENCE = ("schedule", "approached", "invasion", "cycles")
+_SHARED_EVIDENCE = ("schedule", "approached", "surrounded", "invasion", "cycles")
 
 
 class Classifier:

@@ -22,11 +22,10 @@ from lagsweep.kernels.classify.approach import (
     spirals_in,
     way_is_clear,
 )
+from lagsweep.kernels.classify.theory import Theory
 from lagsweep.kernels.classify.window import Window
-from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Control
-from lagsweep.kernels.stability.equilibria import nearest_equilibrium
-from lagsweep.kernels.stability.spectrum import Spectrum, spectrum
+from lagsweep.kernels.stability.spectrum import Spectrum
 
 _NEAR = 0.3  # beyond this the local theory is not trusted
 _LITTLE_ROOM = 0.05  # of the peak: with more, coming within _NEAR of it does not take long
@@ -63,8 +62,9 @@ class _Distances:
 
 
 class EquilibriumEvidence:
-    def __init__(self, batch: Batch) -> None:
-        self.batch = batch
+    def __init__(self, theory: Theory) -> None:
+        self.theory = theory
+        self.batch = batch = theory.batch
         self.coordinates = batch.program.state_coordinates
         n_cells = batch.n_cells
         shape = (batch.layout.states, n_cells)
@@ -149,39 +149,14 @@ class EquilibriumEvidence:
             # The rate of a state that dies out vanishes with it, and `way_is_clear` judges that.
             dying = self.coordinates.has_edge & distances.by_peak
             way = (one[:, linear] for one in (x, outer - x, distances.scale, dying))
-            bound[linear] = self.is_nearly_linear(cells[linear], *way)
+            bound[linear] = nearly_linear(self.theory, cells[linear], *way)
 
         furthest = np.where(afar & ~distances.afar, 0, distances.each).argmax(axis=0)
         unsure = bound & regular & distances.by_peak[furthest, np.arange(len(cells))]
         if unsure.any():
             way = (one[..., unsure] for one in (x, outer - x, furthest, focus))
-            bound[unsure] = self.has_clear_way(cells[unsure], *way)
+            bound[unsure] = way_is_clear(self.theory, cells[unsure], *way)
         return bound
-
-    # These five evaluate the model. The engine has a routine for each.
-
-    def nearest(
-        self, window: Window, guess: np.ndarray, scale: np.ndarray, absent: np.ndarray
-    ) -> np.ndarray:
-        batch = self.batch
-        parameters = batch.parameters[:, window.cells]
-        totals = batch.totals[window.cells]
-        return nearest_equilibrium(batch.program, guess, parameters, scale, absent, totals)
-
-    def rates_at(self, cells: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return self.batch.program.derivatives.residual(x, self.batch.parameters[:, cells])[0]
-
-    def find_roots(self, cells: np.ndarray, x: np.ndarray, absent: np.ndarray) -> None:
-        batch = self.batch
-        self.spectrum[cells] = spectrum(batch.integrator, x, batch.parameters[:, cells], absent)
-
-    def is_nearly_linear(self, cells: np.ndarray, *way: np.ndarray) -> np.ndarray:
-        return nearly_linear(self.batch.program, self.batch.parameters[:, cells], *way)
-
-    def has_clear_way(self, cells: np.ndarray, *way: np.ndarray) -> np.ndarray:
-        batch = self.batch
-        own = (batch.parameters[:, cells], batch.totals[cells], batch.peak(cells))
-        return way_is_clear(batch.program, *own, *way)
 
     def _room(self, x: np.ndarray) -> np.ndarray:
         return np.abs(x - self.coordinates.nearest_edge(x))
@@ -190,7 +165,7 @@ class EquilibriumEvidence:
         """The equilibrium nearest to each window's mean."""
         scale = np.maximum(self._room(window.mean), np.where(peak > 0, _LEAST_SCALE * peak, 1))
         guess = np.where(absent, self.coordinates.nearest_edge(window.mean), window.mean)
-        x = self.nearest(window, guess, scale, absent)
+        x = self.theory.nearest(window.cells, guess, scale, absent)
         return np.where(self._left_over(window, x, scale) & ~absent, window.mean, x)
 
     def _left_over(self, window: Window, x: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -203,7 +178,7 @@ class EquilibriumEvidence:
         stopped &= self.coordinates.logarithmic[: len(x)]
         if not stopped.any():
             return stopped
-        return stopped & (self.rates_at(window.cells, np.where(stopped, scale, x)) == 0)
+        return stopped & (self.theory.rates(window.cells, np.where(stopped, scale, x)) == 0)
 
     def _measure(self, window: Window, x: np.ndarray, peak: np.ndarray) -> _Distances:
         room = self._room(x)
@@ -224,7 +199,7 @@ class EquilibriumEvidence:
         same = np.abs(x - self.equilibrium[:, cells]) <= _SAME_EQUILIBRIUM * distances.scale
         same &= absent == self.absent[:, cells]
         new = self.near[cells] & ~same.all(axis=0)
-        self.find_roots(cells[new], x[:, new], absent[:, new])
+        self.spectrum[cells[new]] = self.theory.spectrum(cells[new], x[:, new], absent[:, new])
         self.equilibrium[:, cells[new]] = x[:, new]
         self.absent[:, cells[new]] = absent[:, new]
         self.forget(cells[new])

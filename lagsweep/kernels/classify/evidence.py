@@ -9,9 +9,9 @@ from lagsweep.kernels.classify.equilibrium import EquilibriumEvidence
 from lagsweep.kernels.classify.invasion import InvasionEvidence
 from lagsweep.kernels.classify.schedule import Schedule
 from lagsweep.kernels.classify.surrounded import SurroundedEquilibria
+from lagsweep.kernels.classify.theory import Theory
 from lagsweep.kernels.classify.verdicts import Verdicts
 from lagsweep.kernels.classify.window import Window
-from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.stability.spectrum import Spectrum
 from lagsweep.schemas.problems.forcing import Forcing
 
@@ -27,14 +27,15 @@ class Surroundings(Protocol):
 class Evidence:
     """`values` are the cube's variables, which the verdicts fill."""
 
-    def __init__(self, batch: Batch, values: dict[str, np.ndarray], force: Forcing) -> None:
-        self.batch = batch
+    def __init__(self, theory: Theory, values: dict[str, np.ndarray], force: Forcing) -> None:
+        self.theory = theory
+        self.batch = batch = theory.batch
         self.force = force
         self.schedule = Schedule(batch)
         self.verdicts = Verdicts(batch, values)
-        self.approached = EquilibriumEvidence(batch)
-        self.surrounded: Surroundings = SurroundedEquilibria(batch)
-        self.invasion = InvasionEvidence(batch)
+        self.approached = EquilibriumEvidence(theory)
+        self.surrounded: Surroundings = SurroundedEquilibria(theory)
+        self.invasion = InvasionEvidence(theory)
         self.cycles = CycleEvidence(batch, self.schedule)
         self.lost = np.zeros((batch.layout.observed, batch.n_cells), bool)
         self.neutral = np.zeros(batch.n_cells, bool)  # a cycle that nothing pulls errors back to

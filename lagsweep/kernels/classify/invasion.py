@@ -10,11 +10,10 @@ ratios. There the slope holds for good only if no ratio is on its way to change 
 
 import numpy as np
 
-from lagsweep.kernels.classify.approach import SHARES_OF_THE_WAY
+from lagsweep.kernels.classify.theory import Theory
 from lagsweep.kernels.classify.window import RARE, Window
 from lagsweep.kernels.codegen.charts.coordinates import LOG_OF_ZERO, LOWEST_LEVEL
 from lagsweep.kernels.codegen.charts.kinds import Kind
-from lagsweep.kernels.integrate.batch import Batch
 
 _SAME_EXPONENT = 0.35  # relative; on a chaotic attractor, a finite stretch gives it only roughly
 _LEAST_DROP = 1  # e-folds in a round, which a ripple or an algebraic decay does not reach
@@ -28,8 +27,9 @@ _SEED = 1e-100  # of the state's peak: far too rare to act, with room to sink ag
 class InvasionEvidence:
     """Masks are (components, cells)."""
 
-    def __init__(self, batch: Batch) -> None:
-        self.batch = batch
+    def __init__(self, theory: Theory) -> None:
+        self.theory = theory
+        self.batch = batch = theory.batch
         shape = (batch.layout.observed, batch.n_cells)
         # From the last window: the level furthest from the edge, when, and the slope up to it.
         self.level = np.full(shape, np.nan)
@@ -94,23 +94,20 @@ class InvasionEvidence:
         An old peak may dwarf the scale on which births set in, so being rare does not show that
         the exponent is the last one. The other states are taken at their means.
         """
-        batch = self.batch
         ahead = np.zeros_like(falling)
         rows = np.flatnonzero(falling.any(axis=0))
-        if not rows.size or batch.mesh.points > 1:
+        if not rows.size or self.batch.mesh.points > 1:
             return ahead
-        mean = window.mean[:, rows]
-        parameters = batch.parameters[:, window.cells[rows]]
-        x = np.hstack(
-            [np.where(falling[:, rows], share * mean, mean) for share in SHARES_OF_THE_WAY]
+
+        def per_capita(share: np.ndarray | float, at: np.ndarray) -> np.ndarray:
+            x = np.where(falling[:, at], share * window.mean[:, at], window.mean[:, at])
+            rates = self.theory.rates(window.cells[at], x)
+            return np.where(np.abs(x) > _UNDERFLOW, rates / x, np.nan)
+
+        most = per_capita(1.0, rows) - _SAME_EXPONENT * exponent[:, rows]
+        ahead[:, rows] = self.theory.anywhere_on_the_way(
+            window.cells[rows], lambda share, at: per_capita(share, rows[at]) > most[:, at]
         )
-        rates, _ = batch.program.derivatives.residual(
-            x, np.tile(parameters, len(SHARES_OF_THE_WAY))
-        )
-        per_capita = np.where(np.abs(x) > _UNDERFLOW, rates / x, np.nan)
-        per_capita = per_capita.reshape(len(mean), len(SHARES_OF_THE_WAY), len(rows))
-        rise = np.fmax.reduce(per_capita, axis=1) - per_capita[:, 0]
-        ahead[:, rows] = rise > -_SAME_EXPONENT * exponent[:, rows]
         return ahead
 
     def _ratios_hold(self, window: Window, drop: np.ndarray) -> np.ndarray:

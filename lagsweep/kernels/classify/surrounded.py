@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from lagsweep.kernels.classify.theory import Theory
 from lagsweep.kernels.classify.window import Window
-from lagsweep.kernels.integrate.batch import Batch
-from lagsweep.kernels.stability.equilibria import interior_equilibrium
-from lagsweep.kernels.stability.spectrum import Spectrum, spectrum
+from lagsweep.kernels.stability.spectrum import Spectrum
 
 # It may lie a little outside a state's range: by these shares of the range and of the mean.
 _MARGIN = 0.1
@@ -17,8 +16,9 @@ _GUESSES = (0.5, 0.1, 0.01, 0.9)
 class SurroundedEquilibria:
     """A pattern need not straddle its uniform equilibrium, which may then lie `anywhere`."""
 
-    def __init__(self, batch: Batch, anywhere: bool = False) -> None:
-        self.batch = batch
+    def __init__(self, theory: Theory, anywhere: bool = False) -> None:
+        self.theory = theory
+        self.batch = batch = theory.batch
         self.anywhere = anywhere
         self.equilibrium = np.full((batch.layout.states, batch.n_cells), np.nan)
         self.spectrum = Spectrum.unknown(batch.n_cells)
@@ -46,16 +46,12 @@ class SurroundedEquilibria:
         for guess in [mean, *(floor + share * width for share in _GUESSES)]:
             rows = np.flatnonzero(~inside(x))
             if rows.size:
-                x[:, rows] = interior_equilibrium(
-                    batch.program,
-                    np.where(lost, edge, guess)[:, rows],
-                    batch.parameters[:, cells[rows]],
-                    (width + np.abs(mean))[:, rows],
-                    totals=batch.totals[cells[rows]],
+                start = np.where(lost, edge, guess)[:, rows]
+                x[:, rows] = self.theory.interior(
+                    cells[rows], start, (width + np.abs(mean))[:, rows]
                 )
         x = np.where(inside(x), x, np.nan)
         self.equilibrium[:, cells] = x
-        self.spectrum[cells[unknown]] = spectrum(
-            batch.integrator, x[:, unknown], batch.parameters[:, cells[unknown]], lost[:, unknown]
-        )
+        new = cells[unknown]
+        self.spectrum[new] = self.theory.spectrum(new, x[:, unknown], lost[:, unknown])
         return self.spectrum[cells]

@@ -26,8 +26,8 @@ MOST_RETURNS = 33  # in a window; a cell that needs more is probably irregular
 _FOLDER = Path(__file__).parent / "cpp"
 # The generated rules call the first, and are called by the second.
 _ROUTINES = (
-    "coordinates", "path", "scales", "derivatives", "start", "equilibria", "spectrum", "approach",
-    "invasion", "surrounded", "extrapolation",
+    "coordinates", "path", "scales", "derivatives", "start", "equilibria", "spectrum",
+    "extrapolation",
 )  # fmt: skip
 _ROUNDS = ("returns", "classifier", "pool")
 # The numbers that each of these modules names in capitals become a namespace of the same name.
@@ -36,7 +36,7 @@ _THRESHOLDS = {
     "codegen.charts": ("coordinates",),
     "integrate": ("batch", "history", "integrator", "rest", "scales", "start"),
     "stability": ("equilibria", "spectrum"),
-    "classify": ("approach", "cycles", "invasion", "returns", "surrounded"),
+    "classify": ("cycles", "returns", "theory"),
 }
 
 

@@ -15,7 +15,8 @@ from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.slots import Counter, Slots
 
 _COUNTS = ("section", "n_returns", "n_pauses", "returns_per_period")  # of a window
-_BESIDE_THE_EVIDENCE = 16  # doubles, for the roots that have been found
+_SPECTRUM = [("root", complex), ("deciding", complex), ("resolution", float)]
+_FOUND = [("approached", _SPECTRUM), ("surrounded", _SPECTRUM)]
 
 
 class Stage(IntEnum):
@@ -41,20 +42,20 @@ class Suspended:
 
 
 def occupant_type(program: Program) -> np.dtype:
-    """`Occupant` in cpp/pool.h, as far as the host reads it."""
+    """`Occupant` in cpp/pool.h."""
     rules = rules_of(program)
+    classifier = [("evidence", rules.type_of("Evidence")), *_FOUND]
     members = [
         ("number", float),
         ("stage", float),
         ("spare_steps", float),
         ("result", float, (result_width(program.layout.states),)),
         ("window", rules.type_of("Window")),
-        ("evidence", rules.type_of("Evidence")),
-        ("approached", [("root", complex), ("deciding", complex), ("resolution", float)]),
+        *classifier,
+        ("before", classifier),
+        ("parameters", float, (len(program.system.parameters) + 1,)),
     ]
-    # The rest is the parameters, and the evidence as it was before the last window.
-    rest = 2 * (_BESIDE_THE_EVIDENCE + program.layout.states) + len(program.system.parameters)
-    return np.dtype([*members, ("before", rules.type_of("Evidence")), ("rest", float, rest)], True)
+    return np.dtype(members, align=True)
 
 
 def take_out(backend: Backend, program: Program, slots: Slots) -> dict[int, Suspended]:
@@ -114,8 +115,9 @@ def resume(classifier: Classifier, suspended: np.ndarray | None) -> np.ndarray:
     for name in occupants["evidence"].dtype.names or ():
         getattr(*kept[name])[..., cells] = np.moveaxis(occupants["evidence"][name], 0, -1)
     evidence = classifier.evidence
-    for name in occupants["approached"].dtype.names or ():
-        getattr(evidence.approached.spectrum, name)[cells] = occupants["approached"][name]
+    for owner, members in _FOUND:
+        for name, _ in members:
+            getattr(getattr(evidence, owner).spectrum, name)[cells] = occupants[owner][name]
     batch.set_tolerance(cells, evidence.schedule.tolerance[cells])
 
     decided = occupants["stage"] == Stage.DECIDED

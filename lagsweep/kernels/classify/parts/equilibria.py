@@ -8,7 +8,6 @@ from lagsweep.kernels.classify.evidence import Part
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.control import Status
 from lagsweep.kernels.integrate.rest import starts_at_rest
-from lagsweep.kernels.stability.spectrum import spectrum
 
 
 class Equilibria(Part):
@@ -20,7 +19,7 @@ class Equilibria(Part):
             return cells
         x = batch.start[:, cells[resting]]
         absent = batch.coordinates.has_edge[: len(x)] & (x == batch.coordinates.nearest_edge(x))
-        roots = spectrum(batch.integrator, x, batch.parameters[:, cells[resting]], absent)
+        roots = self.evidence.theory.spectrum(cells[resting], x, absent)
         resting[resting] = roots.unstable
         self.evidence.verdicts.unstable_rest(cells[resting], roots[roots.unstable])
         return cells[~resting]

@@ -31,7 +31,7 @@ class Patterns(Part):
     def __init__(self, evidence: Evidence) -> None:
         super().__init__(evidence)
         self.mesh = self.batch.mesh
-        evidence.surrounded = SurroundedEquilibria(self.batch, anywhere=True)
+        evidence.surrounded = SurroundedEquilibria(evidence.theory, anywhere=True)
         self.previous = np.full(evidence.lost.shape, np.nan)  # the profile after the last round
         self.unperturbed = np.full(evidence.lost.shape, np.nan)
         self.ripple = np.zeros(self.batch.n_cells)  # of the last window's maxima, over space

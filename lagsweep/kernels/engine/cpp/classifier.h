@@ -12,8 +12,7 @@ struct Classifier {
     evidence.schedule_tolerance = path.settings.rtol;
     evidence.schedule_t_max = path.settings.t_max;
     found.approached.forget();
-    found.surrounded.spectrum.forget();
-    equilibria::forget(found.surrounded.x);
+    found.surrounded.forget();
   }
 
   // Returns whether it wrote a verdict. Nothing that it did counts if the path has turned out hard.
@@ -25,7 +24,7 @@ struct Classifier {
     if (rules::is_candidate(movement)) {
       bool moves = RULE(keeps_moving, window, movement);
       // The host goes on to solve for a cycle that has not converged, and to redo a neutral one.
-      path.hard |= found.surrounded.spectrum.neutral() || (moves && !result.converged);
+      path.hard |= found.surrounded.neutral() || (moves && !result.converged);
       if (moves) return true;
     }
 

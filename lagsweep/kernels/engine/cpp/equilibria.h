@@ -81,8 +81,8 @@ static ROUTINE void nearest_equilibrium(Path& path, double* x, const double* sca
   FOR_STATES(i) if (!(v_abs(f.rates[i]) > 0)) x[i] = snapped[i];
 }
 
-// Likewise, in logarithms. Returns false if it stopped at a singular matrix.
-static ROUTINE bool interior_equilibrium(const Path& path, double* x, const double* scale) {
+// Likewise, in logarithms.
+static ROUTINE void interior_equilibrium(Path& path, double* x, const double* scale) {
   Residual f;
   bool fixed[STATES];
   double step[STATES], last_step[STATES], share[STATES], dx_dy[STATES];
@@ -92,7 +92,6 @@ static ROUTINE bool interior_equilibrium(const Path& path, double* x, const doub
   }
   double longest_step = 1;
   bool found = false;
-  bool regular = true;
   ROLLED for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
     derivatives::residual(path, x, f);
     FOR_STATES(i) {
@@ -106,8 +105,10 @@ static ROUTINE bool interior_equilibrium(const Path& path, double* x, const doub
       FOR_STATES(c) if (fixed[r] || fixed[c]) f.jacobian[r][c] = r == c;
       if (fixed[r]) f.rates[r] = 0;
     }
-    regular = solve(f.jacobian, f.rates, step);
-    if (!regular) break;
+    if (!solve(f.jacobian, f.rates, step)) {
+      path.met_singular = true;
+      break;
+    }
     double size = longest(step);
 
     double onward = 0;
@@ -124,7 +125,16 @@ static ROUTINE bool interior_equilibrium(const Path& path, double* x, const doub
     if (!(size >= CONVERGED)) break;
   }
   if (!found) forget(x);
-  return regular;
+}
+
+// Replaces `step` by `Theory.pull`.
+static ROUTINE void pull(Path& path, const double* x, double* step) {
+  Residual here, there;
+  FOR_STATES(i) step[i] += x[i];
+  derivatives::residual(path, x, here);
+  derivatives::residual(path, step, there);
+  FOR_STATES(i) there.rates[i] -= here.rates[i];
+  path.hard |= !solve(here.jacobian, there.rates, step);
 }
 
 }  // namespace equilibria

@@ -13,6 +13,7 @@ struct Path {
   double& spare_steps;  // of its budget, beyond those after which the host must look at it
   double& window_start;
   bool hard;  // a rule has met a case that only the host's classifier knows
+  bool met_singular;  // a matrix, past which the host may yet find an equilibrium
 
   METHOD double time() const { return cell.stepper.t; }
   METHOD double steps() const { return cell.stepper.steps; }

@@ -11,7 +11,7 @@ struct Occupant {
   Classifier before;  // the window was weighed
   double parameters[PARAMETERS + 1];
 };
-static_assert(sizeof(Occupant) <= OCCUPANT * sizeof(double), "suspension.py must reserve more");
+static_assert(sizeof(Occupant) == OCCUPANT * sizeof(double), "the host reads it too");
 static_assert(sizeof(Cell) == FIELDS * sizeof(double), "a slot's state is read as a Cell");
 
 struct Pool {

@@ -14,6 +14,11 @@ struct Spectrum {
   METHOD bool neutral() const { return v_abs(deciding.re) <= resolution; }
 };
 
+// The roots that the rules read.
+struct Found {
+  Spectrum approached, surrounded;
+};
+
 namespace spectrum {
 
 typedef double Matrices[1 + DELAYS][ORDER][ORDER];
@@ -60,6 +65,7 @@ static ROUTINE bool is_isolated(const Path& path, const double* x, double fastes
 // `lost` states are left out of the deciding root.
 static ROUTINE void at(Path& path, const double* x, const bool* lost, Spectrum& found) {
   found.forget();
+  path.hard |= is_nan(x[0]) && path.met_singular;
   if (is_nan(x[0])) return;
   Matrices a;
   derivatives::matrices(path, x, &a[0][0][0]);

@@ -118,6 +118,9 @@ class Traced(NDArrayOperatorsMixin):
     def min(self, axis: Any) -> "Traced":
         return self._reduce(np.minimum, axis)
 
+    def sum(self, axis: Any) -> "Traced":
+        return self._reduce(np.add, axis)
+
     def cumsum(self, axis: int) -> "Traced":
         add = np.frompyfunc(partial(self.block.apply, np.add), 2, 1)
         return Traced(self.block, add.accumulate(self.items, axis))

@@ -35,6 +35,9 @@ class Roots:
         self.batch = batch
         self.name = name
 
+    def __setitem__(self, cells: Any, where: Any) -> None:
+        self.batch.call(f"spectrum::at(path, {{}}, {{}}, {self.name})", cells, *where)
+
     def __getitem__(self, cells: Any) -> Any:
         def read(member: str) -> Any:
             return self.batch.one(f"{self.name}.{member}")
@@ -109,12 +112,6 @@ class OneCell(Batch):
         ]
         self.block.do(form.format(*names), cells.condition)
         return names
-
-    def ask(self, form: str, cells: Any, *arguments: Any) -> Any:
-        """What a routine answers, and otherwise false."""
-        answer = self.block.array([False])
-        self.call(f"{answer}[0] = {form}", cells, *arguments)
-        return self.one(f"{answer}[0]", is_bool=True)
 
     def hand_back(self, cells: Any) -> None:
         self.call("path.hard = true", cells)

@@ -1,7 +1,6 @@
 """The classifier as the engine runs it.
 
-Newton's method, the roots and the probes along a line are routines of `cpp/`. What needs a copy of
-the trajectory, or a state on its edge, hands the cell back.
+What needs a copy of the trajectory, or a state on its edge, is left to the host.
 """
 
 from typing import Any
@@ -20,33 +19,14 @@ from lagsweep.kernels.classify.parts.slow_drift import Creep
 from lagsweep.kernels.classify.parts.totals import Totals
 from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.engine.tracing.cell import OneCell, Roots
+from lagsweep.kernels.engine.tracing.theory import TracedTheory
 from lagsweep.schemas.problems.forcing import Forcing
 
 
 class _Approached(EquilibriumEvidence):
-    batch: OneCell
-
-    def nearest(self, window: Any, guess: Any, scale: Any, absent: Any) -> Any:
-        form = "equilibria::nearest_equilibrium(path, {}, {})"
-        x, _ = self.batch.call(form, window.cells, guess, scale)
-        return self.batch.of_each(x + "[{}]")
-
-    def rates_at(self, cells: Any, x: Any) -> Any:
-        _, rates = self.batch.call("derivatives::rates(path, {}, {})", cells, x, x)
-        return self.batch.of_each(rates + "[{}]")
-
-    def find_roots(self, cells: Any, x: Any, absent: Any) -> None:
-        self.batch.call("spectrum::at(path, {}, {}, found.approached)", cells, x, absent)
-
-    def is_nearly_linear(self, cells: Any, *arguments: Any) -> Any:
-        return self.batch.ask("approach::nearly_linear(path, {}, {}, {}, {})", cells, *arguments)
-
-    def has_clear_way(self, cells: Any, *arguments: Any) -> Any:
-        return self.batch.ask("approach::way_is_clear(path, {}, {}, {}, {})", cells, *arguments)
-
     def symmetric(self, cells: Any, absent: Any) -> Any:
         """cpp/classifier.h hands back a cell that stays on an unstable equilibrium."""
-        return self.batch.known([False])
+        return np.zeros_like(absent[0])
 
 
 class _Invasion(InvasionEvidence):
@@ -57,27 +37,8 @@ class _Invasion(InvasionEvidence):
         self.batch.hand_back(window.cells[absent.any(axis=0)])
         return np.zeros_like(absent)
 
-    def hump_ahead(self, window: Any, falling: Any, exponent: Any) -> Any:
-        form = "invasion::find_humps(path, window.mean, {}, {}, {})"
-        cells = window.cells[falling.any(axis=0)]
-        *_, ahead = self.batch.call(form, cells, falling, exponent, np.zeros_like(falling))
-        return self.batch.of_each(ahead + "[{}]", is_bool=True)
-
     def reseed(self, cells: Any) -> None:
         """Such a cell has been handed back."""
-
-
-class _Surrounded:
-    def __init__(self, batch: OneCell) -> None:
-        self.batch = batch
-
-    @property
-    def equilibrium(self) -> Any:
-        return self.batch.of_each("found.surrounded.x[{}]")
-
-    def find(self, window: Any, lost: Any) -> Any:
-        self.batch.call("found.surrounded.find(path, window, {})", window.cells, lost)
-        return Roots(self.batch, "found.surrounded.spectrum")[window.cells]
 
 
 class _Shortcut(Shortcut):
@@ -119,11 +80,12 @@ class EngineClassifier(Classifier):
 
     def __init__(self, program: Program) -> None:
         cell = OneCell(program)
-        evidence: Any = Evidence(cell, {}, Forcing(*np.zeros((2, 1))))
-        evidence.approached = _Approached(cell)
+        theory = TracedTheory(cell)
+        evidence: Any = Evidence(theory, {}, Forcing(*np.zeros((2, 1))))
+        evidence.approached = _Approached(theory)
         evidence.approached.spectrum = Roots(cell, "found.approached")
-        evidence.invasion = _Invasion(cell)
-        evidence.surrounded = _Surrounded(cell)
+        evidence.surrounded.spectrum = Roots(cell, "found.surrounded")
+        evidence.invasion = _Invasion(theory)
         parts = parts_for(program.system, seasonal=False)
         super().__init__(evidence, [_IN_THE_KERNEL.get(part, part) for part in parts])
 

@@ -1,6 +1,8 @@
 """Straight-line C++ on single numbers, with what is known in advance folded away."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -90,6 +92,18 @@ class Block:
         elif condition:
             self._lines.append(("", f"{statement};"))
         self._known = {code: term for code, term in self._known.items() if _is_pure(code)}
+
+    @contextmanager
+    def loop(self, count: int, condition: Any) -> Iterator[None]:
+        """Over k. What is computed within it is forgotten."""
+        self.do("")
+        known = dict(self._known)
+        self._lines.append(
+            ("", f"if ({spelt(condition)}) ROLLED for (int k = 0; k < {count}; k++) {{")
+        )
+        yield
+        self._lines.append(("", "}"))
+        self._known = known
 
     def apply(self, ufunc: Any, *operands: Any) -> Any:
         known = [one for one in operands if not isinstance(one, Term)]
