@@ -52,7 +52,7 @@ def progress_bar(console: Console, total: int) -> Iterator[Callable[..., None]]:
 
         def update(done: int, computed: int, note: str = "") -> None:
             nonlocal last_logged, last_shown
-            if (done, note) == last_shown:
+            if console.quiet or (done, note) == last_shown:
                 return
             is_news = bool(note) and not last_shown[1]
             last_shown = (done, note)

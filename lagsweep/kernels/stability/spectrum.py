@@ -6,7 +6,7 @@ import numpy as np
 
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.stability.conservation import replaced_equations
-from lagsweep.kernels.stability.roots import UNKNOWN, by_collocation, pattern_root, rightmost
+from lagsweep.kernels.stability.roots import UNKNOWN, pattern_root, rightmost
 
 # Each is a share of the equilibrium's fastest rate.
 _RESOLUTION = 1e-12  # of a root's real part, after rounding in the equilibrium and the matrices
@@ -110,7 +110,7 @@ def _of_finite(
         zeros = (np.abs(eigenvalues) <= _ZERO_EIGENVALUE * fastest[flat, None]).sum(axis=1)
         unexplained = (zeros > conserved[flat]) | (zeros == len(x))
         flat = flat[unexplained]
-        others = by_collocation(integrator, matrices[..., flat], lags[:, flat], zeros[unexplained])
+        others = rightmost(integrator, matrices[..., flat], lags[:, flat], zeros[unexplained])
         # With no other root, nothing is left to grow.
         deciding[flat] = np.where(np.isnan(others), -np.maximum(fastest[flat], _SOME_DECAY), others)
         root[flat] = np.where(root[flat].real > _MAYBE_ZERO * fastest[flat], root[flat], 0)

@@ -19,7 +19,7 @@ MANIFEST = "lagsweep-manifest"  # no identifier, so no axis has this name
 
 
 def serialised(document: Any) -> bytes:
-    return json.dumps(document, indent=2).encode()
+    return json.dumps(document).encode()  # with an indent, Python itself would write it
 
 
 def parsed(content: bytes | None) -> dict[str, Any] | None:

@@ -53,8 +53,8 @@ def _obstacle_to_reuse(reuse: str, problem: Problem, where: str | None) -> str:
 class Sweep:
     """`where` is a store's location, or None to fill a cube in memory. Threads may share one.
 
-    `reuse` is the location of an older cube to take cells from. With `audit`, a last shard audits
-    the finished cube, unless that has been done.
+    `reuse` is the location of an older cube to take cells from. With `audit`, one shard audits
+    the cube, unless that has been done.
     """
 
     def __init__(
@@ -80,6 +80,7 @@ class Sweep:
         self.total = Report(audit=Audit.of(self.cube.group.attrs))
         self._wants_audit = audit and self.total.audit is None
         self._audit_is_out = False
+        self._audit_awaits = set(sampled_chunks(self.cube))
         self._is_older = bool(releases) and VERSION not in releases
         self.underway = Underway()
         self.foreign_workers = ""  # a warning that names those left out
@@ -116,7 +117,9 @@ class Sweep:
 
     @property
     def _audit_is_due(self) -> bool:
-        return self._is_labelled and self._wants_audit and not self._audit_is_out
+        """In a new cube it need not wait for the chunks that it will not read."""
+        is_ready = self._is_labelled or (self._is_new and not self._audit_awaits)
+        return is_ready and self._wants_audit and not self._audit_is_out
 
     @property
     def warning(self) -> str:
@@ -250,7 +253,7 @@ class Sweep:
         checkpoint: Checkpoint = lambda: None,
     ) -> None:
         """Takes in a shard that has ended, and writes its values if its worker did not."""
-        n_whole = len(shard.chunks) - len(report.unfinished)
+        whole = set(shard.chunks) - report.unfinished.keys()
         if report.unfinished:
             note_backends(report, self.cube)  # before any of those is written
             with self._lock:
@@ -259,10 +262,10 @@ class Sweep:
                 self._lock.notify_all()
         if shard.work == Work.FINISH:
             with self._lock:
-                whole = self.handed_back.fill(shard.cells, report.finished)
+                filled = self.handed_back.fill(shard.cells, report.finished)
                 self._lock.notify_all()
-            n_whole = len(whole)
-            for index, values in whole.items():
+            whole = set(filled)
+            for index, values in filled.items():
                 report.add_chunk(index, values)
         write_values(report, self.cube, checkpoint)
         with self._lock:
@@ -275,7 +278,8 @@ class Sweep:
             elif report.declined or shard.work in (Work.OFFER, Work.BUILD):
                 self._note_role(shard, report, worker)
             else:
-                self._note_cells(shard, report, n_whole)
+                self._note_cells(shard, report, len(whole))
+                self._audit_awaits -= whole
 
     def _note_role(self, shard: Shard, report: Report, worker: str) -> None:
         self.crew.preparing.discard(shard.worker)

@@ -71,10 +71,10 @@ class Signature:
     ) -> Any:
         self._require(isinstance(value, arrays.ndarray), name, "an array of its own backend")
         self._require(value.dtype == kind.dtype, name, f"of type {kind.dtype.__name__}")
-        pairs = zip(kind.shape, value.shape, strict=False)
-        shape = tuple(lengths.setdefault(length, given) for length, given in pairs)
-        fits = len(kind.shape) == value.ndim and shape == value.shape
-        self._require(fits, name, f"of shape ({', '.join(kind.shape)})")
+        shape = value.shape
+        expected = tuple(map(lengths.setdefault, kind.shape, shape))
+        if len(kind.shape) != len(shape) or shape != expected:
+            self._require(False, name, f"of shape ({', '.join(kind.shape)})")
         if value.flags.c_contiguous:
             return value
         self._require(not kind.written, name, "in C order, since the kernel writes to it")
