@@ -17,6 +17,7 @@ from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Status
 from lagsweep.kernels.integrate.integrator import KEPT_LAGS, Integrator
 from lagsweep.kernels.stability.uniform_start import complete_parameters
+from lagsweep.schemas.problems.forcing import forcing_of
 
 # A helper this many times as fast as the model holds explicit steps so short that implicit ones
 # cost less from the start.
@@ -60,9 +61,15 @@ class Group:
         return replace(self.using(**changes), suspended=None, merge=merge)
 
     def by_start(self) -> Iterator["Group"]:
+        """By the program that each cell's start calls for, and by whether its force repeats."""
         programs = self.integrator.program.by_start(self.parameters)
         for program, rows in programs:
-            yield (self if len(programs) == 1 else self[rows]).using(program=program)
+            group = (self if len(programs) == 1 else self[rows]).using(program=program)
+            if program.system.timed:
+                is_seasonal = forcing_of(program.system, group.parameters).period > 0
+                yield from filter(None, (group[is_seasonal], group[~is_seasonal]))
+            else:
+                yield group
 
 
 def groups(

@@ -17,12 +17,13 @@ from lagsweep.kernels.groups import Group, Values, groups, in_batches, outrun, w
 from lagsweep.kernels.integrate.backends.base import CompiledBackend
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.measures.known import needs_exponent, needs_peaks, write_known_measures
 from lagsweep.kernels.measures.lyapunov import measure_lyapunov
 from lagsweep.kernels.measures.outputs import with_outputs
 from lagsweep.kernels.measures.peaks import measure_peaks
 from lagsweep.kernels.progress import Count, Tally
 from lagsweep.kernels.repeats import at_tight_tolerance, on_finer_mesh, with_edges_compiled_in
-from lagsweep.schemas.cube import OUTPUTS, Regime, blank_cells
+from lagsweep.schemas.cube import OUTPUTS, Regime, blank, blank_cells, cube_variables
 from lagsweep.schemas.problems.forcing import forcing_of
 
 SUSPENDED = "suspended"  # among the values of cells that are handed back: what each goes on from
@@ -90,7 +91,8 @@ class _Labelling:
             self.values[SUSPENDED][group.cells] = group.suspended
 
     def _by_engine(self, group: Group) -> Iterator[Group]:
-        pool = Pool(group.integrator, group.parameters, group.suspended, bool(self.measure))
+        needs_path = self._needs_path if self.measure else None
+        pool = Pool(group.integrator, group.parameters, group.suspended, needs_path)
         with self._watching(group, pool.count):
             found = pool.run()
         yield group[pool.n_admitted :]
@@ -99,25 +101,30 @@ class _Labelling:
         leaving = replace(group[left], suspended=suspended)
         yield leaving[pool.need_more_room(suspended)]
         yield leaving.using(uses_engine=False)
-        if not self.measure:  # or else every cell has gone on to be measured
-            yield from self._keep(group, found)
+        if OUTPUTS not in self.measure:  # or else every cell has gone on
+            yield from self._keep(group, _with_known_measures(found, group, self.measure))
+
+    def _needs_path(self, verdicts: Values) -> np.ndarray:
+        needed = np.full(len(verdicts["regime"]), OUTPUTS in self.measure)
+        if "lyapunov" in self.measure:
+            needed |= needs_exponent(verdicts)
+        if "peaks" in self.measure:
+            needed |= needs_peaks(verdicts)
+        return needed
 
     def _by_classifier(self, group: Group) -> Iterator[Group]:
         system = group.integrator.program.system
         force = forcing_of(system, group.parameters)
-        is_seasonal = force.period > 0
-        if is_seasonal.any() and not is_seasonal.all():
-            yield from (group[is_seasonal], group[~is_seasonal])
-            return
         values = blank_cells(len(group), system, self.measure)
         neutral = np.zeros(len(group), bool)
 
         def classify(batch: Batch, rows: slice) -> None:
             found = blank_cells(batch.n_cells, system, set(self.measure) - {OUTPUTS})
             evidence = Evidence(Theory(batch), found, force[rows])
-            classifier = Classifier(evidence, parts_for(system, is_seasonal[0]))
+            classifier = Classifier(evidence, parts_for(system, force.period[0] > 0))
             with self._watching(group, lambda: (np.sum(found["regime"] != Regime.PENDING), 0)):
                 classifier.finish(resume(classifier, group[rows].suspended))
+            write_known_measures(found)
             if "lyapunov" in self.measure:
                 measure_lyapunov(batch, evidence.lost, found)
             if "peaks" in self.measure:
@@ -157,3 +164,14 @@ class _Labelling:
     def _write(self, cells: np.ndarray, found: Values) -> None:
         for name, array in found.items():
             self.values[name][cells] = array
+
+
+def _with_known_measures(verdicts: Values, group: Group, measure: Collection[str]) -> Values:
+    """Just the cube's variables, from what the engine writes."""
+    system = group.integrator.program.system
+    values = {
+        one.name: verdicts[one.name] if one.name in verdicts else blank(one, len(group), system)
+        for one in cube_variables(system, measure)
+    }
+    write_known_measures(values)
+    return values

@@ -87,6 +87,7 @@ class Variable:
     fill: Any = math.nan  # of a cell until a kernel says otherwise
     flags: type[IntEnum] | None = None
     needs: str = ""  # a measure, "space" or "time"; empty if every cube has it
+    if_forced: bool = False  # a forced model has it without that measure
 
     @property
     def remedy(self) -> str:
@@ -127,7 +128,8 @@ VARIABLES = (
     Variable("subharmonic", "period over that of the force", (), "int16", 0, needs="time"),
     Variable("lyapunov", "largest Lyapunov exponent", needs="lyapunov"),
     Variable("lyapunov_error", "standard error of the Lyapunov exponent", needs="lyapunov"),
-    Variable("motion", "kind of motion", (), "int8", -1, Motion, "lyapunov"),
+    Variable("motion", "kind of motion", (), "int8", -1, Motion, "lyapunov", if_forced=True),
+    Variable("rotation_number", "turns a return, on a torus", needs="lyapunov", if_forced=True),
     Variable("peaks", "successive local maxima", ("state", "peak"), needs="peaks"),
     Variable("patterned", "not uniform in space", (), "bool", False, needs="space"),
     Variable("mode", "leading cosine mode; 0 if uniform", (), "int16", -1, needs="space"),
@@ -166,7 +168,11 @@ def cube_variables(system: System, measure: Collection[str]) -> list[Variable]:
         available.add("space")
     if system.timed:
         available.add("time")
-    return [variable for variable in VARIABLES if variable.needs in available]
+    return [
+        variable
+        for variable in VARIABLES
+        if variable.needs in available or (variable.if_forced and system.timed)
+    ]
 
 
 def trailing_sizes(system: System) -> dict[str, int]:
@@ -193,9 +199,11 @@ def blank_cells(n_cells: int, system: System, measure: Collection[str]) -> dict[
 
     `state` holds the outputs only if they are among the measures.
     """
-    sizes = trailing_sizes(system) | ({} if OUTPUTS in measure else {"state": len(system.states)})
-    blanks = {}
-    for variable in cube_variables(system, measure):
-        shape = (n_cells, *(sizes[dim] for dim in variable.dims))
-        blanks[variable.name] = np.full(shape, variable.fill, variable.dtype)
-    return blanks
+    variables = cube_variables(system, measure)
+    return {one.name: blank(one, n_cells, system, OUTPUTS in measure) for one in variables}
+
+
+def blank(variable: Variable, n_cells: int, system: System, outputs: bool = False) -> np.ndarray:
+    sizes = trailing_sizes(system) | ({} if outputs else {"state": len(system.states)})
+    shape = (n_cells, *(sizes[dim] for dim in variable.dims))
+    return np.full(shape, variable.fill, variable.dtype)

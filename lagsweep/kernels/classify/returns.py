@@ -4,6 +4,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from lagsweep.kernels.classify.averages import FEWEST_ARCS, Returns, averages
 from lagsweep.kernels.classify.window import Figures, Window, joined, summarise
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.control import Control
@@ -62,6 +63,10 @@ def observe_window(
                 # The first arc began with the window, not with a return.
                 between = arcs.map(itemgetter((slice(None), last[1:], some)))
                 durations = np.diff(times[last, some], axis=0)
+                if n_arcs >= FEWEST_ARCS and batch.mesh.points == 1:
+                    found = averages(batch, window[some], Returns(durations, between))
+                    for name, values in vars(found).items():
+                        getattr(window, name)[..., some] = values
                 _find_period(batch, window, some, durations, between, seen.tail)
             parts.append(window)
             order.append(rows)
@@ -147,6 +152,7 @@ def _find_period(
     span = np.where(repeats, per_period, len(durations) // 2)
     later, earlier = (_centroid(arcs, durations, k * span, (k + 1) * span) for k in (0, 1))
     window.trend[:, rows] = levels(later) - levels(earlier)
+    window.last_levels[..., rows] = levels(figures.centroid[:, -3:]).swapaxes(0, 1)
     window.mismatch[rows] = mismatch
     window.separation[rows] = separation
     for name in _PERIODIC_FIGURES:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lagsweep.kernels.classify.averages import FEWEST_ARCS
 from lagsweep.kernels.classify.returns import (
     FEWEST_RETURNS,
     LONG_WINDOW,
@@ -23,7 +24,7 @@ _STEPS_BEFORE_LONGER_PERIODS = 2000  # until then, returns that do not repeat ar
 _SETTLING = 0.2  # as are those whose mismatch is down to this share of the last window's
 # Motion is irregular only if a window of this many returns shows no period. If a few of its arcs
 # are pauses it may hold too few bursts to tell, and is lengthened until it has enough.
-_IRREGULAR_RETURNS = 1025
+IRREGULAR_RETURNS = FEWEST_ARCS + 1
 _ENOUGH_PAUSES = 5
 _MOST_RETURNS = 8193
 # A window that got only some of its returns is given room for all: this many times the steps so
@@ -182,7 +183,7 @@ class Schedule:
     def long_enough(self, window: Window) -> np.ndarray:
         """Whether the window would have shown a period, if the motion had one."""
         few_pauses = (window.n_pauses > 0) & (window.n_pauses < _ENOUGH_PAUSES)
-        enough = (window.n_returns >= _IRREGULAR_RETURNS) & ~few_pauses
+        enough = (window.n_returns >= IRREGULAR_RETURNS) & ~few_pauses
         full = window.n_returns == self.returns[window.cells]
         return full & (enough | (window.n_returns >= _MOST_RETURNS))
 
@@ -210,7 +211,7 @@ class Schedule:
         longer = cells[wanted & (steps > _STEPS_BEFORE_LONGER_PERIODS)]
         doubled = 2 * self.returns[longer] - 1
         self.returns[longer] = np.where(
-            doubled > LONG_WINDOW, np.maximum(doubled, _IRREGULAR_RETURNS), doubled
+            doubled > LONG_WINDOW, np.maximum(doubled, IRREGULAR_RETURNS), doubled
         )
 
         short = (window.n_returns > 0) & ~full
@@ -258,5 +259,8 @@ class Schedule:
         # No accuracy would keep irregular motion on its trajectory.
         irregular = (window.returns_per_period == 0) & (window.n_returns >= FEWEST_RETURNS)
         factor[irregular & (size > _LARGE_AMPLITUDE)] = 1
+        self.tighten(cells, factor)
+
+    def tighten(self, cells: np.ndarray, factor: np.ndarray) -> None:
         self.tolerance[cells] = np.maximum(self.rtol[cells] * factor, MIN_RTOL)
         self.batch.set_tolerance(cells, self.tolerance[cells])

@@ -69,6 +69,10 @@ class Verdicts:
         oscillatory = self.values["regime"][cells] == Regime.OSCILLATORY
         self.values["bistable"][cells] = oscillatory & (roots.root.real < -roots.resolution)
 
+    def rotation(self, window: Window) -> None:
+        if "rotation_number" in self.values:
+            self.values["rotation_number"][window.cells] = window.rotation
+
     def undecided(self, window: Window, reason: np.ndarray) -> None:
         """The figures are those of the last window, and not of an attractor."""
         self.values["regime"][window.cells] = Regime.UNDECIDED

@@ -16,6 +16,7 @@ RARE = 1e-6  # of the state's peak: it then moves the others by less than a verd
 # A state that barely takes part in an oscillation has its changes measured against this share of
 # the largest amplitude, not against its own, which may be all error.
 LEAST_AMPLITUDE = 0.03
+_EVEN = 1.1  # a mean rate lies between those at the ends, to this factor
 
 
 class Figures(NamedTuple):
@@ -72,6 +73,23 @@ class Window:
     separation: np.ndarray  # how far they are from repeating in fewer returns
     amplitude_rate: np.ndarray  # d log(amplitude)/dt of the section's component; NaN unless even
     trend: np.ndarray  # each level's gain in a period, or in half the returns; NaN with too few
+    last_levels: np.ndarray  # (3, components, cells): of the last arcs' centroids; likewise
+
+    # NaN unless the window is long: see averages.py. Rates are per return.
+    torus: np.ndarray  # (3, components, cells): low, high and mean, if the motion is on one
+    squares: np.ndarray  # (2, cells): the arcs' mean square relative deviation, in each half,
+    square_rates: np.ndarray  # and the rate of its logarithm
+    unsteadiness: np.ndarray  # the rate of any average in the second half, over the amplitude
+    rotation: np.ndarray  # turns a return, up to a half
+    coarseness: np.ndarray  # under one if the arcs have sampled all phases well
+
+    @property
+    def swells_evenly(self) -> np.ndarray:
+        """Whether the squares differ, either way, as their rates say. In chaos they seldom do."""
+        rate = np.log(self.squares[1] / self.squares[0]) / (self.n_returns / 2)
+        shares = self.square_rates / rate
+        least = shares.min(axis=0)
+        return (least > 0) & (least < _EVEN) & (shares.max(axis=0) > 1 / _EVEN)
 
     @property
     def duration(self) -> np.ndarray:
@@ -197,4 +215,11 @@ def summarise(
         separation=np.full(len(cells), np.inf),
         amplitude_rate=np.full(len(cells), np.nan),
         trend=np.full(mean.shape, np.nan),
+        last_levels=np.full((3, *mean.shape), np.nan),
+        torus=np.full((3, *mean.shape), np.nan),
+        squares=np.full((2, len(cells)), np.nan),
+        square_rates=np.full((2, len(cells)), np.nan),
+        unsteadiness=np.full(len(cells), np.nan),
+        rotation=np.full(len(cells), np.nan),
+        coarseness=np.full(len(cells), np.nan),
     )

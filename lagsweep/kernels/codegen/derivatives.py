@@ -47,8 +47,11 @@ class Derivatives:
     @cached_property
     def lags_at(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         """x and p to (delays, cells), for lags of any kind."""
-        at_rest = self.equations.at_equilibrium
-        return numpy_function("x, p", [lag.xreplace(at_rest) for lag in self.equations.lags])
+        return numpy_function("x, p", self.lag_entries)
+
+    @cached_property
+    def lag_entries(self) -> list[sympy.Expr]:
+        return [lag.xreplace(self.equations.at_equilibrium) for lag in self.equations.lags]
 
     @cached_property
     def length(self) -> Callable[[np.ndarray], np.ndarray]:

@@ -88,6 +88,10 @@ class Switching:
 
     @cached_property
     def sides(self) -> Callable[..., np.ndarray]:
+        return numpy_function("x, p, t", self.side_entries)
+
+    @cached_property
+    def side_entries(self) -> list[sympy.Expr]:
         """Of x, p and t: on which side of each switch on states a constant history lies.
 
         Zero means on it.
@@ -100,7 +104,7 @@ class Switching:
             sympy.Add(jump, 0.5) if isinstance(jump, Floor) else _Sign(jump.args[0])
             for jump in sorted(jumps, key=sympy.default_sort_key)
         ]
-        return numpy_function("x, p, t", [side.xreplace(constant) for side in sides])
+        return [side.xreplace(constant) for side in sides]
 
 
 def _column(flags: Iterable[bool]) -> np.ndarray:

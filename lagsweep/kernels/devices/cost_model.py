@@ -111,8 +111,8 @@ def classifier_reason(problem: Problem, cpu: Backend) -> str:
     program = _program(problem)
     if reason := beyond_the_engine(program, problem.solver):
         return reason
-    if problem.measures:
-        return "a measure or an output"
+    if set(problem.measures) - {"lyapunov"}:  # for which every cell that moves goes on
+        return "peaks or an output"
     sample = problem.cells(np.random.default_rng(0).integers(problem.n_cells, size=_SAMPLED_CELLS))
     refused = []
     for group in groups(Integrator(program, cpu, problem.solver), sample):
@@ -121,7 +121,9 @@ def classifier_reason(problem: Problem, cpu: Backend) -> str:
             refused += ["a gamma delay that is stiff, or takes many states"] * len(group.cells)
         else:
             special = for_the_classifier(own.program, group.parameters)
-            refused += ["a conserved total, or a history at rest"] * int(special.sum())
+            refused += ["a conserved total, a force that ends, or a history at rest"] * int(
+                special.sum()
+            )
     return max(refused, key=refused.count) if len(refused) > _SAMPLED_CELLS / 2 else ""
 
 

@@ -22,6 +22,7 @@ from lagsweep.kernels.labelling import label_cells, labels_in_kernel
 from lagsweep.kernels.progress import Tally
 from lagsweep.schemas.cube import OUTPUTS, Regime
 from lagsweep.schemas.errors import BackendError, SpecError
+from lagsweep.schemas.problems.forcing import forcing_of
 from lagsweep.schemas.problems.problem import Problem
 
 _REDONE_CELLS = 16  # of a shard: one turn of the widest lanes
@@ -75,8 +76,9 @@ def prepare_device(problem: Problem, device: CudaBackend) -> None:
         jobs.append(partial(device.cpu.prepare, program, group.integrator.stepper))
         if labels_in_kernel(group.integrator):
             jobs.append(partial(device.module_of, program, WALK))
+            seasonal = bool(forcing_of(program.system, group.parameters).period[0] > 0)
             compiled = [one for one in (device, device.cpu) if isinstance(one, CompiledBackend)]
-            jobs += [partial(build_judge, backend, program) for backend in compiled]
+            jobs += [partial(build_judge, backend, program, seasonal) for backend in compiled]
 
     def do(job: Callable[[], object]) -> None:
         with _faults_of(device, lambda: None):

@@ -3,21 +3,27 @@
 from typing import Any
 
 from lagsweep.kernels.codegen.expressions.printing import literal
-from lagsweep.schemas.cube import VARIABLES, Variable
+from lagsweep.schemas.cube import Variable, cube_variables
+from lagsweep.schemas.systems.system import System
 
 _STEPS = Variable("steps", "attempts", fill=0)
-_WRITTEN = (*(variable for variable in VARIABLES if not variable.needs), _STEPS)
+_MEASURED = ("lyapunov", "lyapunov_error", "motion")
 
 
-def result_width(n_states: int) -> int:
-    return sum(n_states if variable.dims else 1 for variable in _WRITTEN)
+def result_variables(system: System) -> list[Variable]:
+    """Those that a verdict may write."""
+    return [one for one in cube_variables(system, ["lyapunov"]) if one.name not in _MEASURED]
 
 
-def result_source() -> str:
-    """A cell that is handed back stays `pending`."""
+def result_width(system: System) -> int:
+    return 1 + sum(len(system.states) if one.dims else 1 for one in result_variables(system))
+
+
+def result_source(system: System) -> str:
+    """A cell that has no verdict stays `pending`."""
     members = []
     blanks = []
-    for variable in _WRITTEN:
+    for variable in (*result_variables(system), _STEPS):
         fill = literal(float(variable.fill))
         if variable.dims:
             members.append(f"  double {variable.name}[STATES];\n")
@@ -29,11 +35,12 @@ def result_source() -> str:
     return f"struct Result {{\n{''.join(members)}{blank}}};\n"
 
 
-def by_name(rows: Any, n_states: int) -> dict[str, Any]:
+def by_name(rows: Any, system: System) -> dict[str, Any]:
     """Each variable of (cells, width) in its own type, where `rows` is: on a device or not."""
     found = {}
     start = 0
-    for variable in _WRITTEN:
+    n_states = len(system.states)
+    for variable in (*result_variables(system), _STEPS):
         columns = rows[:, start : start + n_states] if variable.dims else rows[:, start]
         found[variable.name] = columns.astype(variable.dtype)
         start += n_states if variable.dims else 1

@@ -12,18 +12,21 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from lagsweep.kernels.classify import averages as birkhoff
 from lagsweep.kernels.classify import window as windows
 from lagsweep.kernels.classify.cycles import Movement
 from lagsweep.kernels.classify.window import Figures
 from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.engine.results import result_variables
 from lagsweep.kernels.engine.tracing.arrays import Traced
 from lagsweep.kernels.engine.tracing.cell import OneCell, OneWindow, member
 from lagsweep.kernels.engine.tracing.classifier import EngineClassifier
+from lagsweep.kernels.engine.tracing.returns import TracedReturns
 from lagsweep.kernels.engine.tracing.terms import Term, is_bool, spelt
 from lagsweep.kernels.integrate.observation import Arcs
 from lagsweep.schemas.cube import blank_cells
 
-_traced: WeakKeyDictionary[Program, "Rules"] = WeakKeyDictionary()
+_traced: WeakKeyDictionary[Program, dict[bool, "Rules"]] = WeakKeyDictionary()
 
 
 # What the search for a period needs.
@@ -42,7 +45,15 @@ def relative_change(window: Any, high: Any, low: Any) -> Any:
     return window.relative_change(high, low, window.rare)
 
 
+def averages(path: Any, window: Any, returns: Any) -> Any:
+    return birkhoff.averages(path, window, returns)
+
+
 # The steps of `Schedule.watch`.
+
+
+def begin_parts(classifier: Any) -> None:
+    classifier.begin(classifier.batch.all_cells())
 
 
 def pass_time(classifier: Any) -> None:
@@ -82,11 +93,12 @@ def keeps_moving(classifier: Any, window: Any, movement: Any) -> Any:
     return classifier.keeps_moving(window, movement)
 
 
-def ask_the_host(classifier: Any, window: Any) -> None:
-    """For what only it can do in the rest of the round."""
-    classifier.solves(window, np.zeros_like(window.end, bool))
-    underflowed = classifier.evidence.invasion.underflowed(window.cells)
-    classifier.batch.hand_back(window.cells[underflowed.any(axis=0)])
+def solves(classifier: Any, window: Any) -> Any:
+    return classifier.solves(window, np.zeros_like(window.end, bool))
+
+
+def has_underflowed(classifier: Any, window: Any) -> Any:
+    return classifier.evidence.invasion.underflowed(window.cells).any(axis=0)
 
 
 def out_of_budget(classifier: Any, window: Any) -> Any:
@@ -101,21 +113,26 @@ def plan(classifier: Any, window: Any, movement: Any) -> None:
     classifier.plan(window, movement)
 
 
+def report(classifier: Any) -> None:
+    classifier.finish(np.arange(0))
+
+
 _RULES: tuple[Callable[..., Any], ...] = (
-    summarise, distance, relative_change, pass_time, open_window, close_window, has_arrived,
-    stands_still, weigh_movement, is_candidate, keeps_moving, ask_the_host, out_of_budget, give_up,
-    plan,
+    summarise, distance, relative_change, averages, begin_parts, pass_time, open_window,
+    close_window, has_arrived, stands_still, weigh_movement, is_candidate, keeps_moving, solves,
+    has_underflowed, out_of_budget, give_up, plan, report,
 )  # fmt: skip
 
 
 class Rules:
     """`structs` comes before the routines that the rules call, and `functions` after them."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, seasonal: bool) -> None:
         self._program = program
+        self._seasonal = seasonal
         n = program.layout.states
         rows = np.zeros((n, 1))
-        evidence = dict(EngineClassifier(program).kept())
+        evidence = dict(EngineClassifier(program, seasonal).kept())
         # For each struct, an example of each member. A rule adds that of its result.
         self._members: dict[str, dict[str, np.ndarray]] = {
             "Arcs": {field.name: rows for field in fields(Arcs)},
@@ -142,8 +159,10 @@ class Rules:
 
     def _traced(self, rule: Callable[..., Any]) -> str:
         """The names of a rule's parameters say what each is."""
-        classifier = EngineClassifier(self._program)
+        classifier = EngineClassifier(self._program, self._seasonal)
         cell = classifier.batch
+        blanks = blank_cells(1, self._program.system, ["lyapunov"])
+        blanks = {one.name: blanks[one.name] for one in result_variables(self._program.system)}
         kept: list[tuple[Traced, Traced]] = []  # as each was found, and as the rule leaves it
 
         def changeable(name: str, example: np.ndarray) -> Traced:
@@ -161,7 +180,7 @@ class Rules:
                 case "classifier":
                     for key, place in classifier.kept():
                         setattr(*place, changeable(f"evidence.{key}", getattr(*place)))
-                    for key, blank in blank_cells(1, self._program.system, ()).items():
+                    for key, blank in blanks.items():
                         classifier.evidence.verdicts.values[key] = changeable(
                             f"result.{key}", blank.T
                         ).T  # type: ignore[assignment]
@@ -174,6 +193,8 @@ class Rules:
                     return "const Window& window", window
                 case "movement":
                     return "const Movement& movement", Movement(**struct("Movement", name))
+                case "returns":
+                    return "const Return* arcs, double n_arcs", TracedReturns(cell)
                 case "arc":
                     return "const Arcs& arc", Arcs(**struct("Arcs", name))
                 case "figures" | "other":
@@ -204,10 +225,12 @@ class Rules:
         return f"{head} {{\n{cell.block.source()}}}\n"
 
 
-def rules_of(program: Program) -> Rules:
-    if program not in _traced:
-        _traced[program] = Rules(program)
-    return _traced[program]
+def rules_of(program: Program, seasonal: bool) -> Rules:
+    """`seasonal` cells are under a force that stays periodic."""
+    known = _traced.setdefault(program, {})
+    if seasonal not in known:
+        known[seasonal] = Rules(program, seasonal)
+    return known[seasonal]
 
 
 def _type(example: np.ndarray) -> type:

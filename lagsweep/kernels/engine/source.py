@@ -20,14 +20,12 @@ from lagsweep.kernels.engine.suspension import Stage, occupant_type
 from lagsweep.kernels.integrate.backends.signatures import Signature, read, sizes_of, written
 from lagsweep.kernels.integrate.backends.source import cell_source, roots_header
 from lagsweep.kernels.integrate.rest import has_varying_history
-
-MOST_RETURNS = 33  # in a window; a cell that needs more is probably irregular
+from lagsweep.kernels.integrate.slots import MOST_RETURNS
 
 _FOLDER = Path(__file__).parent / "cpp"
 # The generated rules call the first, and are called by the second.
 _ROUTINES = (
     "coordinates", "path", "scales", "derivatives", "start", "equilibria", "spectrum",
-    "extrapolation",
 )  # fmt: skip
 _ROUNDS = ("returns", "classifier", "pool")
 # The numbers that each of these modules names in capitals become a namespace of the same name.
@@ -36,7 +34,7 @@ _THRESHOLDS = {
     "codegen.charts": ("coordinates",),
     "integrate": ("batch", "history", "integrator", "rest", "scales", "start"),
     "stability": ("equilibria", "spectrum"),
-    "classify": ("cycles", "returns", "theory"),
+    "classify": ("averages", "cycles", "returns", "theory"),
 }
 
 
@@ -45,7 +43,7 @@ JUDGE = Signature(
     state=written(np.float64, "n_slots", "fields"),
     occupants=written(np.float64, "n_slots", "occupant"),
     records=written(np.float64, "n_slots", "most_records", "record"),
-    arcs=written(np.float64, "n_slots", "returns", "arc"),
+    arcs=written(np.float64, "n_slots", "most_returns", "arc"),
     queue=written(np.int64, "n_slots"),
     counters=written(np.int64, "counters"),
     n_slots=int,
@@ -54,29 +52,33 @@ JUDGE = Signature(
     first_fresh=int,
     results=written(np.float64, "n_cells", "result"),
     most_records=int,
+    most_returns=int,
     suspends_all=int,
     rtol=float,
     t_max=float,
     max_steps=float,
+    h_max=float,
 )
 
 
-def judge_sizes(program: Program) -> dict[str, int]:
-    n_states = program.layout.states
-    return sizes_of(program.layout) | {
-        "occupant": occupant_type(program).itemsize // np.dtype(float).itemsize,
-        "returns": MOST_RETURNS,
-        "given": len(program.system.parameters) + 2 * n_states + 1,  # see `starting_rows`
-        "result": result_width(n_states),
+def judge_sizes(program: Program, seasonal: bool) -> dict[str, int]:
+    layout = program.layout
+    # See `starting_rows`.
+    given = len(program.system.parameters) + 2 * layout.states + 2
+    return sizes_of(layout) | {
+        "occupant": occupant_type(program, seasonal).itemsize // np.dtype(float).itemsize,
+        "given": given + layout.switching * layout.n_fields,
+        "result": result_width(program.system),
     }
 
 
-def judge_source(program: Program, real: str) -> str:
+def judge_source(program: Program, real: str, seasonal: bool = False) -> str:
     """`real` defines that type as one double."""
-    parts = [cell_source(program, real), roots_header(), _model(program), result_source()]
+    parts = [cell_source(program, real), roots_header(), _model(program, seasonal)]
+    parts.append(result_source(program.system))
     for package, names in _THRESHOLDS.items():
         parts += [_namespace(name, _thresholds(package, name)) for name in names]
-    rules = rules_of(program)
+    rules = rules_of(program, seasonal)
     return "".join([*parts, rules.structs, _read(_ROUTINES), rules.functions, _read(_ROUNDS)])
 
 
@@ -106,15 +108,15 @@ def _is_table(value: Any) -> bool:
     return numeric and bool(np.isfinite(value).all())
 
 
-def _model(program: Program) -> str:
+def _model(program: Program, seasonal: bool) -> str:
     system = program.system
     derivatives = program.derivatives
     sizes = {
         "PARAMETERS": len(system.parameters),
         "ENTRIES": len(derivatives.matrix_entries),
-        "OCCUPANT": judge_sizes(program)["occupant"],
+        "OCCUPANT": judge_sizes(program, seasonal)["occupant"],
         **{stage.name: stage.value for stage in Stage},
-        "RETURNS": MOST_RETURNS,
+        "MOST_RETURNS": MOST_RETURNS,
         "VARYING_HISTORY": int(has_varying_history(system)),
         "RECORD_HEADER": RECORD_HEADER,
         "COEFFICIENTS": COEFFICIENTS,
@@ -124,13 +126,14 @@ def _model(program: Program) -> str:
         table("NEAR_ZERO_FROM", near_zero(program.layout.states), "double"),
         _function("residual_of", ("x", "p"), derivatives.residual_entries),
         _function("matrices_of", ("x", "p"), derivatives.matrix_entries),
-        _function("lags_of", ("p",), program.equations.lags),
+        _function("lags_of", ("x", "p"), derivatives.lag_entries),
+        _function("sides_of", ("x", "p", "t"), program.switching.side_entries),
         _function("constants_of", ("p",), program.constants),
     ]
     return "".join(parts)
 
 
 def _function(name: str, arguments: Sequence[str], outputs: Sequence[sympy.Expr]) -> str:
-    inputs = "".join(f"const real* {argument}, " for argument in arguments)
+    inputs = "".join(f"const real{'' if one == 't' else '*'} {one}, " for one in arguments)
     body = cpp_body(outputs, "f[{index}] = {value};")
     return f"static ROUTINE void {name}({inputs}real* f) {{\n{body}}}\n"

@@ -1,6 +1,7 @@
 """A cell between one route and the next: all that its slot held, so that it goes on from there."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -14,6 +15,9 @@ from lagsweep.kernels.engine.rules import rules_of
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.slots import Counter, Slots
 
+NeedsPath = Callable[[dict[str, np.ndarray]], np.ndarray | bool]  # of cells with these verdicts
+
+_BEFORE_RESULT = 4  # doubles of an occupant
 _COUNTS = ("section", "n_returns", "n_pauses", "returns_per_period")  # of a window
 _SPECTRUM = [("root", complex), ("deciding", complex), ("resolution", float)]
 _FOUND = [("approached", _SPECTRUM), ("surrounded", _SPECTRUM)]
@@ -41,15 +45,16 @@ class Suspended:
         return self.state.nbytes + self.occupant.nbytes + self.records.nbytes + self.arcs.nbytes
 
 
-def occupant_type(program: Program) -> np.dtype:
+def occupant_type(program: Program, seasonal: bool) -> np.dtype:
     """`Occupant` in cpp/pool.h."""
-    rules = rules_of(program)
+    rules = rules_of(program, seasonal)
     classifier = [("evidence", rules.type_of("Evidence")), *_FOUND]
     members = [
         ("number", float),
         ("stage", float),
         ("spare_steps", float),
-        ("result", float, (result_width(program.layout.states),)),
+        ("period", float),
+        ("result", float, (result_width(program.system),)),
         ("window", rules.type_of("Window")),
         *classifier,
         ("before", classifier),
@@ -58,14 +63,21 @@ def occupant_type(program: Program) -> np.dtype:
     return np.dtype(members, align=True)
 
 
-def take_out(backend: Backend, program: Program, slots: Slots) -> dict[int, Suspended]:
-    """Empties the slots whose cells are leaving, and returns those by their place in the pool."""
+def take_out(
+    backend: Backend, program: Program, slots: Slots, needs_path: NeedsPath | None
+) -> dict[int, Suspended]:
+    """Empties the slots whose cells are leaving. Returns those that go on, by their place."""
     rows = program.layout.rows
     leaving = np.flatnonzero(backend.download(slots.occupants[:, 0]) < 0)
-    sizes = backend.download(slots.state[leaving, rows["history"]["size"]]).astype(int)
+    head = backend.download(
+        slots.occupants[leaving, : _BEFORE_RESULT + result_width(program.system)]
+    )
+    results = by_name(head[:, _BEFORE_RESULT:], program.system)
+    going = leaving[(head[:, 1] != Stage.DECIDED) | (needs_path(results) if needs_path else False)]
+    sizes = backend.download(slots.state[going, rows["history"]["size"]]).astype(int)
     found: dict[int, Suspended] = {}
     for size in np.unique(sizes).tolist():
-        own = leaving[sizes == size]
+        own = going[sizes == size]
         state = backend.download(slots.state[own])
         occupants = backend.download(slots.occupants[own])
         number, stage = occupants[:, :2].T.astype(int)
@@ -87,17 +99,24 @@ def put_in(
     """Moves as many waiting cells from `suspended` as there are empty slots."""
     rows = program.layout.rows
     upload = backend.arrays.asarray
-    for slot in np.flatnonzero(backend.download(slots.occupants[:, 0]) == 0)[
-        : len(waiting)
-    ].tolist():
-        cell = waiting.popleft()
-        one = suspended.pop(cell)
-        slots.state[slot] = upload(one.state)
-        slots.state[slot, rows["history"]["offset"]] = slot * slots.records.shape[1]
-        slots.occupants[slot] = upload(np.r_[cell + 1, one.occupant[1:]])
-        slots.records[slot, : len(one.records)] = upload(one.records)
-        slots.arcs[slot, : len(one.arcs)] = upload(one.arcs)
-        slots.counters[Counter.PAST_STEPS] -= int(one.state[rows["stepper"]["steps"]])
+    empty = np.flatnonzero(backend.download(slots.occupants[:, 0]) == 0)[: len(waiting)]
+    cells = np.array([waiting.popleft() for _ in empty], int)
+    own = np.array([suspended.pop(cell) for cell in cells.tolist()])
+    shapes = np.array([(len(one.records), len(one.arcs)) for one in own])
+    for size, n_arcs in np.unique(shapes, axis=0).tolist():
+        alike = (shapes == (size, n_arcs)).all(axis=1)
+        places = empty[alike]
+        state, occupants, records, arcs = (
+            np.stack([getattr(one, name) for one in own[alike]])
+            for name in ("state", "occupant", "records", "arcs")
+        )
+        state[:, rows["history"]["offset"]] = places * slots.records.shape[1]
+        occupants[:, 0] = cells[alike] + 1
+        slots.state[places] = upload(state)
+        slots.occupants[places] = upload(occupants)
+        slots.records[places, :size] = upload(records)
+        slots.arcs[places, :n_arcs] = upload(arcs)
+        slots.counters[Counter.PAST_STEPS] -= int(state[:, rows["stepper"]["steps"]].sum())
 
 
 def resume(classifier: Classifier, suspended: np.ndarray | None) -> np.ndarray:
@@ -107,7 +126,8 @@ def resume(classifier: Classifier, suspended: np.ndarray | None) -> np.ndarray:
     if suspended is None or not (cells := np.flatnonzero(suspended)).size:
         return classifier.begin(everyone)
     own = suspended[cells]
-    occupants = np.stack([one.occupant for one in own]).view(occupant_type(batch.program))[:, 0]
+    kind = occupant_type(batch.program, bool(classifier.evidence.force.period[0] > 0))
+    occupants = np.stack([one.occupant for one in own]).view(kind)[:, 0]
     states = np.stack([one.state for one in own], axis=1)
     batch.adopt(cells, states, [one.records for one in own], occupants["spare_steps"])
 
@@ -121,7 +141,7 @@ def resume(classifier: Classifier, suspended: np.ndarray | None) -> np.ndarray:
     batch.set_tolerance(cells, evidence.schedule.tolerance[cells])
 
     decided = occupants["stage"] == Stage.DECIDED
-    for name, array in by_name(occupants["result"][decided], batch.layout.states).items():
+    for name, array in by_name(occupants["result"][decided], batch.program.system).items():
         if name in evidence.verdicts.values:
             evidence.verdicts.values[name][cells[decided]] = array
     watched = occupants["stage"] == Stage.AT_WINDOW

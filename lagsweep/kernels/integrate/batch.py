@@ -47,7 +47,8 @@ class Batch:
         self.n_cells = n_cells = parameters.shape[1]
         width = (n_cells // (2 * _CACHE_LINE) * 2 + 3) * _CACHE_LINE
         self._state = np.zeros((layout.n_fields, width))
-        self._cells = Cells(layout, self._state[:, :n_cells])
+        self.fields = self._state[:, :n_cells]
+        self._cells = Cells(layout, self.fields)
         self._stepper = self._cells.stepper
         self._observer = self._cells.observer
         self._buffers = HistoryBuffers(layout, integrator.backend, self._cells.history)
@@ -231,6 +232,23 @@ class Batch:
         self._stepper.stale[cells] = 1
         stored = self.program.stored_components
         self._buffers.transform(cells, factor[stored], shift[stored])
+
+    def stretch(self, cells: np.ndarray, extremes: np.ndarray, target: np.ndarray) -> None:
+        """The affine map of each component that takes its extremes' levels to the target's.
+
+        Both are (low and high, components, cells). It does not keep conserved totals.
+        """
+        low, high, new_low, new_high = (
+            self.coordinates.from_levels(pair[end]) for pair in (extremes, target) for end in (0, 1)
+        )
+        changed = (extremes != target).any(axis=0) & (high != low)
+        factor = np.where(changed, (new_high - new_low) / (high - low), 1)
+        self.map_states(cells, factor, np.where(changed, new_low - factor * low, 0))
+
+    def map_states(self, cells: np.ndarray, factor: np.ndarray, shift: np.ndarray) -> None:
+        """As `transform`, for the model's own states."""
+        rest = ((0, self.layout.components - len(factor)), (0, 0))
+        self.transform(cells, np.pad(factor, rest, constant_values=1), np.pad(shift, rest))
 
     # Going on. Each run ends after `steps` more attempts, once past t_min, and at t_stop at most.
 

@@ -7,6 +7,7 @@ from typing import Any
 # Memory that a history does not grow into is never touched. With a power of two, the slots'
 # histories would all share the same sets of the cache.
 MOST_RECORDS = 2048 + 43
+MOST_RETURNS = 1025  # in a window: enough to tell irregular motion
 
 
 class Counter(IntEnum):
@@ -29,6 +30,11 @@ class Capacity:
     slots: int
     fresh_cells: int  # prepared at a time
     most_records: int = MOST_RECORDS  # in a cell's history
+    most_returns: int = MOST_RETURNS
+
+    @property
+    def is_roomy(self) -> bool:
+        return self.most_records >= MOST_RECORDS and self.most_returns >= MOST_RETURNS
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ import numpy as np
 
 from lagsweep.kernels.codegen.charts.kinds import Kind
 from lagsweep.kernels.integrate.batch import Batch
-from lagsweep.schemas.cube import Motion, is_decided
+from lagsweep.kernels.measures.known import needs_exponent
+from lagsweep.schemas.cube import Motion
 
 _STEPS_PER_SAMPLE = 150  # too few for a perturbation to overflow between rescalings
 # Irregular motion is followed in blocks, each long against its correlation time, so that their
@@ -28,12 +29,7 @@ _CHAOTIC_E_FOLDS = 8.0
 
 def measure_lyapunov(batch: Batch, lost: np.ndarray, values: dict[str, np.ndarray]) -> None:
     """Goes on from where the classifier left each cell, on its attractor."""
-    decided = is_decided(values["regime"])
-    steady = decided & (values["amplitude"] == 0).all(axis=1)
-    values["lyapunov"][steady] = values["growth_rate"][steady]
-    values["lyapunov_error"][steady] = 0
-    values["motion"][steady] = Motion.REST
-    cells = np.flatnonzero(decided & ~steady)
+    cells = np.flatnonzero(needs_exponent(values))
     if not cells.size:
         return
     period = values["period"][cells]
@@ -44,7 +40,8 @@ def measure_lyapunov(batch: Batch, lost: np.ndarray, values: dict[str, np.ndarra
     motion = np.where(np.isnan(exponent), Motion.UNKNOWN, motion)
     values["lyapunov"][cells] = exponent
     values["lyapunov_error"][cells] = error
-    values["motion"][cells] = np.where(np.isnan(period), motion, Motion.PERIODIC)
+    known = values["motion"][cells]
+    values["motion"][cells] = np.where(known == Motion.UNKNOWN, motion, known)
 
 
 class _Perturbation:

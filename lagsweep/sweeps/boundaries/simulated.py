@@ -7,7 +7,8 @@ import numpy as np
 from lagsweep.kernels.groups import Values
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.labelling import label_cells
-from lagsweep.schemas.cube import is_decided
+from lagsweep.kernels.measures.known import motion_of
+from lagsweep.schemas.cube import Motion, is_decided
 from lagsweep.schemas.problems.forcing import forcing_of
 from lagsweep.sweeps.boundaries.lines import Lines, Table
 
@@ -66,7 +67,7 @@ def as_labels(lines: Lines, line: np.ndarray, value: np.ndarray, cells: Values) 
         survivors=(cells["survivors"] & populations).T & decided,
         figures=np.array([cells[name].T for name in FIGURES]),
         period=cells["period"],
-        converged=cells["converged"],
+        converged=cells["converged"] & (motion_of(cells) != Motion.QUASIPERIODIC),
     )
 
 

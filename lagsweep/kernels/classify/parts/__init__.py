@@ -6,6 +6,7 @@ from lagsweep.kernels.classify.parts.attraction import Attraction
 from lagsweep.kernels.classify.parts.clock import Clock, EndOfForce
 from lagsweep.kernels.classify.parts.collocation import Collocation
 from lagsweep.kernels.classify.parts.crossings import Crossings
+from lagsweep.kernels.classify.parts.damping import Damping
 from lagsweep.kernels.classify.parts.equilibria import Equilibria
 from lagsweep.kernels.classify.parts.extrapolation import Shortcut
 from lagsweep.kernels.classify.parts.patterns import Patterns
@@ -16,7 +17,9 @@ from lagsweep.kernels.classify.parts.thresholds import (
     LossPastSwitches,
     PiecewiseEquilibria,
     RestOnThreshold,
+    ShortcutWithinPiece,
 )
+from lagsweep.kernels.classify.parts.torus import Torus
 from lagsweep.kernels.classify.parts.totals import Totals
 from lagsweep.schemas.systems.system import System
 
@@ -26,14 +29,18 @@ def parts_for(system: System, seasonal: bool) -> list[type[Part]]:
     if system.spatial:
         return [Crossings, Equilibria, Patterns, Shortcut]
     if system.ordinary:
-        drifting = [] if system.tracked else [Creep]
-        return [Crossings, Equilibria, Attraction, Collocation, Shortcut, *drifting, Totals]
-    parts: list[type[Part]] = [EndOfForce, Dwindling, Totals, Angles]
-    parts += [LossPastSwitches] if system.state_switched else []
+        accelerators = [Collocation, Shortcut, *([] if system.tracked else [Creep])]
+        return [Crossings, Equilibria, Attraction, Torus, *accelerators, Totals]
+    parts: list[type[Part]] = [EndOfForce, Dwindling, Clock if seasonal else Crossings, Torus]
     if seasonal:
-        return [*parts, Clock, RestUnderForce]
+        parts += [RestUnderForce]
+    elif system.state_switched:
+        parts += [PiecewiseEquilibria, RestOnThreshold, Attraction]
+    else:
+        parts += [Equilibria, Attraction]
     if system.state_switched:
-        return [*parts, Crossings, PiecewiseEquilibria, RestOnThreshold, Attraction]
-    # A stretch could carry the path over a switch, or change its turning.
-    stretching = [] if system.angles else [Shortcut]
-    return [*stretching, *parts, Crossings, Equilibria, Attraction]
+        parts += [LossPastSwitches]
+    if system.angles:  # whose turning a move could change
+        return [*parts, Totals, Angles]
+    shortcut = ShortcutWithinPiece if system.state_switched else Shortcut
+    return [*parts, Damping if seasonal else shortcut, Totals]

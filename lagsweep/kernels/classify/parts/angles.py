@@ -4,6 +4,7 @@ import numpy as np
 
 from lagsweep.kernels.classify.evidence import Part
 from lagsweep.kernels.classify.window import Window
+from lagsweep.kernels.codegen.charts.kinds import Kind
 from lagsweep.kernels.integrate.control import Control
 
 _TURN = Control.FULL_TURN
@@ -13,21 +14,18 @@ _FAR_OUT = 1.5 * _TURN  # a swing about any centre within half a turn of zero st
 class Angles(Part):
     def move(self, window: Window) -> np.ndarray:
         """Takes turns off the angles that have gone far, history too, to keep them accurate."""
-        batch = self.batch
-        angles = batch.coordinates.angles
-        y = batch.state(window.cells)[angles]
-        far = np.abs(y) > _FAR_OUT
+        y = self.batch.state(window.cells)
+        far = (np.abs(y) > _FAR_OUT) & (self.batch.coordinates.kind[: len(y), None] == Kind.ANGLE)
         rows = far.any(axis=0)
-        shift = np.zeros((batch.layout.components, rows.sum()))
-        shift[angles] = np.where(far, -_TURN * np.round(y / _TURN), 0)[:, rows]
         if rows.any():
-            batch.transform(window.cells[rows], np.ones_like(shift), shift)
+            shift = np.where(far, -_TURN * np.rint(y / _TURN), 0)[:, rows]
+            self.batch.map_states(window.cells[rows], np.ones(shift.shape), shift)
         return super().move(window)
 
     def report(self) -> None:
         """Shifts each angle's figures together, by whole turns, so that its mean is near zero."""
         values = self.evidence.verdicts.values
         angles = self.batch.coordinates.angles
-        shift = _TURN * np.round(values["mean"][:, angles] / _TURN)
+        shift = _TURN * np.rint(values["mean"][:, angles] / _TURN)
         for name in ("minimum", "maximum", "mean", "equilibrium"):
             values[name][:, angles] -= shift

@@ -15,7 +15,7 @@ import numpy as np
 
 from lagsweep.kernels.classify.cycles import Movement, MovingVerdict
 from lagsweep.kernels.classify.evidence import Part
-from lagsweep.kernels.classify.parts.extrapolation import in_doubt, stretch
+from lagsweep.kernels.classify.parts.extrapolation import in_doubt
 from lagsweep.kernels.classify.parts.totals import restore_totals
 from lagsweep.kernels.classify.returns import observe_window
 from lagsweep.kernels.classify.window import Window
@@ -122,5 +122,5 @@ def _perturb(copies: Batch, cells: np.ndarray, window: Window) -> None:
     amplitude = np.where(window.relative_amplitude > _ROUNDING, np.minimum(amplitude, 1), 0)
     shift = _PERTURBATION * direction * amplitude * window.unit
     extremes = np.stack([window.low_level, window.high_level])
-    stretch(copies, cells, extremes, extremes + np.where(window.rare | window.deep, 0, shift))
+    copies.stretch(cells, extremes, extremes + np.where(window.rare | window.deep, 0, shift))
     restore_totals(copies, cells)

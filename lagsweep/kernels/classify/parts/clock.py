@@ -1,5 +1,7 @@
 """Under a force, nothing is weighed until it ends or repeats, and then once in each period."""
 
+from typing import Any
+
 import numpy as np
 
 from lagsweep.kernels.classify.cycles import Movement, MovingVerdict
@@ -7,6 +9,7 @@ from lagsweep.kernels.classify.evidence import Evidence, Part
 from lagsweep.kernels.classify.parts.floquet import LockedOrbits
 from lagsweep.kernels.classify.parts.stillness import STILL
 from lagsweep.kernels.classify.returns import FEWEST_RETURNS, SAME_RETURN
+from lagsweep.kernels.classify.schedule import IRREGULAR_RETURNS
 from lagsweep.kernels.classify.window import Window
 from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.observation import Section
@@ -20,6 +23,10 @@ _AMPLITUDE_AT_REST = 3e-4
 _CLOSING = 0.8  # of its range, or its mismatch, in the last round
 _DOUBLED = 2  # periods of the force: a longer lock lives in a narrow tongue
 _ERRORS_IN_A_PERIOD = 10  # tolerances
+# After so many periods a path gets a long window: if its returns are unlike, or not the same.
+_SOON = 400
+_LATE = 1000
+_DIED_DOWN = 0.01  # in half such a window: short ones will do again
 _PHASE = 0.382  # of a period: the golden section keeps the clock's returns off any switch
 
 
@@ -53,13 +60,18 @@ class Clock(Part):
     def __init__(self, evidence: Evidence) -> None:
         super().__init__(evidence)
         n_cells = self.batch.n_cells
-        period = evidence.force.period
         evidence.surrounded = LockedOrbits(self.batch)
         clock = np.full(n_cells, int(Control.CLOCK))
-        evidence.schedule.section = Section(clock, _PHASE * period, period)
+        evidence.schedule.section = Section(clock, np.zeros(n_cells), np.zeros(n_cells))
         evidence.schedule.watched[:] = np.inf
         self.width = np.full(evidence.lost.shape, np.nan)  # of the last window
         self.slip = np.full(n_cells, np.nan)  # the last mismatch of a doubtful lock
+
+    def begin(self, cells: np.ndarray) -> np.ndarray:
+        section: Any = self.evidence.schedule.section
+        section.spacing[cells] = self.evidence.force.period[cells]
+        section.level[cells] = _PHASE * section.spacing[cells]
+        return cells
 
     def confirm_loss(self, window: Window, lost: np.ndarray) -> np.ndarray:
         """Within a season a state may fall steadily, and yet come back."""
@@ -90,6 +102,24 @@ class Clock(Part):
         closing = now <= _CLOSING * before
         schedule.returns[cells[closing]] = returns[closing]
         self.width[:, cells] = widths[1]
+        periods = (window.end - self.evidence.cycles.origin[cells]) / self.evidence.force.period[
+            cells
+        ]
+        is_slow = (periods > _SOON) & (window.returns_per_period == 0)
+        is_slow |= (periods > _LATE) & (window.mismatch > SAME_RETURN)
+        returns = schedule.returns[cells]
+        has_locked = (window.returns_per_period > 0) & (window.returns_per_period <= _DOUBLED)
+        has_locked &= window.squares[1] < _DIED_DOWN * window.squares[0]
+        schedule.returns[cells[has_locked]] = 2 * FEWEST_RETURNS - 1
+        schedule.returns[cells[is_slow & (returns < IRREGULAR_RETURNS)]] = IRREGULAR_RETURNS
+        # Such a window is a long wait in itself.
+        is_long = schedule.returns[cells] >= IRREGULAR_RETURNS
+        waited = np.where(
+            window.n_returns >= IRREGULAR_RETURNS, schedule.full_window[cells], np.inf
+        )
+        schedule.unwatched[cells[is_long]] = np.maximum(schedule.unwatched[cells] - waited, 1)[
+            is_long
+        ]
         schedule.watched[cells] = np.inf
         schedule.watch_for[cells] = np.inf
         amplitude = np.where(window.rare, 0, window.relative_amplitude)
@@ -104,7 +134,7 @@ class Clock(Part):
     def report(self) -> None:
         values = self.evidence.verdicts.values
         period = self.evidence.force.period
-        multiple = np.round(values["period"] / period)
+        multiple = np.rint(values["period"] / period)
         values["bistable"][:] = False
         values["subharmonic"][:] = np.where(multiple > 0, multiple, 0)
         values["period"][:] = np.where(multiple > 0, multiple * period, np.nan)

@@ -75,7 +75,7 @@ class Shortcut(Part):
         going &= (np.abs(target - extremes) <= allowed).all(axis=(0, 1))
         going &= ~(window.deep & ~window.rare).any(axis=0)
         if going.any():
-            going[going] = self._is_permitted(window[going.copy()])
+            going[going] = self.is_permitted(window[going.copy()])
 
         self.section[cells] = window.section
         self.amplitude_squared[cells] = square
@@ -88,13 +88,10 @@ class Shortcut(Part):
         is_known = (self.n_moves[cells] > 0) & (contraction > 0)
         self.evidence.cycles.contraction[cells] = np.where(is_known, contraction, np.nan)
         if going.any():
-            self.stretch(cells[going], extremes[..., going], target[..., going])
+            self.batch.stretch(cells[going], extremes[..., going], target[..., going])
         return going
 
-    def stretch(self, cells: np.ndarray, extremes: np.ndarray, target: np.ndarray) -> None:
-        stretch(self.batch, cells, extremes, target)
-
-    def _is_permitted(self, window: Window) -> np.ndarray:
+    def is_permitted(self, window: Window) -> np.ndarray:
         """Only around an isolated equilibrium, and where the amplitude is the one slow variable.
 
         An unexplained zero root is a conserved quantity that a move would change for good.
@@ -148,18 +145,3 @@ def in_doubt(batch: Batch, window: Window, roots: Spectrum) -> np.ndarray:
     two_fronts = positive_feedback | (window.period < 2 * lag)
     doubt = np.where(unknown, lag > 0, (loop >= _LONG_LOOP) & two_fronts)
     return doubt & (window.returns_per_period > 0) & (batch.mesh.points == 1)
-
-
-def stretch(batch: Batch, cells: np.ndarray, extremes: np.ndarray, target: np.ndarray) -> None:
-    """The affine map of each component that takes its extremes' levels to the target's.
-
-    Both are (low and high, components, cells). It does not keep conserved totals.
-    """
-    n = batch.layout.observed
-    low, high, new_low, new_high = map(batch.coordinates.from_levels, [*extremes, *target])
-    changed = (extremes != target).any(axis=0) & (high != low)
-    factor = np.ones((batch.layout.components, len(cells)))
-    shift = np.zeros_like(factor)
-    factor[:n] = np.where(changed, (new_high - new_low) / (high - low), 1)
-    shift[:n] = np.where(changed, new_low - factor[:n] * low, 0)
-    batch.transform(cells, factor, shift)

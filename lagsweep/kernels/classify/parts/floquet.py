@@ -113,6 +113,7 @@ class LockedOrbits:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self.equilibrium = np.full((batch.layout.states, batch.n_cells), np.nan)
+        self.spectrum = Spectrum.unknown(batch.n_cells)  # no equilibrium, and so no roots of one
 
     def find(self, window: Window, lost: np.ndarray) -> Spectrum:
         roots = Spectrum.unknown(len(window))

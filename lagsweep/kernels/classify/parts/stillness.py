@@ -36,22 +36,24 @@ class Standstill(Part, ABC):
         """From perturbed copies of cells that have stopped."""
 
     def stands_still(self, window: Window) -> np.ndarray:
-        """Writes the cells that have stopped, and that a perturbation does not set going."""
-        evidence = self.evidence
-        lost = evidence.lost[:, window.cells]
-        x = self.resting_point(window, lost)
+        x = self.resting_point(window, self.evidence.lost[:, window.cells])
         still = np.isfinite(x).all(axis=0) & self.applies(window)
-        if not still.any():
-            return still
-        cells = window.cells[still]
-        roots = self.roots(window[still], lost[:, still])
+        if still.any():
+            still[still] = self.weigh_rest(window[still.copy()], x[:, still])
+        return still
+
+    def weigh_rest(self, window: Window, x: np.ndarray) -> np.ndarray:
+        """Writes the cells that a perturbation does not set going again, and returns which."""
+        evidence = self.evidence
+        cells = window.cells
+        lost = evidence.lost[:, cells]
+        roots = self.roots(window, lost)
         evidence.approached.stuck[cells] = roots.unstable
         # Where every state is lost, none is left to perturb, and the copies may run out of depth.
-        holds = roots.stable | roots.neutral | (lost[:, still].all(axis=0) & ~roots.unstable)
-        still[still] = holds
-        evidence.verdicts.steady(cells[holds], x[:, still])
-        evidence.verdicts.equilibrium(cells[holds], x[:, still], roots[holds])
-        return still
+        holds = roots.stable | roots.neutral | (lost.all(axis=0) & ~roots.unstable)
+        evidence.verdicts.steady(cells[holds], x[:, holds])
+        evidence.verdicts.equilibrium(cells[holds], x[:, holds], roots[holds])
+        return holds
 
     def resting_point(self, window: Window, lost: np.ndarray) -> np.ndarray:
         """(states, cells): where each state has stopped, or NaN."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from lagsweep.kernels.classify.evidence import Evidence, Part
 from lagsweep.kernels.classify.parts.equilibria import Equilibria
+from lagsweep.kernels.classify.parts.extrapolation import Shortcut
 from lagsweep.kernels.classify.parts.floquet import measure_growth
 from lagsweep.kernels.classify.parts.stillness import Standstill
 from lagsweep.kernels.classify.window import Window
@@ -50,6 +51,24 @@ class RestOnThreshold(Standstill):
         return roots
 
 
+class ShortcutWithinPiece(Shortcut):
+    def is_permitted(self, window: Window) -> np.ndarray:
+        """No move may carry the path over a switch, and none adds more than half its range."""
+        batch = self.batch
+        reach = (window.ceiling - window.floor) / 2
+        sides = batch.sides(window.cells, window.mean)
+        clear = (sides != 0).all(axis=0) & super().is_permitted(window)
+        for is_high in _corners(len(reach)):
+            corner = np.where(is_high, window.ceiling + reach, window.floor - reach)
+            clear &= (batch.sides(window.cells, corner) == sides).all(axis=0)
+        return clear
+
+
+def _corners(n_states: int) -> list[np.ndarray]:
+    corners = product((False, True), repeat=n_states if n_states <= _MOST_CORNER_STATES else 1)
+    return [np.array(corner)[:, None] for corner in corners]
+
+
 def way_is_smooth(evidence: Evidence, window: Window) -> np.ndarray:
     """Whether the window and its equilibrium lie on one side of every switch."""
     batch = evidence.batch
@@ -59,8 +78,7 @@ def way_is_smooth(evidence: Evidence, window: Window) -> np.ndarray:
     nearly = np.where(on_edge, x + _NEARLY_GONE * (window.mean - x), x)
     sides = batch.sides(cells, nearly)
     smooth = (sides != 0).all(axis=0) | evidence.invasion.absent(window).any(axis=0)
-    for corner in product((False, True), repeat=len(x) if len(x) <= _MOST_CORNER_STATES else 1):
-        is_high = np.array(corner)[:, None]
+    for is_high in _corners(len(x)):
         at = np.where(is_high, window.ceiling, window.floor)
         room = np.abs(at - batch.coordinates.nearest_edge(at))
         at = at + np.where(is_high, _BESIDE, -_BESIDE) * room

@@ -21,17 +21,13 @@ struct Classifier {
 
     Movement movement;
     RULE(weigh_movement, window, movement);
-    if (rules::is_candidate(movement)) {
-      bool moves = RULE(keeps_moving, window, movement);
-      // The host goes on to solve for a cycle that has not converged, and to redo a neutral one.
-      path.hard |= found.surrounded.neutral() || (moves && !result.converged);
-      if (moves) return true;
-    }
+    bool moves = rules::is_candidate(movement) && RULE(keeps_moving, window, movement);
+    moves |= RULE(solves, window);
+    // The host does a neutral cycle again, and lifts a state that has underflowed.
+    path.hard |= moves ? found.surrounded.neutral() : RULE(has_underflowed, window);
+    if (moves) return true;
 
-    bool out_of_budget = RULE(out_of_budget, window);
-    RULE(ask_the_host, window);
-    path.hard |= out_of_budget && window.n_returns >= cycles::SOME_RETURNS;
-    if (evidence.approached_stuck || out_of_budget) {
+    if (evidence.approached_stuck || RULE(out_of_budget, window)) {
       path.hard |= evidence.approached_near && found.approached.unstable();  // held by a symmetry?
       RULE(give_up, window);
       return true;

@@ -43,6 +43,14 @@ static ROUTINE void rates(const Path& path, const double* x, double* found) {
   FOR_STATES(i) found[i] = at.rates[i];
 }
 
+static ROUTINE double longest_lag(const Path& path, const double* x) {
+  double lags[DELAY_SLOTS];
+  lags_of(x, path.parameters, lags);
+  double longest = 0;
+  for (int j = 0; j < DELAYS; j++) longest = v_max(longest, lags[j]);
+  return longest;
+}
+
 // [1 + DELAYS][ORDER][ORDER].
 INLINE void matrices(const Path& path, const double* x, double* found) {
   in_the_limit<ENTRIES, matrices_of>(x, path.parameters, found);

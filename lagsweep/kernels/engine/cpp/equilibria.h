@@ -53,14 +53,20 @@ INLINE bool balanced(const Residual& f) {
 
 INLINE void forget(double* x) { FOR_STATES(i) x[i] = not_a_number(); }
 
-// From the guess in x, which becomes NaN if there is none.
-static ROUTINE void nearest_equilibrium(Path& path, double* x, const double* scale) {
+// From the guess in x, which becomes NaN if there is none. `absent` states stay as they are.
+static ROUTINE void nearest_equilibrium(Path& path, double* x, const double* scale,
+                                        const bool* absent) {
   Residual f;
   double step[STATES];
   bool found = false;
   ROLLED for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
     derivatives::residual(path, x, f);
     FOR_STATES(r) FOR_STATES(c) f.jacobian[r][c] *= scale[c];
+    FOR_STATES(r) {
+      if (!absent[r]) continue;
+      path.hard |= f.rates[r] != 0;
+      FOR_STATES(c) f.jacobian[r][c] = f.jacobian[c][r] = r == c;
+    }
     if (!solve(f.jacobian, f.rates, step)) {
       path.hard = true;
       return forget(x);

@@ -1,17 +1,24 @@
 // One trajectory, as the rules see and change it: integrate/batch.py and integrate/history.py.
 
 struct Settings {
-  double rtol, t_max;
+  double rtol, t_max, max_steps, h_max;
+};
+
+// As `observe` writes it. The arc is the one that ends at this time.
+struct Return {
+  double time;
+  Arcs arc;
 };
 
 struct Path {
   Cell& cell;
   const double* parameters;
   double* records;     // its own circular buffer
-  const double* arcs;  // as `observe` wrote them
+  Return* returns;     // of its window
   Settings settings;
   double& spare_steps;  // of its budget, beyond those after which the host must look at it
   double& window_start;
+  double period;  // of its force
   bool hard;  // a rule has met a case that only the host's classifier knows
   bool met_singular;  // a matrix, past which the host may yet find an equilibrium
 
@@ -36,6 +43,13 @@ struct Path {
     return SCALED[i] ? size + cell.stepper.log_scale[i] : size;
   }
 
+  // Moves the step at which it pauses for the host, as far as its budget goes.
+  METHOD void allow(double until) {
+    double more = bounded(until - cell.stepper.step_limit, 0, spare_steps);
+    cell.stepper.step_limit += more;
+    spare_steps -= more;
+  }
+
   METHOD void set_tolerance(double tolerance) {
     cell.stepper.error_weight = 1 / (tolerance * tolerance);
   }
@@ -44,7 +58,7 @@ struct Path {
   METHOD long long head() const { return (long long)cell.history.head; }
   METHOD long long oldest_record() const {
     double oldest = cell.history.head;
-    for (int j = 0; j < DELAYS; j++) oldest = lesser(oldest, cell.history.oldest[j]);
+    for (int j = 0; j < (TRACKED ? 1 : DELAYS); j++) oldest = lesser(oldest, cell.history.oldest[j]);
     return (long long)oldest;
   }
   METHOD double* quartic(long long record, int stored) const {
@@ -73,22 +87,30 @@ struct Path {
     }
   }
 
-  // The same for y itself.
-  METHOD void transform(int i, double factor, double shift) {
-    double log_scale = cell.stepper.log_scale[i];
-    if (SCALED[i] && KIND[i] == LOG) shift += (factor - 1) * log_scale;
-    if (SCALED[i] && KIND[i] != LOG)
-      shift *= exponential(lesser(-log_scale, scales::LARGEST_EXPONENT));
-    map_mantissa(i, factor, shift);
+  // The same for y itself, of every state.
+  ROUTINE void transform(const double* factor, const double* shift) {
+    FOR_STATES(i) {
+      if (hard || (factor[i] == 1 && shift[i] == 0)) continue;
+      double log_scale = cell.stepper.log_scale[i];
+      double scaled = shift[i];
+      if (SCALED[i] && KIND[i] == LOG) scaled += (factor[i] - 1) * log_scale;
+      if (SCALED[i] && KIND[i] != LOG)
+        scaled *= exponential(lesser(-log_scale, scales::LARGEST_EXPONENT));
+      map_mantissa(i, factor[i], scaled);
+    }
   }
 
   // Each sets up a stretch, which the time loop then runs if it has any length.
   METHOD void advance(double most_steps, double t_stop) {
-    cell.observer.level = not_a_number();
+    cell.observer.level = not_a_number();  // so that it may be stepped beside cells that are watched
     begin(most_steps, 0, t_stop, infinity());
   }
 
-  METHOD void observe(int section, double level, int returns, double most_steps, double t_stop) {
+  METHOD void observe(int section, double level, double spacing, int n_returns, double most_steps,
+                      double t_stop) {
+#if CLOCKED
+    cell.observer.spacing = spacing;
+#endif
     window_start = time();
     cell.observer.section = section;
     cell.observer.level = level;
@@ -98,16 +120,16 @@ struct Path {
       cell.observer.area[i] = 0;
       cell.observer.moment[i] = 0;
     }
-    begin(most_steps, time() + longest_lag(), t_stop, returns);
+    begin(most_steps, time() + longest_lag(), t_stop, n_returns);
   }
 
   METHOD bool observing() const { return cell.observer.written_goal < infinity(); }
 
-  METHOD void begin(double most_steps, double t_min, double t_stop, double returns) {
+  METHOD void begin(double most_steps, double t_min, double t_stop, double n_returns) {
     cell.stepper.step_goal = steps() + most_steps;
     cell.stepper.t_min = t_min;
     cell.stepper.t_stop = t_stop;
-    cell.observer.written_goal = returns;
+    cell.observer.written_goal = n_returns;
     cell.observer.n_written = 0;
     if (time() < t_stop && steps() < cell.stepper.step_limit) cell.stepper.status = RUNNING;
   }

@@ -4,7 +4,7 @@
 struct Occupant {
   // The cell's place among the results, plus one; negative if it is leaving, and zero for none.
   double number;
-  double stage, spare_steps;
+  double stage, spare_steps, period;
   Result result;
   Window window;
   Classifier classifier;
@@ -18,17 +18,16 @@ struct Pool {
   double* state;      // [slot][field]
   double* occupants;  // [slot][OCCUPANT]
   double* records;    // [slot][most_records][RECORD]
-  double* arcs;       // [slot][RETURNS][1 + 4 STATES]
+  double* arcs;       // [slot][most_returns][1 + 4 STATES]
   long long* queue;   // the slots that the time loop is to run
   unsigned long long* counters;
   const double* fresh;  // [parameters, then start::Given][n_fresh]
   long long n_fresh;
   long long first_fresh;  // the first one's place among the results
   Result* results;
-  long long most_records;
+  long long most_records, most_returns;
   bool suspends_all;
   Settings settings;
-  double max_steps;  // the solver's own budget
 
   METHOD Occupant& occupant(long long slot) const {
     return *reinterpret_cast<Occupant*>(occupants + slot * OCCUPANT);
@@ -38,10 +37,11 @@ struct Pool {
     return {*reinterpret_cast<Cell*>(state + slot * FIELDS),
             occupant(slot).parameters,
             records + slot * most_records * RECORD,
-            arcs + slot * RETURNS * (1 + 4 * STATES),
+            reinterpret_cast<Return*>(arcs) + slot * most_returns,
             settings,
             occupant(slot).spare_steps,
             occupant(slot).window.start,
+            occupant(slot).period,
             false};
   }
 
@@ -57,12 +57,16 @@ struct Pool {
     start::Given given;
     ROLLED for (int k = 0; k < sizeof given / sizeof(double); k++)
       reinterpret_cast<double*>(&given)[k] = column[(PARAMETERS + k) * n_fresh];
-    Path started = path(slot);
-    start::begin(started, given, max_steps);
-    started.cell.history.offset = (double)(slot * most_records);
-    held.classifier.begin(started);
-    if (started.cell.stepper.status == DONE)
-      rules::pass_time(started, held.classifier.evidence, held.classifier.found, held.result);
+    held.period = given.period;
+    Path path = this->path(slot);
+    start::begin(path, given, column + (PARAMETERS + sizeof given / sizeof(double)) * n_fresh, n_fresh);
+    path.cell.history.offset = (double)(slot * most_records);
+    if (path.cell.stepper.status != DONE) return true;
+    auto& [evidence, found] = held.classifier;
+    Result& result = held.result;
+    held.classifier.begin(path);
+    RULE(begin_parts);
+    RULE(pass_time);
     return true;
   }
 
@@ -86,6 +90,7 @@ struct Pool {
       bool is_slow = path.steps() >= cell.stepper.step_limit && path.spare_steps > 0;
       if (is_slow || (has_failed && !path.observing())) return BETWEEN_ROUNDS;
       if (!path.observing()) {
+        if (evidence.schedule_returns > most_returns) return OUTGROWN;
         RULE(open_window);
         continue;
       }
@@ -96,8 +101,12 @@ struct Pool {
       result.blank();
       bool decided = held.classifier.decide(path, result, held.window);
       if (path.hard) held.classifier = held.before;
-      if (path.hard || decided) return path.hard ? AT_WINDOW : DECIDED;
-      if (evidence.schedule_returns > RETURNS) return BETWEEN_ROUNDS;
+      if (path.hard) return AT_WINDOW;
+      if (decided) RULE(report);
+      if (decided) return DECIDED;
+      if (evidence.schedule_returns > MOST_RETURNS) return BETWEEN_ROUNDS;
+      if (path.steps() - evidence.schedule_steps_before < integrator::BRISK * held.window.n_returns)
+        path.allow(2 * path.steps() + 2 * integrator::BRISK * evidence.schedule_returns);
       RULE(pass_time);
     }
     return 0;
@@ -115,13 +124,12 @@ struct Pool {
         return;
       }
       Result& result = results[(long long)held.number - 1];
-      bool is_finished = held.stage == DECIDED && !suspends_all;
       result = held.result;
-      if (!is_finished) result.blank();
+      if (held.stage != DECIDED) result.blank();
       result.steps = steps;
-      add_to(counters + LABELLED, is_finished);
+      add_to(counters + LABELLED, held.stage == DECIDED);
       add_to(counters + PAST_STEPS, steps);
-      held.number = has_begun && !is_finished ? -held.number : 0;
+      held.number = has_begun && (held.stage != DECIDED || suspends_all) ? -held.number : 0;
     }
     if (held.number < 0) add_to(counters + LEAVING, 1);
   }
@@ -131,11 +139,13 @@ struct Pool {
 KERNEL void judge(double* state, double* occupants, double* records, double* arcs, long long* queue,
                   unsigned long long* counters, long long n_slots, const double* fresh,
                   long long n_fresh, long long first_fresh, double* results, long long most_records,
-                  long long suspends_all, double rtol, double t_max, double max_steps) {
+                  long long most_returns, long long suspends_all, double rtol, double t_max,
+                  double max_steps, double h_max) {
   const Pool pool = {state,        occupants,  records,
                      arcs,         queue,      counters,
                      fresh,        n_fresh,    first_fresh,
                      reinterpret_cast<Result*>(results),
-                     most_records, suspends_all != 0, {rtol, t_max}, max_steps};
+                     most_records, most_returns, suspends_all != 0,
+                     {rtol, t_max, max_steps, h_max}};
   FOR_OWN(slot, n_slots) pool.serve(slot);
 }

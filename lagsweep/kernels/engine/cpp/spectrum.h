@@ -38,9 +38,11 @@ INLINE double fastest_rate(const Matrices& a) {
   return fastest;
 }
 
-static ROUTINE Complex rightmost(Path& path, const Matrices& a) {
+static ROUTINE Complex rightmost(Path& path, const double* x, const Matrices& a) {
   double lags[DELAY_SLOTS];
-  lags_of(path.parameters, lags);
+  lags_of(x, path.parameters, lags);
+  for (int j = 0; j < DELAYS; j++) path.hard |= !(lags[j] >= 0 && is_finite(lags[j]));
+  if (path.hard) return {not_a_number(), not_a_number()};
   const long long no_zeros = 0;
   double root[2] = {not_a_number(), not_a_number()};
   rightmost_root(&a[0][0][0], lags, &no_zeros, 1, 0, root);
@@ -72,7 +74,7 @@ static ROUTINE void at(Path& path, const double* x, const bool* lost, Spectrum& 
   ROLLED for (int k = 0; k < ENTRIES; k++) path.hard |= !is_finite((&a[0][0][0])[k]);
   if (path.hard) return;
   double fastest = fastest_rate(a);
-  found.root = rightmost(path, a);
+  found.root = rightmost(path, x, a);
   found.deciding = found.root;
 
   bool reduced = any_of(lost);
@@ -82,7 +84,7 @@ static ROUTINE void at(Path& path, const double* x, const bool* lost, Spectrum& 
       for (int k = 0; k < ORDER; k++) a[j][i][k] = a[j][k][i] = 0;
     a[0][i][i] = fastest > 0 ? -fastest : -1;
   }
-  if (reduced) found.deciding = rightmost(path, a);
+  if (reduced) found.deciding = rightmost(path, x, a);
   double size = modulus(found.deciding);
   fastest = greater(fastest, size);
   found.resolution = RESOLUTION * fastest;

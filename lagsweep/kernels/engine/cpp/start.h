@@ -6,6 +6,7 @@ namespace start {
 struct Given {
   double x[STATES], y[STATES];
   double first_h_max;
+  double period;
 };
 
 INLINE double finite_or_zero(double a) { return is_finite(a) ? a : 0; }
@@ -57,12 +58,12 @@ INLINE void start_stepper(Path& path, const Given& given) {
   }
   Residual at;
   derivatives::residual(path, x, at);
-  if (may_rest(x, at)) stepper.status = INVALID_START;
+  if (may_rest(x, at) && !(given.period > 0)) stepper.status = INVALID_START;
   double scale = time_scale(x, at, path.cell.history.longest_lag);
   stepper.stale = 1;
   stepper.h = batch::FIRST_STEP * scale;
   stepper.h_min = batch::SHORTEST_STEP * scale;
-  stepper.h_max = infinity();
+  stepper.h_max = path.settings.h_max;
   path.set_tolerance(path.settings.rtol);
 }
 
@@ -76,22 +77,26 @@ INLINE void start_history(Cell& cell, const double* lags, double first_h_max) {
   }
   cell.history.size = DELAYS ? history::FIRST_SIZE : 0;
   cell.history.first_h_max = first_h_max;
-  cell.stepper.h = v_min(cell.stepper.h, first_h_max);
+  cell.stepper.h = v_min(v_min(cell.stepper.h, first_h_max), cell.stepper.h_max);
 }
 
-static ROUTINE void begin(Path& path, const Given& given, double step_limit) {
+// With switches, the host has begun the cell itself, and `fields` has them, so many doubles apart.
+static ROUTINE void begin(Path& path, const Given& given, const double* fields, long long stride) {
   Cell& cell = path.cell;
   ROLLED for (int k = 0; k < FIELDS; k++) reinterpret_cast<double*>(&cell)[k] = 0;
   double lags[DELAY_SLOTS];
-  lags_of(path.parameters, lags);
+  lags_of(given.x, path.parameters, lags);
   for (int j = 0; j < DELAYS; j++)
     cell.history.longest_lag = v_max(cell.history.longest_lag, lags[j]);
   cell.stepper.status = DONE;
-  cell.stepper.step_limit = lesser(step_limit, integrator::WORTH_A_CHANGE);
-  path.spare_steps = step_limit - cell.stepper.step_limit;
   start_scales(path);
   start_stepper(path, given);
   start_history(cell, lags, given.first_h_max);
+  if (SWITCHING && cell.stepper.status == DONE)
+    ROLLED for (int k = 0; k < FIELDS; k++) reinterpret_cast<double*>(&cell)[k] = fields[k * stride];
+  cell.stepper.step_limit = 0;
+  path.spare_steps = path.settings.max_steps;
+  path.allow(integrator::WORTH_A_CHANGE);
 }
 
 }  // namespace start

@@ -73,7 +73,7 @@ class _NoTotals:
 
 
 class OneCell(Batch):
-    """It is alive, has an explicit stepper, and conserves nothing: any other is handed back."""
+    """It is alive, has an explicit stepper, and conserves nothing: any other has left."""
 
     n_cells = 1
 
@@ -107,11 +107,14 @@ class OneCell(Batch):
     def call(self, form: str, cells: Any, *arguments: Any) -> list[str]:
         """Where `cells` has the cell. Returns each argument's name: an array, if it has rows."""
         names = [
-            self.block.array(one.items[:, 0]) if one.ndim > 1 else spelt(one.items[0])
+            self.block.array(list(one.items[:, 0])) if one.ndim > 1 else spelt(one.items[0])
             for one in arguments
         ]
         self.block.do(form.format(*names), cells.condition)
         return names
+
+    def fork(self, cells: Any, integrator: Any) -> Any:
+        raise TypeError("the engine cannot copy a trajectory: see tracing/classifier.py.")
 
     def hand_back(self, cells: Any) -> None:
         self.call("path.hard = true", cells)
@@ -158,8 +161,20 @@ class OneCell(Batch):
         self.call("path.advance({}, {})", cells, steps, t_stop)
 
     def observe(self, cells: Any, section: Any, returns: Any, steps: Any, t_stop: Any) -> Any:
-        form = "path.observe({}, {}, {}, {}, {})"
-        self.call(form, cells, section.component, section.level, returns, steps, t_stop)
+        section = section.after(self.time(cells)) if self.layout.clocked else section
+        spacing = section.spacing + 0 * returns
+        form = "path.observe({}, {}, {}, {}, {}, {})"
+        self.call(form, cells, section.component, section.level, spacing, returns, steps, t_stop)
+
+    def sides(self, cells: Any, x: Any) -> Any:
+        n_sides = len(self.program.switching.side_entries)
+        blank = self.known(np.zeros((n_sides + 1, 1)))
+        _, name = self.call("sides_of({}, path.parameters, path.time(), {})", cells, x, blank)
+        terms = [self.block.let(f"{name}[{side}]") for side in range(n_sides)]
+        return Traced(self.block, terms).reshape(n_sides, 1)
+
+    def map_states(self, cells: Any, factor: Any, shift: Any) -> None:
+        self.call("path.transform({}, {})", cells, factor + np.zeros_like(shift), shift)
 
     def set_tolerance(self, cells: Any, tolerance: Any) -> None:
         self.call("path.set_tolerance({})", cells, tolerance)

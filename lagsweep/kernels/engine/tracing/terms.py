@@ -22,6 +22,11 @@ _NUMBERS: dict[Any, str] = {
     np.exp: "exponential({0})",
     np.expm1: "LIBM(expm1)({0})",
     np.floor: "LIBM(floor)({0})",
+    np.rint: "LIBM(rint)({0})",
+    np.floor_divide: "LIBM(floor)({0} / {1})",
+    np.sin: "sine({0})",
+    np.cos: "cosine({0})",
+    np.arctan2: "LIBM(atan2)({0}, {1})",
     np.log: "ln({0})",
     np.sign: "{0} > 0 ? 1.0 : {0} < 0 ? -1.0 : {0}",
     np.minimum: "v_min({0}, {1})",
@@ -64,11 +69,21 @@ def is_bool(value: Any) -> bool:
     return value.is_bool if isinstance(value, Term) else isinstance(value, bool | np.bool_)
 
 
+@dataclass
+class _Declaration:
+    name: str
+    values: Any
+
+    def __str__(self) -> str:
+        kind = "bool" if is_bool(self.values[0]) else "double"
+        return f"{kind} {self.name}[] = {{{', '.join(map(spelt, self.values))}}};"
+
+
 class Block:
     """The body of one function."""
 
     def __init__(self) -> None:
-        self._lines: list[tuple[str, str]] = []  # with the name that each declares, if it may go
+        self._lines: list[tuple[str, Any]] = []  # with the name that each declares, if it may go
         self._known: dict[str, Term] = {}
 
     def let(self, code: str, is_bool: bool = False) -> Term:
@@ -81,8 +96,7 @@ class Block:
     def array(self, values: Any) -> str:
         """Declares a local array, for a routine to read or to fill."""
         name = f"a{len(self._lines)}"
-        kind = "bool" if is_bool(values[0]) else "double"
-        self._lines.append(("", f"{kind} {name}[] = {{{', '.join(map(spelt, values))}}};"))
+        self._lines.append(("", _Declaration(name, values)))
         return name
 
     def do(self, statement: str, condition: Any = True) -> None:
@@ -94,7 +108,7 @@ class Block:
         self._known = {code: term for code, term in self._known.items() if _is_pure(code)}
 
     @contextmanager
-    def loop(self, count: int, condition: Any) -> Iterator[None]:
+    def loop(self, count: int | str, condition: Any = True) -> Iterator[None]:
         """Over k. What is computed within it is forgotten."""
         self.do("")
         known = dict(self._known)
@@ -132,7 +146,7 @@ class Block:
         used: set[str] = set()
         for name, line in reversed(self._lines):
             if not name or name in used:
-                used.update(_LOCAL.findall(line))
+                used.update(_LOCAL.findall(str(line)))
                 kept.append(f"  {line}\n")
         return "".join(reversed(kept))
 

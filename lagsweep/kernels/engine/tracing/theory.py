@@ -18,7 +18,9 @@ class TracedTheory(Theory):
         return self.batch.of_each(name + "[{}]")
 
     def nearest(self, cells: Any, guess: Any, scale: Any, absent: Any) -> Any:
-        return self._filled("equilibria::nearest_equilibrium(path, {}, {})", cells, guess, scale)
+        return self._filled(
+            "equilibria::nearest_equilibrium(path, {}, {}, {})", cells, guess, scale, absent
+        )
 
     def interior(self, cells: Any, guess: Any, scale: Any) -> Any:
         return self._filled("equilibria::interior_equilibrium(path, {}, {})", cells, guess, scale)
@@ -42,7 +44,8 @@ class TracedTheory(Theory):
         return Traced(self.batch.block, terms).reshape(*shape)
 
     def longest_lag(self, cells: Any, x: Any) -> Any:
-        return self.batch.longest_lag
+        (name,) = self.batch.call("", cells, x)
+        return self.batch.one(f"derivatives::longest_lag(path, {name})")
 
     def pull(self, cells: Any, x: Any, step: Any) -> Any:
         return self._filled("equilibria::pull(path, {1}, {0})", cells, step, x)

@@ -82,13 +82,19 @@ class CompiledBackend(Backend):
 
     @abstractmethod
     def capacity(self, program: Program, slot_bytes: int, roomy: bool) -> Capacity:
-        """`slot_bytes` is what a slot needs besides its history, which if `roomy` may be long."""
+        """`slot_bytes` is what a slot needs besides its history and its window. If `roomy`, both
+        may be as long as the engine allows."""
 
     @abstractmethod
     def scalar_kernel(
-        self, program: Program, signature: Signature, sizes: Sizes, write: Callable[[str], str]
+        self,
+        program: Program,
+        name: str,
+        signature: Signature,
+        sizes: Sizes,
+        write: Callable[[str], str],
     ) -> ScalarKernel:
-        """Built once for each program. `write` gives its source, from the definition of `real`."""
+        """Built once for each program and name. `write` makes its source from that of `real`."""
 
     @abstractmethod
     def walk(self, program: Program, slots: Slots, n_queued: int) -> int:

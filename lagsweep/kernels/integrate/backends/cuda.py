@@ -31,7 +31,7 @@ from lagsweep.kernels.integrate.backends.signatures import (
 )
 from lagsweep.kernels.integrate.backends.source import cuda_source, scalar_prelude
 from lagsweep.kernels.integrate.launch import Launch
-from lagsweep.kernels.integrate.slots import MOST_RECORDS, Capacity, Slots
+from lagsweep.kernels.integrate.slots import MOST_RECORDS, MOST_RETURNS, Capacity, Slots
 from lagsweep.kernels.integrate.steppers.base import Stepper
 from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
 from lagsweep.schemas.errors import BackendError
@@ -48,7 +48,9 @@ _PARTITIONS = 4  # of a multiprocessor; each has a share of its registers, and h
 _REGISTER_GRAIN = 8  # a thread's registers are allotted in multiples of this
 _SLOTS_PER_THREAD = 6  # so that a thread whose stretch ends finds another in the queue
 _TURNS = 384  # of a launch; a cell whose stretch has ended waits for the rest of them
-_USUAL_RECORDS = 256  # of a history. Cells that need more go on in fewer and larger slots.
+# Cells that need more of either go on in fewer and larger slots.
+_USUAL_RECORDS = 256
+_USUAL_RETURNS = 33
 _FILLING_CELLS = 8192  # a quarter of a large device's threads, which outrun a few dozen cores
 _FRESH_CELLS = 65_536  # about what the cheapest cells free in a launch
 # As on the CPU, every fused multiply-add is written out.
@@ -119,11 +121,13 @@ class CudaBackend(CompiledBackend):
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     @_driver()
+    def _free_bytes(self) -> int:
+        free, _ = self.arrays.cuda.runtime.memGetInfo()
+        return free + self.arrays.get_default_memory_pool().free_bytes()
+
     def memory_budget(self) -> int:
         """Half of what is free, leaving room for histories to grow."""
-        free, _ = self.arrays.cuda.runtime.memGetInfo()
-        free += self.arrays.get_default_memory_pool().free_bytes()
-        return min(free // 2, _MOST_BATCH_BYTES)
+        return min(self._free_bytes() // 2, _MOST_BATCH_BYTES)
 
     def steps_per_launch(self, n_cells: int, components: int) -> int:
         steps = min(_MOST_THREAD_STEPS, self.work_per_launch // n_cells)
@@ -178,16 +182,23 @@ class CudaBackend(CompiledBackend):
         return n_cells >= _FILLING_CELLS
 
     def capacity(self, program: Program, slot_bytes: int, roomy: bool) -> Capacity:
+        layout = program.layout
         most_records = MOST_RECORDS if roomy else _USUAL_RECORDS
-        history_bytes = most_records * program.layout.record * np.dtype(float).itemsize
-        fitting = self.memory_budget() // (slot_bytes + history_bytes)
+        most_returns = MOST_RETURNS if roomy or layout.clocked else _USUAL_RETURNS
+        doubles = most_records * layout.record + most_returns * sizes_of(layout)["arc"]
+        fitting = self._free_bytes() // 2 // (slot_bytes + doubles * np.dtype(float).itemsize)
         slots = max(1, min(_SLOTS_PER_THREAD * self._resident_threads(program), fitting))
-        return Capacity(slots, _FRESH_CELLS, most_records)
+        return Capacity(slots, _FRESH_CELLS, most_records, most_returns)
 
     def scalar_kernel(
-        self, program: Program, signature: Signature, sizes: Sizes, write: Callable[[str], str]
+        self,
+        program: Program,
+        name: str,
+        signature: Signature,
+        sizes: Sizes,
+        write: Callable[[str], str],
     ) -> ScalarKernel:
-        module = self._module(program, signature.name, lambda: write(scalar_prelude(BLOCK)))
+        module = self._module(program, name, lambda: write(scalar_prelude(BLOCK)))
         return partial(self._launch, module, signature, sizes)
 
     def walk(self, program: Program, slots: Slots, n_queued: int) -> int:

@@ -87,11 +87,14 @@ class NativeBackend(CompiledBackend):
         return Capacity(_SLOTS, _FRESH_CELLS)
 
     def scalar_kernel(
-        self, program: Program, signature: Signature, sizes: Sizes, write: Callable[[str], str]
+        self,
+        program: Program,
+        name: str,
+        signature: Signature,
+        sizes: Sizes,
+        write: Callable[[str], str],
     ) -> ScalarKernel:
-        library = self._library(
-            program, signature.name, lambda: write(scalar_prelude()), ROUGH_DRAFT
-        )
+        library = self._library(program, name, lambda: write(scalar_prelude()), ROUGH_DRAFT)
         library.built(self._takes_drafts)
 
         def kernel(n_items: int, **values: Any) -> None:
