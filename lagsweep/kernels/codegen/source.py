@@ -103,6 +103,7 @@ def _switches(program: Program) -> str:
         "SLIDES": int(switching.may_slide.any()),
         "MOVING_LAGS": int(program.tracking.moves.sum()) if program.tracking else 0,
         "LAGS_HOLD_STATES": int(bool(program.tracking and program.tracking.hold_states)),
+        "SETTLING_READS_PAST": int(switching.reads_past or switching.may_slide.any()),
         "SWITCHES_READ_PAST": int(any(switch.reads_past for switch in switching.switches)),
     }
     tables: dict[str, Iterable[Any]] = {

@@ -71,6 +71,9 @@ class Switching:
             "triggers": Function(RATE_ARGUMENTS, triggers),
             "after_events": Function(RATE_ARGUMENTS, after),
         }
+        formulas = (formula for function in functions.values() for formula in function.outputs)
+        held = (str(name) for formula in formulas for name in formula.free_symbols)
+        self.reads_past = self.tracked or any(name.startswith("past") for name in held)
         self.functions = {
             name: function._replace(outputs=list(map(hoist, function.outputs)))
             for name, function in (functions.items() if self else ())

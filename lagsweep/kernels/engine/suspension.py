@@ -146,10 +146,8 @@ def resume(classifier: Classifier, suspended: np.ndarray | None) -> np.ndarray:
             evidence.verdicts.values[name][cells[decided]] = array
     watched = occupants["stage"] == Stage.AT_WINDOW
     seen = occupants["window"][watched]
-    figures = {
-        name: seen[name].T.astype(int if name in _COUNTS else seen[name].dtype)
-        for name in seen.dtype.names
-    }
+    figures = {name: np.moveaxis(seen[name], 0, -1).copy() for name in seen.dtype.names}
+    figures |= {name: figures[name].astype(int) for name in _COUNTS}
     going = [classifier.begin(np.delete(everyone, cells)), cells[~decided & ~watched]]
     going += [classifier.decide(Window(cells[watched], **figures))] if watched.any() else []
     return np.sort(np.concatenate(going))

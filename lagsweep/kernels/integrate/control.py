@@ -41,6 +41,9 @@ class Control:
     # A step with next to no error, as on a constant history, says nothing of the piece after it.
     # The next is this much shorter: far too long a step may pass its error test by accident.
     CUT_AFTER_EXACT_STEP = 1 / 32
+    # Under timed switches, pieces may all be so short that every step errs little. There a step is
+    # exact only below this squared error, and one that was cut short does not shorten the next.
+    EXACT_AMONG_SHORT_STEPS = 1e-16
     # A step is stretched by up to this factor to land on a breakpoint, rather than leave a sliver.
     STRETCH_TO_LAND = 1.01
     # A breakpoint within this relative distance has been passed: sums of delays round differently.

@@ -18,12 +18,13 @@ class Segment:
 
     def at(self, stored: int, times: np.ndarray) -> np.ndarray:
         """One stored component, as the kernel holds it, at (cells, times)."""
-        cells = np.arange(len(times))[:, None]
-        # A binary search in each row, whose length is a power of two.
-        record = np.zeros(times.shape, int)
-        stride = self.end.shape[1] // 2
+        size = self.end.shape[1]
+        # A binary search in each row, whose length is a power of two. Flat indices are the fastest.
+        record = np.zeros(times.shape, int) + size * np.arange(len(times))[:, None]
+        end = np.ravel(self.end)
+        stride = size // 2
         while stride:
-            record += stride * (self.end[cells, record + stride - 1] < times)
+            record += stride * (end.take(record + (stride - 1)) < times)
             stride //= 2
-        theta = 1 + (times - self.end[cells, record]) * self.inv_h[cells, record]
-        return at(self.quartics[:, stored][:, cells, record], theta)
+        theta = 1 + (times - end.take(record)) * self.inv_h.take(record)
+        return at(self.quartics[:, stored].reshape(len(self.quartics), -1).take(record, 1), theta)

@@ -25,9 +25,12 @@ from lagsweep.kernels.stability.spectrum import Spectrum
 _PERTURBATION = 0.02  # of the amplitude; it moves a front by about that share of its width,
 _RETURNED = 1e-6  # which this still sees in a period of ten thousand widths,
 _RTOL = 1e-9  # and this resolves
+_RTOL_OF_FEW_WIDTHS = 1e-8
+_FEW_WIDTHS = 1000
 _STAYED = 5e-5  # the plain copy's own move, within which the cell's figures hold
 _FIRST_PERIODS = 4
 _FEWEST_PERIODS = 64  # that the copy is given; more once the cell itself has run for longer
+_E_FOLDS = 12  # and as many of a contraction that is known, which is enough to return in
 # A cycle that the copy leaves, by this much, in a tenth of the time that the trajectory has kept
 # to it, is one that a symmetry holds the trajectory on, or one with a narrow basin.
 _DEPARTED = 0.2
@@ -51,24 +54,28 @@ class Attraction(Part):
         lingering = ~(roots.neutral | roots.continuum) & (window.returns_per_period > 0)
         lingering &= beside_invariant_set(self.batch, window, self.evidence.lost[:, window.cells])
         # Where moves of the shortcut have measured the multiplier, it is known to attract.
-        doubtful = ~movement.on_cycle & in_doubt(self.batch, window, roots)
+        is_measured = self.evidence.cycles.contraction[window.cells] > 0
+        doubtful = ~is_measured & in_doubt(self.batch, window, roots)
         doubtful = (doubtful | lingering) & verdict.moving & verdict.periodic
         if doubtful.any():
-            verdict.moving[doubtful] = self.attracts(window[doubtful], lingering[doubtful])
+            widths = (window.period * roots.fastest_rate)[doubtful]
+            verdict.moving[doubtful] = self.attracts(window[doubtful], lingering[doubtful], widths)
 
-    def attracts(self, window: Window, lingering: np.ndarray) -> np.ndarray:
+    def attracts(self, window: Window, lingering: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """A cell that may be `lingering` beside an invariant set proves nothing by staying."""
         schedule = self.evidence.schedule
         lost = self.evidence.lost[:, window.cells]
         section = schedule.section[window.cells]
         returns = schedule.returns[window.cells]
+        rtol = np.where((widths > 0) & (widths < _FEW_WIDTHS), _RTOL_OF_FEW_WIDTHS, _RTOL)
         n = len(window)
         copies = self.batch.fork(np.tile(window.cells, 2), self.batch.integrator)
         copies.set_tolerance(
-            np.arange(2 * n), np.tile(np.minimum(schedule.tolerance[window.cells], _RTOL), 2)
+            np.arange(2 * n), np.tile(np.minimum(schedule.tolerance[window.cells], rtol), 2)
         )
         _perturb(copies, np.arange(n, 2 * n), window)
         horizon = np.maximum(window.end, _FEWEST_PERIODS * window.period)
+        horizon = np.fmax(horizon, _E_FOLDS / self.evidence.cycles.contraction[window.cells])
         watch_for = (returns + 2) * window.period / window.returns_per_period + window.period
 
         verdict = np.zeros(n, bool)
@@ -99,14 +106,16 @@ class Attraction(Part):
 
 def beside_invariant_set(batch: Batch, window: Window, lost: np.ndarray) -> np.ndarray:
     """Whether two states move nearly in step, or one nearly rests. Exactly so does not count."""
-    amplitude = np.where(lost, np.nan, window.relative_amplitude)
+    # The helpers of a gamma delay follow one another closely, and span no invariant set.
+    is_helper = np.arange(len(lost))[::-1, None] < batch.program.system.n_helpers
+    amplitude = np.where(lost | is_helper, np.nan, window.relative_amplitude)
     largest = np.minimum(np.fmax.reduce(amplitude, axis=0), 1)
     quiet = (amplitude < _QUIET * largest) & (amplitude > _ROUNDING)
 
     now = batch.plain(batch.state(window.cells)[: len(lost)], window.cells)
     places = (np.stack([now, window.mean]) - window.low) / (window.high - window.low)
     places = np.where(amplitude > _ROUNDING, places, np.nan)
-    first, second = np.triu_indices(len(lost), 1)
+    first, second = np.triu_indices(np.sum(~is_helper), 1)
     now_apart, mean_apart = np.abs(places[:, first] - places[:, second])
     opposite = np.abs(places[:, first] + places[:, second] - 1).max(axis=0)
     gap = np.minimum(np.maximum(now_apart, mean_apart), opposite)

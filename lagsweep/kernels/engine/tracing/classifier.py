@@ -41,7 +41,7 @@ class _Invasion(InvasionEvidence):
 class _Attraction(Attraction):
     batch: OneCell
 
-    def attracts(self, window: Any, lingering: Any) -> Any:
+    def attracts(self, window: Any, lingering: Any, widths: Any) -> Any:
         self.batch.hand_back(window.cells)
         return np.zeros_like(lingering)
 

@@ -112,11 +112,12 @@ class _Turn:
         repeats &= self.state.iterations < most_iterations
         error = np.where(residual <= 1, error, error + residual)
 
+        planned = self.state.h.copy()
         accepted = self.control(error, residual, repeats)
         if self.program.switching:
             crossed = Crossings(self.program, self.cell, self.history, self.step).cut(accepted)
             crossed |= accepted & (self.step.end >= self.cell.history.next_break)
-            self.leave_piece(crossed)
+            self.leave_piece(crossed, self.keep_step(crossed, planned, error))
         self.commit(accepted)
         self.state.rescale[:] = accepted & self.out_of_range()
         if self.layout.delays:
@@ -260,10 +261,20 @@ class _Turn:
         h = np.where(state.t < history.longest_lag, np.minimum(h, history.first_h_max), h)
         return np.where(still, self.step.h, h)
 
-    def leave_piece(self, left: np.ndarray) -> None:
+    def keep_step(self, left: np.ndarray, planned: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """See EXACT_AMONG_SHORT_STEPS. Returns the cells whose step may have been exact."""
+        if not self.layout.clocked or self.layout.tracked:
+            return left
+        state = self.state
+        landed = left & (state.log_error <= Control.LEAST_LOG_ERROR)
+        landed &= self.step.end >= self.cell.history.next_break
+        np.maximum(planned, state.h, out=state.h, where=landed)
+        return left & ~(landed & (error > Control.EXACT_AMONG_SHORT_STEPS))
+
+    def leave_piece(self, left: np.ndarray, may_be_exact: np.ndarray) -> None:
         """Past a breakpoint or a switch the slope is stale, and so is an exact step's size."""
         state = self.state
-        exact = left & (state.log_error <= Control.LEAST_LOG_ERROR)
+        exact = may_be_exact & (state.log_error <= Control.LEAST_LOG_ERROR)
         shortest = Control.ROUNDING * self.step.end
         shorter = np.maximum(Control.CUT_AFTER_EXACT_STEP * state.h, shortest)
         np.minimum(shorter, state.h, out=state.h, where=exact)
@@ -317,7 +328,7 @@ class _Turn:
         arrived = accepted & (self.state.t >= history.state.next_break)
         if arrived.any() and not self.program.switching:
             np.copyto(history.state.next_break, history.next_breakpoint(), where=arrived)
-            self.leave_piece(arrived)
+            self.leave_piece(arrived, arrived)
 
     def stop_if_done(self, accepted: np.ndarray) -> None:
         state = self.state

@@ -35,16 +35,34 @@ static SHARED void carry_on(Cell& cell, int l, double order) {
 // `order` that has just been made. Returns the time of the next.
 static SHARED real pass_kinks(Cell& cell, const mask& where, real order) {
   real passed = cell.stepper.t + clearance(cell);
-  ROLLED for (int k = 0; k < KINKS; k++) {
+  real next = infinity();
+  real vacant = KINKS;
+  real nearest = infinity();  // any listed kink, to one that a delay would carry on from the present
+  ROLLED for (int k = KINKS - 1; k >= 0; k--) {
     real& time = cell.switches.kink_time[k];
-    mask reached = where & (time > 0.0) & (time <= passed);
+    mask ahead = time > passed;
+    mask reached = where & !ahead & (time > 0.0);
     order = select(reached, lesser(order, cell.switches.kink_order[k]), order);
     time = select(reached, 0.0, time);
+    next = select(ahead, lesser(time, next), next);
+    vacant = select(ahead, vacant, double(k));
+    if (DELAYS == 1) nearest = lesser(nearest, v_abs(time - cell.stepper.t - cell.history.lag[0]));
   }
-  if (KINKS > 0) {
-    FOR_LANES(l, where) carry_on(cell, l, lane(order, l));
+  if (KINKS == 0) return next;
+  mask carried = where & (order < MILDEST_KINK);
+  // The usual case needs no search.
+  real later = cell.stepper.t + cell.history.lag[0];
+  real gap = 4.0 * clearance(cell) + 4.0 * SAME_TIME * later;
+  mask is_plain = DELAYS == 1 ? (vacant < KINKS) & (lesser(nearest, cell.history.lag[0]) > gap) : nowhere();
+  FOR_LANES(l, carried & is_plain) {
+    int place = (int)lane(vacant, l);
+    lane(cell.switches.kink_time[place], l) = lane(later, l);
+    lane(cell.switches.kink_order[place], l) = lane(order, l) + 1;
   }
-  real next = infinity();
+  if (!any(carried & !is_plain)) return select(carried, lesser(later, next), next);
+
+  FOR_LANES(l, carried & !is_plain) carry_on(cell, l, lane(order, l));
+  next = infinity();
   ROLLED for (int k = 0; k < KINKS; k++)
     next = select(cell.switches.kink_time[k] > passed, lesser(cell.switches.kink_time[k], next), next);
   return next;

@@ -316,7 +316,7 @@ static SHARED mask fire(Cell& cell, History& history, Point& point, const mask& 
     last = select(risen, point.t, last);
     after_events(point.y, point.x, point.past, c, point.t, cell.switches.mode, after);
     FOR_COMPONENTS(i, STATES) point.y[i] = select(risen, after[e * STATES + i], point.y[i]);
-    point.complete(cell, history, true);
+    point.complete(cell, history, SETTLING_READS_PAST);
     fired = fired | risen;
   }
   cell.switches.begun = select(where, 1.0, cell.switches.begun);
@@ -361,14 +361,14 @@ static SHARED mask settle(Cell& cell, History& history, Step& step, const mask& 
   Point point;
   point.t = cell.stepper.t + clearance(cell);
   step.h = 2.0 * clearance(cell);
-  history.begin(cell, step, active);
+  if (SETTLING_READS_PAST) history.begin(cell, step, active);
 #if TRACKED
   real passed[DELAYS];
   FOR_DELAYS(j) passed[j] = infinity();
   history.guess_straight(cell, where);
 #endif
   FOR_COMPONENTS(i, COMPONENTS) point.y[i] = cell.stepper.y[i];
-  point.complete(cell, history, true);
+  point.complete(cell, history, SETTLING_READS_PAST);
 
   real g[SWITCH_SLOTS];
   real& sliding = cell.switches.sliding;

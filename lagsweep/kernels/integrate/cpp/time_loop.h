@@ -236,8 +236,13 @@ struct Lanes {
   }
 
   // Past a breakpoint or a switch the slope is stale, and so is the size of a step that was exact.
-  METHOD void leave_piece(const mask& left) {
+  METHOD void leave_piece(const mask& left, const real& planned, const real& error) {
     mask exact = left & (cell.stepper.log_error <= LEAST_LOG_ERROR);
+    if (SWITCHING && CLOCKED && !TRACKED) {
+      mask landed = exact & (step.end >= cell.history.next_break);
+      cell.stepper.h = select(landed, greater(planned, cell.stepper.h), cell.stepper.h);
+      exact = exact & !(landed & (error > EXACT_AMONG_SHORT_STEPS));
+    }
     real shorter = greater(CUT_AFTER_EXACT_STEP * cell.stepper.h, ROUNDING * step.end);
     cell.stepper.h = select(exact, lesser(shorter, cell.stepper.h), cell.stepper.h);
     cell.stepper.stale = select(left, 1.0, cell.stepper.stale);
@@ -253,6 +258,7 @@ struct Lanes {
     }
 #endif
     plan();
+    real planned = cell.stepper.h;
     history.begin(cell, step, active);
     if (any(stale)) restart(stale);
 #if NEUTRAL
@@ -287,7 +293,7 @@ struct Lanes {
 #if SWITCHING
     mask doubtful = accepted & watched(cell, history);
     mask crossed = any(doubtful) ? cut(cell, history, step, active, doubtful) : doubtful;
-    leave_piece(crossed | (accepted & (step.end >= cell.history.next_break)));
+    leave_piece(crossed | (accepted & (step.end >= cell.history.next_break)), planned, error);
 #endif
     commit(accepted);
     if (SCALED_STATES > 0) cell.stepper.rescale = count(accepted & out_of_range());
@@ -301,7 +307,7 @@ struct Lanes {
       mask arrived = accepted & (cell.stepper.t >= cell.history.next_break);
       if (!SWITCHING && any(arrived)) {
         cell.history.next_break = select(arrived, next_breakpoint(cell), cell.history.next_break);
-        leave_piece(arrived);
+        leave_piece(arrived, planned, error);
       }
     }
 
