@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,6 @@ from numpy.typing import ArrayLike
 from lagsweep.export import copy_to_netcdf
 from lagsweep.kernels.devices.cost_model import plan_backend
 from lagsweep.kernels.devices.selection import choose_backend
-from lagsweep.runs.bifurcations import Workforce
 from lagsweep.runs.sweeping import run_sweep
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import SpecError, quoted
@@ -34,6 +33,9 @@ from lagsweep.sweeps.cubes.store import check_format
 from lagsweep.sweeps.execution.simulation import checked_times, simulate_grid
 from lagsweep.sweeps.verification.redoing import verify_cube
 from lagsweep.terminal import library_console, print_outcome, progress_bar
+
+if TYPE_CHECKING:
+    from lagsweep.runs.bifurcations import Workforce
 
 log = logging.getLogger("lagsweep")
 
@@ -179,7 +181,7 @@ def boundaries(
         SpecError: The spec is bad, or `along` is not one of its axes.
         BackendError: The backend that was asked for does not work here.
     """
-    return Workforce(backend, scheduler, workers, library_console()).boundaries(load(spec), along)
+    return _workforce(backend, scheduler, workers).boundaries(load(spec), along)
 
 
 def branches(
@@ -216,7 +218,7 @@ def branches(
     Warns:
         RuntimeWarning: There are notes.
     """
-    workforce = Workforce(backend, scheduler, workers, library_console())
+    workforce = _workforce(backend, scheduler, workers)
     return _with_warning(workforce.branches(load(spec), along, max_branches))
 
 
@@ -250,8 +252,16 @@ def curves(
     Warns:
         RuntimeWarning: There are notes.
     """
-    workforce = Workforce(backend, scheduler, workers, library_console())
+    workforce = _workforce(backend, scheduler, workers)
     return _with_warning(workforce.curves(load(spec), axes, max_curves))
+
+
+def _workforce(backend: str, scheduler: Any, workers: int | None) -> "Workforce":
+    from lagsweep.runs.bifurcations import (
+        Workforce,
+    )  # SciPy takes longer to import than a small map
+
+    return Workforce(backend, scheduler, workers, library_console())
 
 
 def _with_warning(table: pd.DataFrame) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from lagsweep.schemas.specs.spec import Solver
 # classifier then takes over from the engine.
 WORTH_A_CHANGE = 32_768
 # But not while a cell returns to its section within so many steps: those are too few to be stiff.
-BRISK = 256
+BRISK = 1024
 # A tracked history is kept for so many of the longest lag so far. No bound on a lag is known ahead,
 # so a cell that reads further back is done again with the next.
 KEPT_LAGS = {2.0: 64.0, 64.0: math.inf, math.inf: math.inf}

@@ -14,7 +14,8 @@ def motion_of(values: Values) -> np.ndarray:
         Motion.UNKNOWN: ~is_decided(values["regime"]),
         Motion.REST: at_rest,
         Motion.PERIODIC: np.isfinite(values["period"]),
-        Motion.QUASIPERIODIC: values["converged"] | np.isfinite(values.get("rotation_number", np.nan)),
+        Motion.QUASIPERIODIC: values["converged"]
+        | np.isfinite(values.get("rotation_number", np.nan)),
     }
     return np.select(list(kinds.values()), list(kinds), Motion.UNKNOWN)
 

@@ -21,7 +21,7 @@ _SHRUNK = 0.99  # of a^2, between the halves: less would give no slope
 _AS_AT_THE_CENTRE = (0.5, 1.33)
 _HELPED = 0.7  # of a^2, by one move
 _MOST_FAILURES = 6
-_ARRIVED = 20  # tolerances
+_ARRIVED = 10  # tolerances
 _TOLERANCE_PER_AMPLITUDE = 3  # so that the orbit is not displaced by a later, tighter one,
 _TIGHTEST = 1e-2  # down to this factor
 _PAUSE = 3  # after a move, in delays or periods, for the modes that it has stirred up to die away
@@ -32,7 +32,7 @@ class Damping(Part):
     def __init__(self, evidence: Evidence) -> None:
         super().__init__(evidence)
         n_cells = self.batch.n_cells
-        self.p = np.full(n_cells, np.nan)  # while moves go on
+        self.p = np.full(n_cells, np.nan)  # while moves help
         self.square = np.full(n_cells, np.nan)  # a^2, before the last move
         self.failures = np.zeros(n_cells, int)
         self.has_decayed = np.zeros(n_cells, bool)
@@ -59,10 +59,10 @@ class Damping(Part):
 
         last = np.where(begins, np.inf, self.square[cells])
         self.failures[cells] += square > _HELPED * last
-        going = (square < last) & (self.failures[cells] < _MOST_FAILURES)
-        going &= square > (_ARRIVED * self.evidence.schedule.tolerance[cells]) ** 2
-        self.p[cells] = np.where(going, p, np.nan)
-        self.square[cells] = square
+        helps = (square < last) & (self.failures[cells] < _MOST_FAILURES)
+        going = helps & (square > (_ARRIVED * self.evidence.schedule.tolerance[cells]) ** 2)
+        self.p[cells] = np.where(helps, p, np.nan)
+        self.square[cells] = np.where(going, square, np.inf)  # a tighter tolerance allows more
         if going.any():
             extremes = np.stack([window.low_level, window.high_level])[..., going]
             self.batch.stretch(cells[going], extremes, extremes - now[:, going])

@@ -57,5 +57,7 @@ class Torus(Part):
 
     def plan(self, window: Window, movement: Movement, moved: np.ndarray) -> None:
         """Beside a resonance, only a longer window goes through all the phases."""
-        coarse = self.is_steady[window.cells] & (window.coarseness * window.n_returns < _MOST_RETURNS)
+        coarse = self.is_steady[window.cells] & (
+            window.coarseness * window.n_returns < _MOST_RETURNS
+        )
         self.evidence.schedule.returns[window.cells[coarse]] = 2 * window.n_returns[coarse] - 1
