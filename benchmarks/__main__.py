@@ -12,6 +12,7 @@ PARTS = (
     "scaling",
     "latency",
     "flagship",
+    "costly",
     "preparing",
     "stopping",
     "reuse",

@@ -26,13 +26,15 @@ _PEER_RTOL = 1e-7
 _RUN = """
 import json, resource, sys
 def spent():
-    return sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    whose = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    return sum(sum(resource.getrusage(who)[:2]) for who in whose)
 import lagsweep
 run = lagsweep.run
 imported = spent()
 cube = run(json.loads(sys.argv[1]), backend=sys.argv[2], workers=1)
-print(json.dumps([imported, spent(), float(cube.converged.mean()), cube.t_end.values.ravel().tolist()]))
-"""  # noqa: E501
+ends = cube.t_end.values.ravel().tolist()
+print(json.dumps([imported, spent(), float(cube.converged.mean()), ends]))
+"""
 
 
 def _run(tree, spec, backend, **variables):
@@ -67,7 +69,7 @@ def _peer_seconds(name, spec, t_end):
 
 
 def measure(trees, backend, names=None):
-    """Prints a row for each sweep, and returns each tree's seconds: (sweeps, trees, warm and first)."""
+    """Prints a row for each sweep, and returns its seconds: (warm and first, trees)."""
     headings = [f"{what}, {name}" for what in ("µs a cell", "first map, s") for name in trees]
     print_table("sweep", *headings, "converged", "JiTCDDE, µs a cell")
     seconds = {}

@@ -1,4 +1,4 @@
-# Everyday sweeps, of which all but the first are beyond the engine, or cost it far more.
+# Everyday sweeps. The first is the yardstick, and each of the others adds one thing to it.
 plain:
   model: &model
     equations:

@@ -8,7 +8,7 @@ import yaml
 from lagsweep.schemas.problems.loading import load
 
 _FLAGSHIP = Path(__file__).parents[2] / "examples" / "flagship.yaml"
-_COSTLY = Path(__file__).with_name("costly.yaml")
+_COSTLY = Path(__file__).parents[1] / "costly.yaml"
 _REACH = 1.5  # of an axis, in its parameter's usual value
 _MOST_STEPS = 40_000  # of a cell: past the change of method, and short of keeping a device waiting
 

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import symengine
 from jitcdde import dy, jitcdde, t, y
-from symengine import cos, exp
+from symengine import cos, exp, sin
 
 from tests.support.maps import parameters_of
 
@@ -78,7 +78,26 @@ def _logistic_memory(r, K, tau, k):
     return [r * y(0) * (1 - y(int(k)) / K), *links]
 
 
+def _feared(k, tau, more=0):
+    growth = 1 / (1 + k * y(1)) - 0.1 - 0.9 * y(0) + more
+    matured = 1.5 * y(0, t - tau) * y(1, t - tau) / (1 + y(0, t - tau))
+    return [y(0) * growth - 2 * y(0) * y(1) / (1 + y(0)), matured - 0.3 * y(1)]
+
+
+def _feared_in_season(k, tau):
+    return _feared(k, tau, 0.1 * sin(2 * np.pi * t))
+
+
+def _waning_immunity(k, tau):
+    """Without the recovered, whom no rate reads."""
+    return [0.5 * y(1, t - 4 * tau) - k * y(0) * y(1), k * y(0) * y(1) - 0.5 * y(1)]
+
+
+_LAG_IN_TAUS = {"costly-immunity": 4}
 MODELS = {
+    "costly-plain": (_feared, [0.6, 0.2]),
+    "costly-season": (_feared_in_season, [0.6, 0.2]),
+    "costly-immunity": (_waning_immunity, [0.9, 0.01]),
     "logistic-memory": (_logistic_memory, [0.5] * 5),
     "digestion-linear": (_digestion, [1, 0.1]),
     "digestion-holling2": (_digestion, [1, 0.1]),
@@ -102,12 +121,12 @@ class Peer:
         self.values, self.swept = values, list(swept)
         symbols = {axis: symengine.Symbol(f"par_{axis}") for axis in swept}
         fixed = {axis: float(column[0]) for axis, column in values.items()}
-        self.lags = [axis for axis in values if axis.startswith("tau")]
-        longest = max(values[axis].max() for axis in self.lags)
+        taus = [column for axis, column in values.items() if axis.startswith("tau")]
+        self.longest = _LAG_IN_TAUS.get(name, 1) * np.max(taus, axis=0)
         self.solver = jitcdde(
             rates(**fixed | symbols),
             control_pars=list(symbols.values()),
-            max_delay=longest,
+            max_delay=self.longest.max(),
             verbose=False,
         )
         # Its setuptools looks for packages in the working folder, and stops at a built `site/`.
@@ -119,7 +138,7 @@ class Peer:
         solver = self.solver
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            solver.max_delay = max(1e-3, *(self.values[axis][cell] for axis in self.lags))
+            solver.max_delay = max(1e-3, self.longest[cell])
             solver.purge_past()
             solver.constant_past(self.history)
             solver.set_parameters(*(float(self.values[axis][cell]) for axis in self.swept))

@@ -24,7 +24,7 @@ from lagsweep.schemas.errors import BackendError
 
 # GCC 12's vectoriser fuses complex products even with contraction off.
 _FLAGS = (
-    "-O2 -std=c++17 -shared -fPIC -w -ffreestanding -ffp-contract=off -fno-math-errno "
+    "-O2 -std=c++17 -shared -fPIC -pipe -w -ffreestanding -ffp-contract=off -fno-math-errno "
     "-fno-strict-aliasing -fno-exceptions -fno-rtti -fvisibility=hidden "
     "-fno-tree-vectorize -fno-tree-slp-vectorize"
 )
