@@ -20,7 +20,7 @@ JOBS = {
     "classifier": {
         "model": FEAR,
         "grid": {"k": span(0, 4, 300), "tau": span(1, 120, 200)},
-        "solver": {"max_step": 1e6},
+        "solver": {"method": "stiff"},
     },
 }
 SMALL = {"model": FEAR, "grid": {"k": [0.2, 3], "tau": [2, 60]}}

@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import lagsweep
+from lagsweep.kernels.codegen import program
 from lagsweep.schemas import cube as cube_schema
 from lagsweep.schemas.cube import RESERVED_NAMES, VARIABLES, Variable, plain_name
 from lagsweep.schemas.problems.loading import load
@@ -40,6 +41,10 @@ def later_variable(monkeypatch):
     """One entry more in the table, and nothing else."""
     extra = Variable("extra", "a later variable", ("state",), fill=7.0)
     monkeypatch.setattr(cube_schema, "VARIABLES", (*VARIABLES, extra))
+    # Programs keep their kernels, which write the table's variables.
+    program._build.cache_clear()
+    yield
+    program._build.cache_clear()
 
 
 def logistic(state, rate, capacity):

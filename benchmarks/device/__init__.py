@@ -6,6 +6,7 @@ from benchmarks.common import print_row, print_table
 from benchmarks.device.host import count_host, count_scaling
 from benchmarks.device.instructions import count_instructions
 from benchmarks.device.launches import count_frames, count_launches
+from benchmarks.device.shares import count_shares
 from benchmarks.gpu.specs import flagship
 from lagsweep.schemas.problems.loading import load
 
@@ -16,6 +17,7 @@ COUNTS = {
     "launches": count_launches,
     "instructions": count_instructions,
     "frames": count_frames,
+    "shares": count_shares,
 }
 _LONGER = {"scaling": 10}  # times the cells
 

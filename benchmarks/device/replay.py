@@ -4,19 +4,18 @@ import hashlib
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 
 from benchmarks.device.launches import MEMORY, MULTIPROCESSORS
+from benchmarks.device.shares import LikeADevice
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.engine.pool import Pool
 from lagsweep.kernels.engine.results import result_width
 from lagsweep.kernels.engine.source import JUDGE, judge_source
 from lagsweep.kernels.integrate.backends import cuda
 from lagsweep.kernels.integrate.backends.compiler import cache_folder
-from lagsweep.kernels.integrate.backends.native import NativeBackend
 from lagsweep.kernels.integrate.backends.source import native_source
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.integrate.slots import Counter
@@ -31,14 +30,6 @@ _STEPS = -1
 _THREADS = MULTIPROCESSORS * 256  # resident, at the most registers
 
 
-class _WithADevicesLimits(NativeBackend):
-    """It hands back the cells that a device would."""
-
-    def capacity(self, program, slot_bytes, roomy):
-        usual = super().capacity(program, slot_bytes, roomy)
-        return replace(usual, most_records=cuda._USUAL_RECORDS)
-
-
 def recorded(problem):
     """The rows that `judge` writes for every cell, and the slots of those that leave, by cell.
 
@@ -46,12 +37,12 @@ def recorded(problem):
     """
     program = program_for(problem.system, problem.fixed)
     sources = (native_source(program), judge_source(program, ""))
-    identity = (problem.as_dict(), cuda._USUAL_RECORDS, sources)
+    identity = (problem.as_dict(), cuda.room_in_a_slot(program, False), sources)
     path = cache_folder() / f"replay-{hashlib.sha256(repr(identity).encode()).hexdigest()}.pickle"
     if path.exists():
         return pickle.loads(path.read_bytes())
-    integrator = Integrator(program, _WithADevicesLimits(), problem.solver)
-    rows = np.empty((problem.n_cells, result_width(program.layout.states)))
+    integrator = Integrator(program, LikeADevice(), problem.solver)
+    rows = np.empty((problem.n_cells, result_width(problem.system)))
     leaving = {}
 
     @np.errstate(all="ignore")

@@ -11,6 +11,7 @@ from benchmarks.zoo.oracle.rules import APERIODIC
 # and fifty times the oracle's own error, so a difference beyond it is the product's.
 TOLERANCE = 1e-3
 # Of its value: the error allowed a state that hardly takes part in a cycle.
+_TORUS_TOLERANCE = 1e-2  # of the amplitude
 _FLAT = 1e-5
 # Of its peak: the depth to which the product promises a state that is no population.
 _DEPTH = 1e-6
@@ -39,10 +40,22 @@ def _meanings(variable):
     return {int(value): meaning for value, meaning in flags}
 
 
+def _wrong_torus(found, answer, states):
+    """The oracle has only a sample of it, and plain means."""
+    allowed = _TORUS_TOLERANCE * (np.array(answer.maximum) - answer.minimum)
+    allowed += _DEPTH * np.array(answer.peak)
+    for name in ("minimum", "maximum", "mean"):
+        values = getattr(answer, name)
+        for i in np.flatnonzero(np.abs(found[name] - values) > allowed):
+            yield f"{name} of {states[i]} on a torus {found[name][i]:.7g}, not {values[i]:.7g}"
+
+
 def _wrong_figures(found, answer, states, uniform):
     """What differs among the figures of a cell that the product calls converged."""
     if answer.motion == "irregular":
-        if answer.mismatch > APERIODIC:
+        if np.isnan(found["period"]):
+            yield from _wrong_torus(found, answer, states)
+        elif answer.mismatch > APERIODIC:
             yield f"period {found['period']:.7g}, but the motion is irregular"
         return
     if answer.motion == "rest":

@@ -6,6 +6,7 @@ import numpy as np
 
 import lagsweep
 from lagsweep.schemas.cube import Regime
+from tests.support.routes import without_the_engine
 
 _FEW_CELLS = 4  # for the variants that cost a run, or seconds, per cell
 _NUMPY_STEPS = 10_000  # some seconds; a cell that needs more is not compared
@@ -69,7 +70,8 @@ def _with_an_output(model, rng):
 
 
 def _by_the_classifier(model, rng):
-    return _on_grid(model, model.spec | {"solver": {"max_step": 1e300}})
+    with without_the_engine():
+        return _on_grid(model, model.spec)
 
 
 def _in_other_units(model, rng):

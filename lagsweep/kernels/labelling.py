@@ -122,7 +122,7 @@ class _Labelling:
             found = blank_cells(batch.n_cells, system, set(self.measure) - {OUTPUTS})
             evidence = Evidence(Theory(batch), found, force[rows])
             classifier = Classifier(evidence, parts_for(system, force.period[0] > 0))
-            with self._watching(group, lambda: (np.sum(found["regime"] != Regime.PENDING), 0)):
+            with self._watching(group, lambda: (int(np.sum(found["regime"] != Regime.PENDING)), 0)):
                 classifier.finish(resume(classifier, group[rows].suspended))
             write_known_measures(found)
             if "lyapunov" in self.measure:

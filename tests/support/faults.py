@@ -4,11 +4,10 @@ from lagsweep.kernels.engine import pool
 
 
 def scramble_parameters(monkeypatch):
-    """As 0.2.0 did: the engine reads in C order what is in Fortran order."""
+    """The engine begins cells from one another's parameters."""
     starting_rows = pool.starting_rows
 
-    def scrambled(program, parameters):
-        rows = starting_rows(program, parameters)
-        return rows.ravel("F").reshape(rows.shape)
+    def scrambled(integrator, parameters):
+        return starting_rows(integrator, parameters[:, ::-1])
 
     monkeypatch.setattr(pool, "starting_rows", scrambled)

@@ -1,6 +1,7 @@
 """One route alone, for cells that would otherwise take whichever suits them."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 
@@ -24,10 +25,16 @@ def by_engine(integrator, parameters):
     """The cells that it does not finish are left `pending`."""
     values = blank_cells(parameters.shape[1], integrator.program.system, ())
     for group in groups(integrator, parameters):
-        for name, array in Pool(group.integrator, group.parameters).run().items():
-            values[name][group.cells] = array
+        found = Pool(group.integrator, group.parameters).run()
+        for name in values.keys() & found.keys():
+            values[name][group.cells] = found[name]
     return values
 
 
 def by_classifier(integrator, parameters, measure=()):
     return label_cells(replace(integrator, uses_engine=False), parameters, measure)
+
+
+def without_the_engine():
+    """A context for whole runs in this process."""
+    return patch("lagsweep.kernels.labelling.beyond_the_engine", return_value="no engine")

@@ -7,7 +7,7 @@ from tests.support.cells import inline, span
 _MODEL = inline({"x": "y", "y": "mu*(1 - x^2)*y - x"}, {"x": 2, "y": 0})
 _MOST_STEPS = 10**8  # the service's limit
 SOLVERS = {
-    "engine": {"method": "explicit"},
+    "engine": {"method": "explicit", "t_max": 1e12},  # so that no drift is followed ahead
     "classifier": {"method": "explicit", "max_step": 1e-5},
     "implicit": {"method": "stiff", "max_step": 1e-5},
 }

@@ -12,6 +12,7 @@ from lagsweep.kernels.integrate.backends.compiler import Compiler
 from lagsweep.schemas.cube import Regime
 from tests.support.cells import inline, span
 from tests.support.faults import scramble_parameters
+from tests.support.routes import without_the_engine
 
 HUTCHINSON = {
     "model": inline({"x": "r*x*(1 - x(t - tau))"}, {"x": 0.5}, prey="x"),
@@ -48,8 +49,9 @@ def test_plain_integration_sees_a_fault_that_every_verdict_shares(monkeypatch):
         self.values["regime"][cells] = Regime.STEADY
 
     monkeypatch.setattr(Verdicts, "_label", mislabel)
-    spec = HUTCHINSON | {"grid": {"r": [2], "tau": [1]}, "solver": {"max_step": 10}}
-    with pytest.warns(RuntimeWarning, match="plain integration finds that regime is oscillatory"):
+    spec = HUTCHINSON | {"grid": {"r": [2], "tau": [1]}}
+    warning = "plain integration finds that regime is oscillatory"
+    with without_the_engine(), pytest.warns(RuntimeWarning, match=warning):
         lagsweep.run(spec, workers=1)
 
 

@@ -171,7 +171,8 @@ class Pool:
         values = {name: self.backend.download(array) for name, array in values.items()}
         values["regime"][self.n_admitted :] = Regime.PENDING
         values["regime"][list(self._suspended)] = Regime.PENDING
-        values["reason"][values.pop("steps") > WORTH_A_CHANGE] = Reason.MAX_STEPS
+        is_slow = (values.pop("steps") > WORTH_A_CHANGE) & (values["regime"] == Regime.PENDING)
+        values["reason"][is_slow] = Reason.MAX_STEPS
         statistics.steps += int(self._counts[Counter.PAST_STEPS])
         return values
 

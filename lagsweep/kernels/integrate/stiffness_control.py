@@ -17,8 +17,8 @@ from lagsweep.kernels.integrate.control import Control
 from lagsweep.kernels.integrate.eigenvalues import local_eigenvalues
 from lagsweep.kernels.integrate.history import HistoryBuffers
 from lagsweep.kernels.integrate.integrator import WORTH_A_CHANGE, Integrator
+from lagsweep.kernels.integrate.steppers.choice import EXPLICIT
 from lagsweep.kernels.integrate.steppers.steinebach import Steinebach
-from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
 
 # Until there is evidence, looks come at these step counts, and then at twice the last one's.
 _FIRST_LOOK = 2048
@@ -65,7 +65,7 @@ class Methods:
         self.next_look = np.full(n_cells, np.inf)
         if integrator.stepper is Steinebach:
             self.next_look[:] = 1
-        elif self.changes and integrator.stepper is Tsitouras:
+        elif self.changes and integrator.stepper is EXPLICIT:
             self.next_look[:] = np.where(delay > _LONG_DELAY, _EARLY_LOOK, _FIRST_LOOK)
         # From the last look.
         self.steps = np.zeros(n_cells)

@@ -16,6 +16,7 @@ from lagsweep.sweeps.verification.windows import TURN
 # Figures differ beyond what a figure in a paper would show, or beyond what a loose `rtol` allows.
 _FIGURE_TOLERANCE = 1e-3
 _ERROR_PER_RTOL = 100
+_TORUS_TOLERANCE = 0.05  # all that the windows of motion without a period are held to
 # The tolerance is a share of the amplitude on a cycle, and of the value at rest. So that a tiny
 # cycle or a value of zero has one too, these shares of the size and the peak are added.
 _SHARE_OF_SIZE = 1e-2
@@ -155,9 +156,12 @@ def _subharmonic(claim: Claim, behaviour: Behaviour) -> list[str]:
 
 def _figures(claim: Claim, behaviour: Behaviour, problem: Problem) -> list[str]:
     """Each figure that differs, in words. On a mesh they are over space and time."""
-    if behaviour.kind == "irregular":
-        return ["motion is irregular, though the cube's figures have converged"]
     tolerance = max(_FIGURE_TOLERANCE, _ERROR_PER_RTOL * problem.solver.rtol)
+    if behaviour.kind == "irregular":
+        if np.isnan(claim.number("period")) and claim.regime != Regime.STEADY:
+            tolerance = max(tolerance, _TORUS_TOLERANCE)
+        else:
+            return ["motion is irregular, though the cube's figures have converged"]
     minimum = behaviour.figures.low.min(axis=1)
     maximum = behaviour.figures.high.max(axis=1)
     mean = behaviour.figures.mean.mean(axis=1)
@@ -166,7 +170,7 @@ def _figures(claim: Claim, behaviour: Behaviour, problem: Problem) -> list[str]:
     angles = _among(problem.system, list(problem.system.angles))
     size = np.where(angles, 1.0, np.maximum(-minimum, maximum))  # whole turns do not count
     scale = _SHARE_OF_PEAK * behaviour.peak
-    if behaviour.kind == "periodic":
+    if behaviour.kind != "rest":
         scale = scale + amplitude + _SHARE_OF_SIZE * size
     else:
         scale = scale + size

@@ -7,6 +7,7 @@ import pytest
 from scipy.special import lambertw
 
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
+from lagsweep.schemas.cube import Motion
 from tests.kernels.integrate.test_cuda import assert_like_native, label
 from tests.support.cells import inline, labels, reasons, sweep
 from tests.support.host_cupy import HostCupy
@@ -73,7 +74,7 @@ def test_a_cycle_that_is_not_locked_has_no_subharmonic():
     cube = sweep(model, {"w": 2**0.5}, grid={"size": [0.2, 0.6]})
     assert labels(cube) == ["oscillatory"] * 2
     assert cube.subharmonic.values.tolist() == [0, 1]
-    assert cube.converged.values.tolist() == [False, True]
+    assert cube.motion.values.tolist() == [Motion.QUASIPERIODIC, Motion.PERIODIC]
 
 
 @backends

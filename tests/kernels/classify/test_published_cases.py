@@ -115,7 +115,7 @@ def test_case(model, parameters, history, label, states, period, extra):
     assert labels(cube) == label
     assert float(cube.period) == pytest.approx(period or np.nan, rel=1e-4, nan_ok=True)
     assert bool(cube.bistable) == extra.get("bistable", False)
-    assert bool(cube.converged) == (period is not np.nan)
+    assert cube.converged
     for state, expected in states.items():
         found = cube.sel(state=state)
         if isinstance(expected, tuple):

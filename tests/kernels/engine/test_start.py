@@ -40,7 +40,7 @@ def test_every_field(case):
     integrator, parameters = start(CASES[case])
     layout = integrator.program.layout
     pool = Pool(integrator, parameters)
-    pool._work(0, starting_rows(integrator.program, parameters), until_empty=False)
+    pool._work(0, starting_rows(integrator, parameters), until_empty=False)
     found = Cells(layout, pool.slots.state.T)
     expected = Batch(integrator, parameters)._cells
     for owner, fields in layout.rows.items():

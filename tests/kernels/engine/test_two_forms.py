@@ -7,11 +7,14 @@ from benchmarks.zoo.models import published
 from lagsweep.kernels.labelling import labels_in_kernel
 from lagsweep.schemas.cube import Reason, Regime
 from tests.kernels.classify.test_hard_labels import FOOD_CHAIN
-from tests.support.cells import span
+from tests.support.cells import inline, span
 from tests.support.routes import by_classifier, by_engine, start
 
 FLAGSHIP = {"k": span(0, 4, 14), "tau": span(0.1, 120, 14, "log"), "r0": span(0.008, 0.1, 9)}
 HOPF = np.pi / 2 + np.array([-1e-3, -1e-5, 1e-5, 1e-3, 0.1, 2, 5])
+HARVESTED = inline({"x": "r*x*(1 - x(t - 1)) - 0.1*x*(x > 1.2)"}, {"x": 0.5}, prey="x")
+SEASONAL = inline({"x": "x*(r + 0.1*sin(7*t) - r*x(t - 1))"}, {"x": 0.5}, prey="x")
+CROWDED = inline({"x": "r*x*(1 - x(t - (1 + 3*x)/(3 + 3*x)))"}, {"x": 0.5}, prey="x")
 CASES = {
     "four regimes": {"model": "digestion-holling2", "grid": FLAGSHIP},
     "beside a transcritical boundary": {
@@ -37,6 +40,14 @@ CASES = {
     "a predator lost on a cycle": {
         "model": FOOD_CHAIN,
         "grid": {"m": [0.5, 1.5, 2], "tau": [1, 2]},
+    },
+    "a season": {"model": SEASONAL, "grid": {"r": [1.7, 1.9, 2.1]}},
+    "a threshold": {"model": HARVESTED, "grid": {"r": [0.5, 1.2, 1.8, 2.2]}},
+    "a lag that varies": {"model": CROWDED, "grid": {"r": [0.5, 1.5, 3]}},
+    "an absent predator": {
+        "model": "digestion-holling2",
+        "history": {"v": 0},
+        "grid": {"r0": [0.005, 0.1]},
     },
     "out of steps": {"model": "digestion-holling2", "grid": FLAGSHIP, "solver": {"max_steps": 300}},
     "out of time": {"model": "digestion-holling2", "grid": FLAGSHIP, "solver": {"t_max": 900}},

@@ -93,7 +93,7 @@ def test_a_pool_with_more_cells_than_slots_matches_native(monkeypatch):
 @pytest.mark.parametrize("filling", [1, 1000], ids=["enough to fill it", "too few"])
 def test_long_histories_go_on_in_larger_slots_or_on_the_cpu(monkeypatch, filling):
     monkeypatch.setattr(cuda, "_USUAL_RECORDS", 32)
-    monkeypatch.setattr(cuda, "_FILLING_CELLS", filling)
+    monkeypatch.setattr(cuda, "FILLING_CELLS", filling)
     cupy = HostCupy()
     assert_like_native(label(SPEC, CudaBackend(cupy)), SPEC)
     assert len(set(scalars(cupy, "judge", "most_records"))) == (2 if filling == 1 else 1)
@@ -121,7 +121,7 @@ def test_a_cancellation_is_noticed_after_one_launch():
 
 
 def test_measures_run_through_the_launcher_with_a_ragged_last_block(monkeypatch):
-    monkeypatch.setattr(cuda, "_FILLING_CELLS", 1)
+    monkeypatch.setattr(cuda, "FILLING_CELLS", 1)
     spec = SPEC | {"measure": ["peaks"]}
     cupy = HostCupy()
     assert_like_native(label(spec, CudaBackend(cupy)), spec)
@@ -130,7 +130,7 @@ def test_measures_run_through_the_launcher_with_a_ragged_last_block(monkeypatch)
 
 
 def test_the_variational_equation_runs_through_the_launcher(monkeypatch):
-    monkeypatch.setattr(cuda, "_FILLING_CELLS", 1)
+    monkeypatch.setattr(cuda, "FILLING_CELLS", 1)
     spec = {"model": "mackey-glass", "grid": {"tau": [0.3, 1]}, "measure": ["lyapunov"]}
     assert_like_native(label(spec, CudaBackend(HostCupy())), spec)
 

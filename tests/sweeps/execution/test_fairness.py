@@ -50,7 +50,7 @@ def alone(spec):
 
 def test_on_one_thread_sweeps_finish_beside_endless_ones_with_no_step_repeated(hurried):
     options = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    by_classifier = FEAR | {"grid": {"k": span(0, 4, 40)}, "solver": {"max_step": 50}}
+    by_classifier = FEAR | {"grid": {"k": span(0, 4, 40)}, "solver": {"method": "stiff"}}
     with (
         LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster,
         Client(cluster, set_as_default=False) as client,

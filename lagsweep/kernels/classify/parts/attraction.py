@@ -115,7 +115,7 @@ def beside_invariant_set(batch: Batch, window: Window, lost: np.ndarray) -> np.n
     now = batch.plain(batch.state(window.cells)[: len(lost)], window.cells)
     places = (np.stack([now, window.mean]) - window.low) / (window.high - window.low)
     places = np.where(amplitude > _ROUNDING, places, np.nan)
-    first, second = np.triu_indices(np.sum(~is_helper), 1)
+    first, second = np.triu_indices(int(np.sum(~is_helper)), 1)
     now_apart, mean_apart = np.abs(places[:, first] - places[:, second])
     opposite = np.abs(places[:, first] + places[:, second] - 1).max(axis=0)
     gap = np.minimum(np.maximum(now_apart, mean_apart), opposite)

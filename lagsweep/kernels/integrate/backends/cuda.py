@@ -33,7 +33,7 @@ from lagsweep.kernels.integrate.backends.source import cuda_source, scalar_prelu
 from lagsweep.kernels.integrate.launch import Launch
 from lagsweep.kernels.integrate.slots import MOST_RECORDS, MOST_RETURNS, Capacity, Slots
 from lagsweep.kernels.integrate.steppers.base import Stepper
-from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
+from lagsweep.kernels.integrate.steppers.choice import EXPLICIT
 from lagsweep.schemas.errors import BackendError
 
 BLOCK = 256  # threads, at most: with all the registers that they may have, a multiprocessor's fill
@@ -51,7 +51,7 @@ _TURNS = 384  # of a launch; a cell whose stretch has ended waits for the rest o
 # Cells that need more of either go on in fewer and larger slots.
 _USUAL_RECORDS = 256
 _USUAL_RETURNS = 33
-_FILLING_CELLS = 8192  # a quarter of a large device's threads, which outrun a few dozen cores
+FILLING_CELLS = 8192  # a quarter of a large device's threads, which outrun a few dozen cores
 _FRESH_CELLS = 65_536  # about what the cheapest cells free in a launch
 # As on the CPU, every fused multiply-add is written out.
 NVRTC_OPTIONS = ("--fmad=false",)
@@ -66,6 +66,12 @@ def _driver() -> Iterator[None]:
     except RuntimeError as error:
         cause = f"the CUDA driver reported {error}"
         raise BackendError(f"{cause}. Free the device's memory, or use `native`.") from error
+
+
+def room_in_a_slot(program: Program, roomy: bool) -> tuple[int, int]:
+    """For records of history, and for the returns of a window."""
+    most_returns = MOST_RETURNS if roomy or program.layout.clocked else _USUAL_RETURNS
+    return MOST_RECORDS if roomy else _USUAL_RECORDS, most_returns
 
 
 class CudaBackend(CompiledBackend):
@@ -141,7 +147,7 @@ class CudaBackend(CompiledBackend):
             return NumpyBackend()
 
     def module_of(
-        self, program: Program, kernel: Signature, stepper: type[Stepper] = Tsitouras
+        self, program: Program, kernel: Signature, stepper: type[Stepper] = EXPLICIT
     ) -> Any:
         """Built when it is first needed."""
         source = partial(cuda_source, program, BLOCK, kernel.name, stepper)
@@ -179,12 +185,11 @@ class CudaBackend(CompiledBackend):
         return device["multiProcessorCount"] * (threads // BLOCK) * BLOCK
 
     def is_filled_by(self, n_cells: int) -> bool:
-        return n_cells >= _FILLING_CELLS
+        return n_cells >= FILLING_CELLS
 
     def capacity(self, program: Program, slot_bytes: int, roomy: bool) -> Capacity:
         layout = program.layout
-        most_records = MOST_RECORDS if roomy else _USUAL_RECORDS
-        most_returns = MOST_RETURNS if roomy or layout.clocked else _USUAL_RETURNS
+        most_records, most_returns = room_in_a_slot(program, roomy)
         doubles = most_records * layout.record + most_returns * sizes_of(layout)["arc"]
         fitting = self._free_bytes() // 2 // (slot_bytes + doubles * np.dtype(float).itemsize)
         slots = max(1, min(_SLOTS_PER_THREAD * self._resident_threads(program), fitting))

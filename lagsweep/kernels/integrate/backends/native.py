@@ -26,7 +26,7 @@ from lagsweep.kernels.integrate.backends.source import native_source, roots_sour
 from lagsweep.kernels.integrate.launch import Launch
 from lagsweep.kernels.integrate.slots import Capacity, Slots
 from lagsweep.kernels.integrate.steppers.base import Stepper
-from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
+from lagsweep.kernels.integrate.steppers.choice import EXPLICIT
 
 _SLOTS = 512  # enough that a launch outlasts its call, and few enough to stay in the cache
 _FRESH_CELLS = 4096
@@ -103,7 +103,7 @@ class NativeBackend(CompiledBackend):
         return kernel
 
     def walk(self, program: Program, slots: Slots, n_queued: int) -> int:
-        library = self._time_loop(program, Tsitouras)
+        library = self._time_loop(program, EXPLICIT)
         sizes = sizes_of(program.layout)
 
         def run(turns: int) -> int:

@@ -12,18 +12,18 @@ from lagsweep.kernels.codegen.source import constants, model_source, table
 from lagsweep.kernels.integrate.control import Control, Mode, Status, gains
 from lagsweep.kernels.integrate.slots import Counter
 from lagsweep.kernels.integrate.steppers.base import Stepper
-from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
+from lagsweep.kernels.integrate.steppers.choice import EXPLICIT
 
 _FOLDER = Path(__file__).parents[1] / "cpp"
 
 
-def native_source(program: Program, stepper: type[Stepper] = Tsitouras) -> str:
+def native_source(program: Program, stepper: type[Stepper] = EXPLICIT) -> str:
     real = f"#define REGISTERS {stepper.registers}\n" + _files("lanes")
     return _time_loop(program, real, stepper) + _files("native_entry")
 
 
 def cuda_source(
-    program: Program, block: int, kernel: str, stepper: type[Stepper] = Tsitouras
+    program: Program, block: int, kernel: str, stepper: type[Stepper] = EXPLICIT
 ) -> str:
     """Each kernel has its own, since a sweep needs few of them, and builds those at once."""
     if kernel == "rightmost_roots":
@@ -46,7 +46,7 @@ def roots_source(layout: Layout, block: int | None = None) -> str:
     return scalar_prelude(block) + declared + entry
 
 
-def cell_source(program: Program, real: str, stepper: type[Stepper] = Tsitouras) -> str:
+def cell_source(program: Program, real: str, stepper: type[Stepper] = EXPLICIT) -> str:
     """The model and its `Cell`. `real` defines the type that the kernel computes with."""
     parts = [
         f"#define POINTS {program.layout.points}\n",
