@@ -21,6 +21,7 @@ nav:
       - docs/samples.md
       - docs/figures.md
       - docs/branches.md
+      - docs/analyses.md
       - docs/verify.md
       - docs/notebooks.md
       - docs/service.md

@@ -17,9 +17,21 @@ from lagsweep.schemas.errors import (
 from lagsweep.schemas.version import VERSION as __version__
 
 if _TYPE_CHECKING:
-    from lagsweep.api import boundaries, branches, check, curves, open, run, simulate, verify
+    from lagsweep.api import (
+        attractors,
+        boundaries,
+        branches,
+        check,
+        curves,
+        equilibria,
+        open,
+        run,
+        simulate,
+        verify,
+    )
     from lagsweep.client import Client, Job
-    from lagsweep.figures import plot_branches, plot_curves
+    from lagsweep.figures import plot_attractors, plot_branches, plot_curves
+    from lagsweep.reports.writing import report
     from lagsweep.schemas.specs.spec import Spec
 
 __all__ = [
@@ -33,13 +45,17 @@ __all__ = [
     "StoreError",
     "SweepError",
     "__version__",
+    "attractors",
     "boundaries",
     "branches",
     "check",
     "curves",
+    "equilibria",
     "open",
+    "plot_attractors",
     "plot_branches",
     "plot_curves",
+    "report",
     "run",
     "simulate",
     "verify",
@@ -50,8 +66,10 @@ _HOMES = {
     "Spec": "schemas.specs.spec",
     "Client": "client",
     "Job": "client",
+    "plot_attractors": "figures",
     "plot_branches": "figures",
     "plot_curves": "figures",
+    "report": "reports.writing",
 }
 
 
@@ -71,4 +89,4 @@ def _register_accessor(xarray: _Any) -> None:
 
     @xarray.register_dataset_accessor("lagsweep")
     def accessor(cube: _Any) -> _Any:
-        return _import_module("lagsweep.accessor").Accessor(cube)
+        return _import_module("lagsweep.accessor").accessor_of(cube)

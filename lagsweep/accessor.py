@@ -29,13 +29,19 @@ from lagsweep.plots.selecting import (
     state_name,
 )
 from lagsweep.plots.sensitivity import sensitivity_chart
+from lagsweep.plots.trajectory_figures import TrajectoryFigures
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.saving import save_csv
 from lagsweep.sensitivity import sensitivity_table
 
 
-class Accessor:
+def accessor_of(dataset: xr.Dataset) -> TrajectoryFigures:
+    is_simulated = "time" in dataset.dims and "spec" in dataset.attrs and "regime" not in dataset
+    return TrajectoryFigures(dataset) if is_simulated else Accessor(dataset)
+
+
+class Accessor(TrajectoryFigures):
     """What `cube.lagsweep` offers on any cube, finished or not.
 
     Raises:
@@ -191,6 +197,8 @@ class Accessor:
     ) -> Any:
         """Draw a map of any variable that has one number per cell, or per cell and state.
 
+        Along one axis it is a curve, and `spectrum` is a curve for each exponent.
+
         Args:
             variable: Its name in the cube, such as `"growth_rate"`.
             state: For a variable with a value per state; by default the first.
@@ -211,6 +219,10 @@ class Accessor:
             variable = quantities.mappable(cube, variable)
             by_state = "state" in cube[variable].dims
             state = state_name(cube, state) if state or by_state else None
+            if up is None and quantities.is_a_curve(cube, variable):
+                return diagrams.quantity_curve(
+                    cube, variable, state if by_state else None, across, sheet
+                )
             panels = Panels(cube, across, up, sheet)
             return quantities.quantity_map(panels, variable, state if by_state else None)
 
@@ -295,50 +307,6 @@ class Accessor:
         """
         with drawing(self._cube, ax, at) as (cube, sheet):
             return diagrams.orbit_diagram(cube, state_name(cube, state), across, sheet)
-
-    def plot_series(
-        self, *states: str, t_end: float | None = None, ax: Axes | None = None, **at: Any
-    ) -> Axes:
-        """Integrate one cell again, and draw its states against time.
-
-        Args:
-            *states: By default all of them.
-            t_end: The last time; by default one chosen from the cell's results.
-            ax: Matplotlib axes to draw in, instead of a new figure.
-            **at: The cell, by the nearest value on each axis.
-                Also `size`, `dpi`, `font_size`, `labels` and `legend`.
-
-        Returns:
-            The Matplotlib axes.
-
-        Raises:
-            SpecError: If a state or an axis is unknown, or more than one cell is left.
-        """
-        with drawing(self._cube, ax, at) as (cube, sheet):
-            cell = cells.Cell(cube, sheet, t_end)
-            return cells.time_series(cell, cell.states(states))
-
-    def plot_phase(
-        self, *states: str, t_end: float | None = None, ax: Axes | None = None, **at: Any
-    ) -> Axes:
-        """Integrate one cell again, and draw its trajectory in the plane of two states.
-
-        Args:
-            *states: By default the first two.
-            t_end: The last time; by default one chosen from the cell's results.
-            ax: Matplotlib axes to draw in, instead of a new figure.
-            **at: The cell, by the nearest value on each axis.
-                Also `size`, `dpi`, `font_size`, `labels` and `legend`.
-
-        Returns:
-            The Matplotlib axes.
-
-        Raises:
-            SpecError: If a state or an axis is unknown, or more than one cell is left.
-        """
-        with drawing(self._cube, ax, at) as (cube, sheet):
-            cell = cells.Cell(cube, sheet, t_end)
-            return cells.phase_portrait(cell, cell.states(states)[:2])
 
     def plot_profile(self, *, ax: Axes | None = None, **at: Any) -> Axes:
         """Draw one cell's last profile.

@@ -5,7 +5,7 @@ import logging
 import os
 import tempfile
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -175,7 +175,8 @@ def boundaries(
         A row per crossing. It has each axis's value, with the refined one under `along`; `kind`,
             `frequency`, `first_lyapunov` and `criticality`; the regimes `before` (below) and
             `after` (above) it; and `detail`, the finer name of its kind. With a force, switches,
-            events or angles, `change` says how `survivors` or `subharmonic` differ.
+            events or angles, `change` says how `survivors` or `subharmonic` differ. A Hopf point
+            has `transversality`, `c1_real`, `c1_imag`, `mu2`, `beta2` and `T2`.
 
     Raises:
         SpecError: The spec is bad, or `along` is not one of its axes.
@@ -207,7 +208,8 @@ def branches(
         A row per point, with one at each grid value that a branch passes. It has each axis's
             value, `branch`, `type`, `stable`, `min_STATE` and `max_STATE`, `period`,
             `growth_rate`, `multiplier`, `event` with its `frequency` and `first_lyapunov`,
-            and `end`, which says why a branch stops. A forced model adds `subharmonic`.
+            and `end`, which says why a branch stops. A forced model adds `subharmonic`. Hopf
+            points have the quantities that `boundaries` gives.
             `attrs["notes"]` lists where the solver failed and what was not followed.
 
     Raises:
@@ -229,6 +231,7 @@ def curves(
     scheduler: Any = None,
     workers: int | None = None,
     max_curves: int = MOST_BRANCHES,
+    kinds: Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Follow bifurcations of equilibria and cycles in the plane of two axes.
 
@@ -239,21 +242,86 @@ def curves(
         scheduler: As for `run`.
         workers: As for `run`.
         max_curves: In one plane: of equilibria, and of each kind for cycles.
+        kinds: Such as `["hopf", "transcritical"]`; by default all. Those of cycles take most of
+            the time. A spatial model has `turing` and `hopf`.
 
     Returns:
         A row per point. It has each axis's value, `curve`, `kind`, `event` for a point of
             codimension two, `attracting`, `period`, `frequency`, `first_lyapunov`, `criticality`
-            and `end`. `attrs["notes"]` is as for `branches`.
+            and `end`; and `transversality_AXIS`, which is positive where a root crosses to the
+            right as that axis rises. A spatial model adds `mode`. `attrs["notes"]` is as for
+            `branches`.
 
     Raises:
-        SpecError: As for `branches`; or the force is periodic, or there are no two such axes.
+        SpecError: The spec is bad, or the model keeps jumping, has angles or is under a periodic
+            force, or there are no two such axes.
         BackendError: The backend that was asked for does not work here.
 
     Warns:
         RuntimeWarning: There are notes.
     """
     workforce = _workforce(backend, scheduler, workers)
-    return _with_warning(workforce.curves(load(spec), axes, max_curves))
+    return _with_warning(workforce.curves(load(spec), axes, max_curves, kinds))
+
+
+def equilibria(
+    spec: SpecLike, backend: str = "auto", scheduler: Any = None, workers: int | None = None
+) -> pd.DataFrame:
+    """List every equilibrium within the bounds, with its stability.
+
+    Args:
+        spec: As for `run`, with a grid or without.
+        backend: As for `run`.
+        scheduler: As for `run`.
+        workers: As for `run`.
+
+    Returns:
+        A row per cell and equilibrium. It has each axis's value and each state's; `stable`;
+            `n_unstable`, the roots right of the axis; the rightmost root's `growth_rate` and
+            `frequency`; `roots`, the rightmost few; `continuum`, where the row stands for a
+            family; and `complete`, where the cell is known to have no others.
+
+    Raises:
+        SpecError: The spec is bad, or the model stays forced.
+        BackendError: The backend that was asked for does not work here.
+    """
+    return _workforce(backend, scheduler, workers).equilibria(load(spec))
+
+
+def attractors(
+    spec: SpecLike,
+    over: Mapping[str, Any] | None = None,
+    n: int = 256,
+    seed: int = 0,
+    backend: str = "auto",
+    scheduler: Any = None,
+    workers: int | None = None,
+) -> pd.DataFrame:
+    """Find the attractors of each cell, and the share of histories that reaches each.
+
+    Args:
+        spec: As for `run`, with a grid or without.
+        over: The ranges of the histories, as `[low, high]` or `{start, stop, scale}`. A key is a
+            state, whose history is then constant, or a name that only the history uses. By default
+            every state ranges around the equilibria and the attractors of the spec's own history.
+        n: How many histories: a scrambled Sobol sample, which is the same in every cell.
+        seed: Of that sample.
+        backend: As for `run`.
+        scheduler: As for `run`.
+        workers: As for `run`.
+
+    Returns:
+        A row per cell and attractor. It has each axis's value; `attractor`, a number that
+            neighbouring cells share; `regime`; `share`, with its 95% interval from `low` to
+            `high`; `min_STATE`, `max_STATE` and `period`; `continuum`; and a history that reaches
+            it, as `history_STATE` and the other keys of `over`. Undecided and failed histories
+            have the numbers -1 and -2. `attrs["over"]` has the ranges.
+
+    Raises:
+        SpecError: The spec or an argument is bad, or the model is spatial.
+        BackendError: The backend that was asked for does not work here.
+    """
+    return _workforce(backend, scheduler, workers).attractors(load(spec), over, n, seed)
 
 
 def _workforce(backend: str, scheduler: Any, workers: int | None) -> "Workforce":

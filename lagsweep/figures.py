@@ -1,4 +1,4 @@
-"""The public figures of branches and curves. They are apart so that `api` needs no Matplotlib."""
+"""The public figures of tables. They are apart so that `api` needs no Matplotlib."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from lagsweep import api
 from lagsweep.plots import selecting
+from lagsweep.plots.attractors import attractor_figure
 from lagsweep.plots.branches import branch_diagram
 from lagsweep.plots.curves import curve_diagram
 from lagsweep.plots.maps import regime_map
@@ -91,3 +92,22 @@ def plot_curves(
             raise SpecError("curves lie in a plane. Leave two axes of a grid free.", "cube")
         spec = selecting.shown_problem(panels.cube).as_dict()
         return regime_map(panels, api.curves(spec, (panels.across, panels.up)))
+
+
+def plot_attractors(table: pd.DataFrame, *, ax: Axes | None = None, **at: Any) -> Axes:
+    """Draw the attractors' number over two axes, their shares along one, or one cell's basins.
+
+    Args:
+        table: From `attractors`. The axes that are left free choose the figure.
+        ax: Matplotlib axes to draw in.
+        **at: Fixes axes at their nearest values.
+            Also `size`, `dpi`, `font_size`, `labels` and `legend`, as for a cube's figures.
+
+    Returns:
+        The axes.
+
+    Raises:
+        SpecError: An axis is unknown, or more than two are left.
+    """
+    with drawing_table(table, ax, at) as (fixed, sheet):
+        return attractor_figure(table, sheet, fixed)

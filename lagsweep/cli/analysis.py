@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lagsweep.cli.options import FIGURES, check_output
+from lagsweep.cli.options import FIGURES, check_output, pairs
 from lagsweep.schemas.errors import SpecError, quoted, suggest
 
 CubeArgument = Annotated[str, typer.Argument(metavar="CUBE", help="Folder or URL of a cube.")]
@@ -19,14 +19,15 @@ _KINDS = {
     "branches": ("state",),
     "curves": ("across", "up"),
     "orbits": ("across", "state", "log"),
-    "series": ("state", "t_end", "log"),
-    "phase": ("state", "t_end"),
+    "series": ("state", "t_end", "t_start", "log", "panels"),
+    "phase": ("state", "t_end", "t_start", "log"),
+    "section": ("state", "t_end", "t_start"),
     "profile": ("log",),
     "spacetime": ("state", "t_end"),
     "dispersion": (),
     "sensitivity": ("variable", "state"),
 }
-_SEVERAL_STATES = ("series", "phase")
+_SEVERAL_STATES = ("series", "phase", "section")
 _OF_TABLES = ("branches", "curves")
 
 
@@ -47,6 +48,8 @@ def plot(
     across: Annotated[str | None, typer.Option(help="The horizontal axis.")] = None,
     up: Annotated[str | None, typer.Option(help="A map's vertical axis.")] = None,
     t_end: Annotated[float | None, typer.Option(help="How far to draw a trajectory.")] = None,
+    t_start: Annotated[float | None, typer.Option(help="From when to draw it.")] = None,
+    panels: Annotated[bool, typer.Option("--panels", help="A panel for each state.")] = False,
     curves: Annotated[bool, typer.Option(help="Boundary curves on a regime map.")] = True,
     log: Annotated[bool, typer.Option("--log", help="Draw the states on a log scale.")] = False,
     variable: Annotated[
@@ -71,7 +74,7 @@ def plot(
 
     out = out or Path(f"{Path(cube).stem}.png")
     check_output(out, FIGURES)
-    fixed = _pairs(at, "--at", "tau=2")
+    fixed = pairs(at, "--at", "tau=2")
     is_table = kind in _OF_TABLES and Path(cube).suffix.lower() == ".csv"
     opened: Any = _read_table(cube) if is_table else nearest(api.open(cube), fixed)
     if kind not in _KINDS and kind not in opened:
@@ -83,6 +86,8 @@ def plot(
         "across": across,
         "up": up,
         "t_end": t_end,
+        "t_start": t_start,
+        "panels": panels or None,
         "log": log or None,
         "boundaries": None if curves else False,
     }
@@ -92,7 +97,7 @@ def plot(
         if name not in accepted:
             flag = "--no-curves" if name == "boundaries" else f"--{name.replace('_', '-')}"
             raise SpecError(f"`{kind}` has no use for this option. Leave it out.", flag)
-    options.pop("log", None)
+    log = kind not in _SEVERAL_STATES and options.pop("log", False)
     states = options.pop("state", [])
     if len(states) > 1 and kind not in _SEVERAL_STATES:
         raise SpecError(f"`{kind}` shows one state. Give one.", "--state")
@@ -100,7 +105,7 @@ def plot(
     # As text, so that none is taken for the value of an axis of that name.
     options |= {name: str(value) for name, value in look.items() if value is not None}
     options["legend"] = legend
-    options["labels"] = _pairs(label, "--label", "'tau=delay (days)'")
+    options["labels"] = pairs(label, "--label", "'tau=delay (days)'")
     if kind in _OF_TABLES:
         options |= fixed if is_table else {}
         axes = getattr(figures, f"plot_{kind}")(opened, *states, **options)
@@ -124,16 +129,6 @@ def _read_table(path: str) -> Any:
     except (OSError, ValueError) as error:
         remedy = "Give a file that `branches` or `curves` wrote."
         raise SpecError(f"cannot read {path} ({error}). {remedy}", "CUBE") from None
-
-
-def _pairs(given: list[str] | None, flag: str, example: str) -> dict[str, Any]:
-    pairs = {}
-    for pair in given or []:
-        name, equals, value = pair.partition("=")
-        if not equals:
-            raise SpecError(f"{quoted(pair)} has no `=`. Write it as in {example}.", flag)
-        pairs[name.strip()] = value.strip()
-    return pairs
 
 
 def export(

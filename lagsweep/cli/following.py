@@ -1,4 +1,4 @@
-"""Commands that follow solutions through a grid: boundaries, branches and curves."""
+"""Commands that analyse a spec into tables, and the report that gathers them."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,6 +13,7 @@ from lagsweep.cli.options import (
     SpecArgument,
     WorkersOption,
     check_output,
+    pairs,
 )
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.limits import MOST_BRANCHES
@@ -88,6 +89,9 @@ def curves(
     ] = None,
     out: CsvOption = None,
     plot: PlotOption = None,
+    kind: Annotated[
+        list[str] | None, typer.Option(help="Such as hopf; repeatable. By default all kinds.")
+    ] = None,
     max_curves: Annotated[int, typer.Option(help="Of each kind in a plane.")] = MOST_BRANCHES,
     backend: BackendOption = "auto",
     scheduler: SchedulerOption = None,
@@ -101,13 +105,90 @@ def curves(
     check_output(plot, FIGURES, "--plot")
     problem = load(spec, settings=settings)
     _check_one_slice(problem, plot, n_free=2)
-    table = _workforce(backend, scheduler, workers).curves(problem, axes, max_curves)
-    _report(table, list(problem.axes), out, "curve", ["kind", "period", "event", "end"])
+    table = _workforce(backend, scheduler, workers).curves(problem, axes, max_curves, kind or None)
+    shown = ["kind", *(["mode"] if problem.system.spatial else []), "period", "event", "end"]
+    _report(table, list(problem.axes), out, "curve", shown)
     if plot:
         from lagsweep.figures import plot_curves
         from lagsweep.plots.sheet import save
 
         save(plot_curves(table), plot)
+
+
+def equilibria(
+    spec: SpecArgument,
+    out: CsvOption = None,
+    backend: BackendOption = "auto",
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
+    settings: SetOption = None,
+) -> None:
+    """List every equilibrium within the bounds, with its stability."""
+    from lagsweep.schemas.problems.loading import load
+    from lagsweep.sweeps.analyses.equilibria import with_roots_as_text
+
+    check_output(out, (".csv",))
+    table = _workforce(backend, scheduler, workers).equilibria(load(spec, settings=settings))
+    if out:
+        save_csv(with_roots_as_text(table, 17), out)
+    else:
+        _print(with_roots_as_text(table, 4), "No equilibrium was found within the bounds.")
+
+
+def attractors(
+    spec: SpecArgument,
+    over: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LOW,HIGH", help="The range of a history; repeatable."),
+    ] = None,
+    n: Annotated[int, typer.Option("--n", "-n", help="How many histories.")] = 256,
+    seed: Annotated[int, typer.Option(help="Of their sample.")] = 0,
+    out: CsvOption = None,
+    plot: PlotOption = None,
+    backend: BackendOption = "auto",
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
+    settings: SetOption = None,
+) -> None:
+    """Find the attractors of each cell, and the share of histories that reaches each."""
+    from lagsweep.schemas.problems.loading import load
+
+    check_output(out, (".csv",))
+    check_output(plot, FIGURES, "--plot")
+    problem = load(spec, settings=settings)
+    _check_one_slice(problem, plot, n_free=2)
+    ranges = {
+        name: ends.strip("[]").split(",") for name, ends in pairs(over, "--over", "x=0,3").items()
+    }
+    table = _workforce(backend, scheduler, workers).attractors(problem, ranges or None, n, seed)
+    if out:
+        save_csv(table, out)
+    else:
+        _print(table, "")
+    for name, ends in table.attrs["over"].items():
+        print(f"The history of {name} ranges from {ends['start']:g} to {ends['stop']:g}.")
+    if plot:
+        from lagsweep.figures import plot_attractors
+        from lagsweep.plots.sheet import save
+
+        save(plot_attractors(table), plot)
+
+
+def report(
+    spec: SpecArgument,
+    out: Annotated[Path, typer.Option("--out", "-o", help="The folder to write.")],
+    budget: Annotated[float, typer.Option(help="Seconds for each part but the sweep.")] = 60,
+    backend: BackendOption = "auto",
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
+    settings: SetOption = None,
+) -> None:
+    """Do every analysis that applies to a model, and write a page with its figures and tables."""
+    from lagsweep.reports.writing import write_report
+    from lagsweep.schemas.problems.loading import load
+
+    workforce = _workforce(backend, scheduler, workers)
+    print(write_report(load(spec, settings=settings), out, workforce, budget))
 
 
 def _workforce(backend: str, scheduler: str | None, workers: int | None) -> "Workforce":

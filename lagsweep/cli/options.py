@@ -1,11 +1,11 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.errors import SpecError, quoted
 
 FIGURES = (".png", ".svg", ".pdf", ".eps", ".tif", ".tiff")
 SpecArgument = Annotated[
@@ -36,3 +36,13 @@ def check_output(path: Path | None, suffixes: tuple[str, ...], field: str = "--o
         raise SpecError(f"cannot write `{path.name}`. End it with {' or '.join(suffixes)}.", field)
     if not path.parent.is_dir():
         raise SpecError(f"the folder `{path.parent}` does not exist. Create it first.", field)
+
+
+def pairs(given: list[str] | None, flag: str, example: str) -> dict[str, Any]:
+    found = {}
+    for pair in given or []:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise SpecError(f"{quoted(pair)} has no `=`. Write it as in {example}.", flag)
+        found[name.strip()] = value.strip()
+    return found

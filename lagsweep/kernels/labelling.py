@@ -17,6 +17,7 @@ from lagsweep.kernels.groups import Group, Values, groups, in_batches, outrun, w
 from lagsweep.kernels.integrate.backends.base import CompiledBackend
 from lagsweep.kernels.integrate.batch import Batch
 from lagsweep.kernels.integrate.integrator import Integrator
+from lagsweep.kernels.measures.exponents import measure_spectrum
 from lagsweep.kernels.measures.known import needs_exponent, needs_peaks, write_known_measures
 from lagsweep.kernels.measures.lyapunov import measure_lyapunov
 from lagsweep.kernels.measures.outputs import with_outputs
@@ -106,6 +107,7 @@ class _Labelling:
 
     def _needs_path(self, verdicts: Values) -> np.ndarray:
         needed = np.full(len(verdicts["regime"]), OUTPUTS in self.measure)
+        needed |= "spectrum" in self.measure  # which needs the roots of a cell at rest
         if "lyapunov" in self.measure:
             needed |= needs_exponent(verdicts)
         if "peaks" in self.measure:
@@ -127,6 +129,8 @@ class _Labelling:
             write_known_measures(found)
             if "lyapunov" in self.measure:
                 measure_lyapunov(batch, evidence.lost, found)
+            if "spectrum" in self.measure:
+                measure_spectrum(batch, evidence.lost, found)
             if "peaks" in self.measure:
                 measure_peaks(batch, found)
             measured = with_outputs(evidence, self.measure) if OUTPUTS in self.measure else found

@@ -1,5 +1,7 @@
 """Figures of one cell. Trajectories are integrated anew from the spec in the cube."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -9,7 +11,14 @@ from lagsweep.plots.scales import set_scales
 from lagsweep.plots.sheet import Sheet
 from lagsweep.plots.style import QUANTITY_COLOURS, line_colour, nth_line
 from lagsweep.schemas.errors import SpecError
-from lagsweep.sweeps.cells import growing_modes, horizon, positions, trajectory, turn
+from lagsweep.sweeps.cells import (
+    growing_modes,
+    horizon,
+    positions,
+    span_to_the_attractor,
+    trajectory,
+    turn,
+)
 
 # A trajectory is drawn smoothly, within what a figure's file can hold.
 _FEWEST_SAMPLES = 3000
@@ -20,7 +29,13 @@ _MOST_NAMED = 6  # states beside an axis
 
 
 class Cell:
-    def __init__(self, cube: xr.Dataset, sheet: Sheet, t_end: float | None = None) -> None:
+    def __init__(
+        self,
+        cube: xr.Dataset,
+        sheet: Sheet,
+        t_end: float | None = None,
+        t_start: float | None = None,
+    ) -> None:
         cube = selecting.down_to(cube, [])
         if cube["regime"].isnull():
             raise SpecError("this cell is masked. Choose another, or leave out `where`.", "at")
@@ -30,14 +45,44 @@ class Cell:
         self.problem = selecting.shown_problem(cube)
         if t_end is not None and not 0 < t_end < np.inf:
             raise SpecError(f"{t_end} is not a time ahead. Give a positive number.", "t_end")
-        self.t_end = t_end or horizon(cube, self.problem)
+        self.t_start, self.t_end = self._span(t_start, t_end)
+        if not -np.inf < self.t_start < self.t_end:
+            cause = f"{self.t_start:g} is not before the end, at {self.t_end:g}"
+            raise SpecError(f"{cause}. Give an earlier time.", "t_start")
 
-    def axes(self, xlabel: str, ylabel: str) -> Axes:
+    def _span(self, t_start: float | None, t_end: float | None) -> tuple[float, float]:
+        if t_end:
+            return t_start or 0.0, t_end
+        start, end = span_to_the_attractor(self.cube, self.problem)
+        if t_start is None:
+            return start, end
+        return t_start, max(end, t_start + horizon(self.cube, self.problem))
+
+    def on_the_attractor(self, turns: int) -> None:
+        """Moves on to so many turns after the present end."""
+        length = min(turn(self.cube, self.problem), horizon(self.cube, self.problem))
+        self.t_start, self.t_end = self.t_end, self.t_end + turns * length
+
+    def axes(self, xlabel: str, ylabel: str, notes: Sequence[str] = ()) -> Axes:
         ax = self.sheet.axes()
         ax.set(xlabel=xlabel, ylabel=ylabel)
         set_scales(ax, False)
-        self.sheet.title(ax, selecting.fixed_values(self.cube))
+        self.sheet.title(ax, selecting.fixed_values(self.cube), notes)
         return ax
+
+    def equilibrium(self, states: list[str]) -> tuple[np.ndarray, bool]:
+        """The one that it reaches or surrounds, and whether that is unstable."""
+        return self.cube["equilibrium"].sel(state=states).values, bool(self.cube["growth_rate"] > 0)
+
+    def quarter_turn(self) -> float:
+        if not self.problem.system.ordinary:
+            return min(turn(self.cube, self.problem), self.t_end - self.t_start) / 4
+        frequency = float(self.cube["frequency"])
+        return np.pi / 2 / frequency if frequency > 0 else (self.t_end - self.t_start) / 50
+
+    def earlier(self, state: str, lag: float) -> str:
+        wait = f"{lag:.3g} {self.words.unit('t')}".strip()
+        return f"{self.words.label(state)}, {wait} earlier"
 
     def states(self, given: tuple[str, ...]) -> list[str]:
         """By default those that are left in the selection, and of them outputs only if alone."""
@@ -51,14 +96,13 @@ class Cell:
         return self.problem.system.reported.index(state)
 
     def times(self) -> np.ndarray:
-        wanted = _SAMPLES_PER_TURN * self.t_end / turn(self.cube, self.problem)
+        wanted = _SAMPLES_PER_TURN * (self.t_end - self.t_start) / turn(self.cube, self.problem)
         most = _MOST_SAMPLES // self.problem.system.mesh.points
-        return np.linspace(0, self.t_end, int(max(min(wanted, most), _FEWEST_SAMPLES)))
+        return np.linspace(self.t_start, self.t_end, int(max(min(wanted, most), _FEWEST_SAMPLES)))
 
     def means(self, states: list[str], times: np.ndarray) -> np.ndarray:
         """(states, times), averaged over space if the model has it. Angles are wrapped."""
-        rows = [self.row(state) for state in states]
-        curves = trajectory(self.problem, times).mean(axis=2)[rows]
+        curves = self._curves(states, times)
         for state, curve in zip(states, curves, strict=True):
             if state in self.problem.system.angles:
                 turns = np.round(curve / (2 * np.pi))
@@ -66,12 +110,55 @@ class Cell:
                 curve[1:][np.diff(turns) != 0] = np.nan  # so that no line crosses the figure
         return curves
 
+    def _curves(self, states: list[str], times: np.ndarray) -> np.ndarray:
+        return np.asarray(trajectory(self.problem, times).mean(axis=2)[list(map(self.row, states))])
+
     def positions(self) -> np.ndarray:
         selecting.needs(self.cube, "profile", "This figure is for spatial models.")
         return positions(self.problem)
 
 
-def _draw_states(
+class Simulated(Cell):
+    """One cell of what `simulate` gave, which is drawn as it is."""
+
+    def _span(self, t_start: float | None, t_end: float | None) -> tuple[float, float]:
+        self.cube = self.cube.sortby("time")
+        times = self.cube["time"].values
+        for name, given in (("t_start", t_start), ("t_end", t_end)):
+            if given is not None and not times[0] <= given <= times[-1]:
+                cause = f"these samples run from {times[0]:g} to {times[-1]:g}"
+                raise SpecError(f"{cause}. Give a time within that.", name)
+        return times[0] if t_start is None else t_start, t_end or times[-1]
+
+    def on_the_attractor(self, turns: int) -> None:
+        self.t_start = (self.t_start + self.t_end) / 2
+
+    def equilibrium(self, states: list[str]) -> tuple[np.ndarray, bool]:
+        return np.full(len(states), np.nan), False
+
+    def quarter_turn(self) -> float:
+        (x,) = self.means(self.states(())[:1], self.times())
+        turns = np.sum(np.diff(np.sign(x - np.nanmean(x))) > 0)
+        return (self.t_end - self.t_start) / (4 * turns if turns > 1 else 50)
+
+    def states(self, given: tuple[str, ...]) -> list[str]:
+        held = [name for name in self.problem.system.reported if name in self.cube]
+        if given:
+            return [selecting.one_of(state, held, "state", "state") for state in given]
+        return [state for state in held if state in self.problem.system.states] or held
+
+    def times(self) -> np.ndarray:
+        return np.asarray(self.cube["time"].sel(time=slice(self.t_start, self.t_end)).values)
+
+    def _curves(self, states: list[str], times: np.ndarray) -> np.ndarray:
+        known = self.cube["time"].values
+        curves = (
+            self.cube[s].transpose("time", ...).values.reshape(len(known), -1) for s in states
+        )
+        return np.array([np.interp(times, known, x.mean(axis=1), np.nan, np.nan) for x in curves])
+
+
+def draw_states(
     cell: Cell, states: list[str], across: str, abscissa: np.ndarray, curves: np.ndarray, kind: str
 ) -> Axes:
     """`kind` says what is drawn of each state, unless that is simply its value."""
@@ -96,53 +183,18 @@ def _draw_states(
     return ax
 
 
-def time_series(cell: Cell, states: list[str]) -> Axes:
-    times = cell.times()
-    kind = "mean over space" if cell.problem.system.spatial else ""
-    return _draw_states(cell, states, "t", times, cell.means(states, times), kind)
-
-
-def phase_portrait(cell: Cell, states: list[str]) -> Axes:
-    """With one state, against its own value a little earlier."""
-    times = cell.times()
-    orbit = cell.means(states, times)
-    equilibrium = cell.cube["equilibrium"].sel(state=states).values
-    angles = np.isin(states, cell.problem.system.angles)
-    equilibrium = equilibrium - angles * 2 * np.pi * np.round(equilibrium / (2 * np.pi))
-    labels = list(map(cell.words.label, states))
-    if len(states) == 1:
-        frequency = float(cell.cube["frequency"])
-        lag = np.pi / 2 / frequency if frequency > 0 else cell.t_end / 50  # a quarter of a turn
-        if not cell.problem.system.ordinary:
-            lag = min(turn(cell.cube, cell.problem), cell.t_end) / 4
-        orbit = np.vstack([orbit, cell.means(states, times - lag)])
-        equilibrium = np.tile(equilibrium, 2)
-        wait = f"{lag:.3g} {cell.words.unit('t')}".strip()
-        labels.append(f"{labels[0]}, {wait} earlier")
-    ax = cell.axes(*labels)
-    ax.plot(*orbit, color=line_colour(0), lw=0.6)
-    handles = ax.plot(*orbit[:, 0], "s", ms=3.5, color="black", label="start")
-    if np.isfinite(equilibrium).all():
-        unstable = bool(cell.cube["growth_rate"] > 0)
-        fill = "white" if unstable else line_colour(1)
-        label = "unstable equilibrium" if unstable else "equilibrium"
-        handles += ax.plot(*equilibrium, "o", ms=4.5, color=line_colour(1), mfc=fill, label=label)
-    cell.sheet.legend([ax], handles)
-    return ax
-
-
 def profile(cell: Cell) -> Axes:
     centres = cell.positions()
     if cell.cube.sizes.get("x") != len(centres):
         raise SpecError("a profile needs the whole mesh. Leave `x` as it is.", "cube")
     states = cell.states(())
     curves = cell.cube["profile"].sel(state=states).sortby("x").transpose("state", "x").values
-    return _draw_states(cell, states, "x", centres, curves, "last profile")
+    return draw_states(cell, states, "x", centres, curves, "last profile")
 
 
 def space_time(cell: Cell, state: str) -> Axes:
     centres = cell.positions()
-    times = np.linspace(0, cell.t_end, _SPACE_TIME_ROWS)
+    times = np.linspace(cell.t_start, cell.t_end, _SPACE_TIME_ROWS)
     values = trajectory(cell.problem, times)[cell.row(state)]
     ax = cell.axes(cell.words.label("x"), cell.words.label("t"))
     mesh = ax.pcolormesh(centres, times, values, cmap=QUANTITY_COLOURS, rasterized=True)

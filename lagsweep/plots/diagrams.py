@@ -7,9 +7,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from lagsweep.plots import selecting
+from lagsweep.plots.quantities import quantity_name, unit_of
 from lagsweep.plots.scales import set_scales
 from lagsweep.plots.sheet import Sheet
-from lagsweep.plots.style import line_colour
+from lagsweep.plots.style import line_colour, nth_line
 from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.errors import SpecError
 
@@ -30,7 +31,9 @@ _UNSTABLE_DOTS: dict[str, Any] = {
 class _Line:
     """One state's part of the cube along one parameter, and labelled axes to draw it in."""
 
-    def __init__(self, cube: xr.Dataset, state: str, across: str | None, sheet: Sheet) -> None:
+    def __init__(
+        self, cube: xr.Dataset, state: str | None, across: str | None, sheet: Sheet
+    ) -> None:
         dims = selecting.free_parameters(cube)
         if not dims:
             remedy = "Add a `grid` to the spec, or fix fewer axes."
@@ -40,7 +43,7 @@ class _Line:
         cube = selecting.down_to(cube, [dims[name]])
         if not self.scattered:
             cube = selecting.with_gaps(cube, name)
-        self.cube = cube.sel(state=state)
+        self.cube = cube.sel(state=state) if state else cube
         self.values = cube[name].values
         self.ax = sheet.axes()
         self.ax.set_xlabel(sheet.words.label(name))
@@ -87,4 +90,34 @@ def orbit_diagram(cube: xr.Dataset, state: str, across: str | None, sheet: Sheet
     line.ax.scatter(places, peaks, s=1, lw=0, color=line_colour(0), rasterized=True)
     words = sheet.words
     line.ax.set_ylabel(words.quantity(state, f"maxima of {words.symbol(state)}", words.unit(state)))
+    return line.ax
+
+
+def quantity_curve(
+    cube: xr.Dataset, name: str, state: str | None, across: str | None, sheet: Sheet
+) -> Axes:
+    """With a band of two standard errors, where the cube has those."""
+    line = _Line(cube, state, across, sheet)
+    (dim,) = line.cube["regime"].dims
+
+    def by_curve(variable: xr.DataArray) -> np.ndarray:
+        return variable.transpose(dim, ...).values.reshape(len(line.values), -1).T
+
+    curves = by_curve(line.cube[name])
+    errors = by_curve(line.cube.get(f"{name}_error", 0 * line.cube[name]))
+    for index, (curve, error) in enumerate(zip(curves, errors, strict=True)):
+        style: dict[str, Any] = nth_line(index) | ({"ls": ""} if line.scattered else {})
+        line.ax.plot(
+            line.values, curve, marker=".", ms=2.5, label=rf"$\lambda_{{{index + 1}}}$", **style
+        )
+        if not line.scattered and (error > 0).any():
+            band = (curve - 2 * error, curve + 2 * error)
+            line.ax.fill_between(line.values, *band, color=style["color"], alpha=0.25, lw=0)
+    sheet.legend([line.ax], line.ax.lines if len(curves) > 1 else ())
+    if (curves < 0).any() and (curves >= 0).any():
+        line.ax.axhline(0, color="0.6", lw=0.6, zorder=0)
+    words = sheet.words
+    line.ax.set_ylabel(
+        words.quantity(name, quantity_name(words, name, state), unit_of(words, name, state))
+    )
     return line.ax

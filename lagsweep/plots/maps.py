@@ -19,13 +19,18 @@ from lagsweep.plots.local_boundaries import LocalBoundaries, Search, joined, sea
 from lagsweep.plots.panels import Panels
 from lagsweep.plots.sheet import save
 from lagsweep.plots.style import swatch
-from lagsweep.schemas.cube import REGIME_COLOURS, Regime
+from lagsweep.schemas.cube import REGIME_COLOURS, Motion, Regime
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.legend import Entry, legend_of_cells
 from lagsweep.sweeps.continuation.theory import has_equilibrium_theory
 
 # For each flag its hatching on a grid, and its mark on scattered cells.
-_FLAGS = {"bistable": ("////", "x"), "patterned": ("....", "+")}
+_FLAGS = {
+    "bistable": ("////", "x"),
+    "patterned": ("....", "+"),
+    "quasiperiodic": ("||||", "|"),
+    "chaotic": ("xxxx", "*"),
+}
 
 
 def save_regime_map(where: str, path: Path, search: Search = search_here) -> None:
@@ -54,8 +59,8 @@ def regime_map(
     curves: dict[str, Any] = {}
     for ax, panel in panels:
         panels.paint(ax, panels.part_of(codes, ax), cmap=colours, norm=norm)
-        for name in _FLAGS:
-            if name in panel and (flagged := panel[name] == 1).any():  # a masked flag is NaN
+        for name, flagged in _flagged(panel).items():
+            if flagged.any():
                 flags[name] = (_mark if panels.scattered else _hatch)(ax, panels, flagged, name)
         if panels.up and table is not None:
             fixed = selecting.fixed_values(panel)
@@ -69,6 +74,14 @@ def regime_map(
     handles = [*swatches, *flags.values(), *curves.values()]
     panels.sheet.legend(list(panels.axes), handles, "beside")
     return panels.result
+
+
+def _flagged(panel: xr.Dataset) -> dict[str, xr.DataArray]:
+    """A masked flag is NaN."""
+    found = {name: panel[name] == 1 for name in ("bistable", "patterned") if name in panel}
+    for kind in (Motion.QUASIPERIODIC, Motion.CHAOTIC) if "motion" in panel else ():
+        found[kind.name.lower()] = panel["motion"] == kind
+    return found
 
 
 def _has_local_boundaries(panels: Panels) -> bool:

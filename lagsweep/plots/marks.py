@@ -23,6 +23,7 @@ _EVENTS = {
     "cusp": ("CP", "cusp", "^"),
     "double_hopf": ("HH", "double Hopf", "D"),
     "zero_hopf": ("ZH", "zero-Hopf", "v"),
+    "turing_hopf": ("TH", "Turing-Hopf", "P"),
 }
 _MARK: dict[str, Any] = {"ls": "", "ms": 4, "mfc": "white", "mec": "black", "mew": 0.8}
 _LABEL_ROOM = np.array([2.2, 1.2])  # across and up, in font sizes

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from typing import Any, Self
 
 from lagsweep.schemas.errors import SpecError, quoted
+from lagsweep.schemas.language.names import find
 from lagsweep.schemas.specs.fields import to_number
 
 _INCHES_IN = {"mm": 1 / 25.4, "cm": 1 / 2.54, "in": 1.0, "pt": 1 / 72}
@@ -19,6 +21,7 @@ _DPIS = (50.0, 2400.0)
 _FONT_SIZES = (4.0, 40.0)
 _MOST_PIXELS = 2.5e8  # a gigabyte while it is drawn
 _KEYS = ("size", "dpi", "font_size", "labels", "legend")
+_OF_SOME_FIGURES = ("t_end", "t_start", "across", "state", "figsize", "linewidth", "title")
 _NO_AXIS_VALUES = (str, tuple, list, Mapping, bool)
 
 
@@ -66,6 +69,25 @@ def split_options(
     }
     rest = {key: value for key, value in given.items() if key not in options}
     return Options.of(**options), rest
+
+
+def check_keywords(rest: Mapping[str, Any], names: Collection[str]) -> None:
+    """Refuses one that is none of the model's names, and was clearly meant as an option."""
+    for key, value in rest.items():
+        is_like_an_option = get_close_matches(key, [*_KEYS, *_OF_SOME_FIGURES], cutoff=0.75)
+        is_numeric = not isinstance(value, bool) and _is_number(value)
+        if find(key, names, "at") is None and (is_like_an_option or not is_numeric):
+            known = ", ".join(_KEYS)
+            cause = f"{quoted(key)} is no option of this figure, and no axis"
+            raise SpecError(f"{cause}. Every figure takes {known}.", key[:60])
+
+
+def _is_number(value: Any) -> bool:
+    try:
+        to_number(value)
+    except ValueError:
+        return False
+    return True
 
 
 def _sides(size: Any) -> tuple[float, float | None]:

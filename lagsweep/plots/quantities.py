@@ -20,7 +20,7 @@ _LOG_SCALE_FROM = 30  # the ratio of a quantity's largest value to its smallest
 _MOST_CLASSES = 8  # more shades cannot be matched to a legend by eye
 _SHADES = (0.1, 0.9)  # of the colour map: clear of black, and of the white of no value
 _TIMES = ("period", "t_end")
-_RATES = ("growth_rate", "frequency", "lyapunov", "lyapunov_error")
+_RATES = ("growth_rate", "frequency", "lyapunov", "lyapunov_error", "spectrum")
 
 
 def mappable(cube: xr.Dataset, name: str) -> str:
@@ -30,12 +30,23 @@ def mappable(cube: xr.Dataset, name: str) -> str:
         if variable.name == name and name not in held:
             raise SpecError(f"this cube has no `{name}`. {variable.remedy}", "variable")
     allowed = {*selecting.grid(cube), "state"}
+    if is_a_curve(cube, name):
+        allowed |= {dim for dim in map(str, cube.dims) if plain_name(dim) == "exponent"}
     names = [str(stored) for stored, array in cube.data_vars.items() if set(array.dims) <= allowed]
     return selecting.one_of(name, names, "variable", "variable")
 
 
+def is_a_curve(cube: xr.Dataset, name: str) -> bool:
+    """Whether it is a quantity, and varies along just one parameter of a grid."""
+    variable = selecting.described(name)
+    free = selecting.free_parameters(cube)
+    varying = [name for name, dim in free.items() if cube.sizes[dim] > 1]
+    return len(varying) == 1 and (variable is None or variable.dtype == "float64")
+
+
 def quantity_name(words: Lettering, name: str, state: str | None) -> str:
     text = name.replace("_", " ").strip().replace("lyapunov", "Lyapunov")
+    text = text.replace("kaplan yorke", "Kaplan-Yorke dimension").replace("spectrum", "exponents")
     text = text.replace("$", r"\$") + (" exponent" if name == "lyapunov" else "")
     return f"{text} of {words.symbol(state)}" if state else text
 
@@ -63,7 +74,7 @@ def quantity_map(panels: Panels, name: str, state: str | None) -> Any:
             entry = f"{words.symbol(state)} {'survives' if value else 'is lost'}"
         handles.append(swatch(colours["cmap"](colours["norm"](value)), entry))
     if not classes and finite.size:
-        label = words.quantity(name, title, _unit(words, name, state))
+        label = words.quantity(name, title, unit_of(words, name, state))
         figure = panels.axes[0].figure
         bar = figure.colorbar(painted, ax=list(panels.axes), pad=0.03, aspect=28)
         label_colour_bar(bar.ax, label, list(panels.axes))
@@ -75,7 +86,7 @@ def quantity_map(panels: Panels, name: str, state: str | None) -> Any:
     return panels.result
 
 
-def _unit(words: Lettering, name: str, state: str | None) -> str:
+def unit_of(words: Lettering, name: str, state: str | None) -> str:
     if state:
         return words.unit(state)
     if name in _TIMES:

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from lagsweep.plots.options import split_options
+from lagsweep.plots.options import check_keywords, split_options
 from lagsweep.plots.sheet import Sheet
-from lagsweep.schemas.cube import VARIABLES, Regime, Variable, plain_name, stored_name
+from lagsweep.schemas.cube import VARIABLES, Regime, Variable, plain_name, stored_dims, stored_name
 from lagsweep.schemas.display.axis_scale import is_logarithmic
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.outcomes import Outcome, distinct_outcomes
@@ -24,6 +24,7 @@ from lagsweep.sweeps.cubes.store import check_format
 from lagsweep.sweeps.cubes.warnings import warn_if_pending
 
 _VARIABLES = {variable.name: variable for variable in VARIABLES}
+_AS_PRINTED = 0.01  # of an end of an axis, which may have been typed with two or three digits
 
 
 @contextmanager
@@ -32,6 +33,7 @@ def drawing(
 ) -> Iterator[tuple[xr.Dataset, Sheet]]:
     """From a figure's keywords, the part of the cube to show and the sheet to show it on."""
     options, at = split_options(keywords, free_parameters(cube))
+    check_keywords(at, [*problem(cube).system.parameters, *map(str, cube.coords)])
     with Sheet(problem(cube).system.model.model_dump(), options, ax) as sheet:
         yield nearest(cube, at), sheet
 
@@ -69,7 +71,9 @@ def described(stored: str) -> Variable | None:
 
 def grid(cube: xr.Dataset) -> list[str]:
     """The dimensions along which the cells lie."""
-    within_a_cell = {"state", "peak", *(["x"] if problem(cube).system.spatial else [])}
+    system = problem(cube).system
+    within_a_cell = {dim for variable in VARIABLES for dim in stored_dims(variable, system)}
+    within_a_cell -= set() if system.spatial else {"x"}
     return [str(name) for name in cube["regime"].dims if name not in within_a_cell]
 
 
@@ -154,11 +158,20 @@ def nearest(cube: xr.Dataset, at: Mapping[str, float]) -> xr.Dataset:
             wanted.setdefault(dims[name], {})[name] = to_number(value)
         except ValueError as error:
             raise SpecError(str(error), f"at.{name}") from None
+        check_within(cube[name].values, wanted[dims[name]][name], name)
     for dim, values in wanted.items():
         cube = cube.isel({dim: _nearest_along(cube, dim, values)})
     warn_if_pending(cube)
     axes = [name for name, dim in free_parameters(cube).items() if name == dim]
     return cube.isel({name: np.unique(cube[name].values, return_index=True)[1] for name in axes})
+
+
+def check_within(values: np.ndarray, wanted: float, name: str) -> None:
+    low, high = values.min(), values.max()
+    slack = _AS_PRINTED * max(abs(low if wanted < low else high), _AS_PRINTED * (high - low))
+    if not low - slack <= wanted <= high + slack:
+        cause = f"{wanted:g} is outside this axis, which runs from {low:g} to {high:g}"
+        raise SpecError(f"{cause}. Give a value within it, or sweep further.", f"at.{name}")
 
 
 def _nearest_along(cube: xr.Dataset, dim: str, wanted: Mapping[str, float]) -> Any:
@@ -189,7 +202,9 @@ def _in_shape(cube: xr.Dataset) -> xr.Dataset:
     cells = grid(cube)
     for name, kind in kinds.items():
         # `where` spreads a variable over its condition's dimensions. A cell stays if any part does.
-        spread = [dim for dim in cube[name].dims if dim not in (*cells, *kind.dims)]
+        spread = [
+            dim for dim in cube[name].dims if dim not in (*cells, *stored_dims(kind, whole.system))
+        ]
         if spread:
             cube = cube.assign({name: cube[name].max(spread)})
     return cube

@@ -49,6 +49,7 @@ _HOUSE_STYLE: dict[Any, Any] = {
 }
 _USUAL_WIDTH = 4.8  # inches: a column and a half
 _USUAL_SHAPE = 0.72  # height over width
+_SHAPE_IN_DEPTH = 0.85
 _POINTS = 72  # in an inch
 # In font sizes. A handle is long enough to show a pattern of dashes twice.
 _LEGEND = {"handlelength": 2.6, "handletextpad": 0.5, "columnspacing": 1.2, "labelspacing": 0.3}
@@ -143,11 +144,17 @@ class Sheet:
         elif self._made:
             plt.close(self._made)
 
-    def axes(self, shape: float = _USUAL_SHAPE) -> Axes:
+    def axes(self, shape: float = _USUAL_SHAPE, depth: bool = False) -> Axes:
         """The user's, or else those of a new figure with this ratio of height to width."""
         if self.ax is not None:
+            if depth and self.ax.name != "3d":
+                raise SpecError('these axes are flat. Make them with `projection="3d"`.', "ax")
             return self.ax
         width = self.options.width or _USUAL_WIDTH
+        if depth:
+            ax = self.grid(1, 1, width, _SHAPE_IN_DEPTH * width, subplot_kw={"projection": "3d"})[0]
+            ax.set_box_aspect(None, zoom=0.85)  # or else the label of the third axis is cut off
+            return ax
         return self.grid(1, 1, width, shape * width)[0]
 
     def grid(self, count: int, columns: int, width: float, height: float, **shared: Any) -> Any:

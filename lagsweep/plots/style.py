@@ -28,9 +28,13 @@ def swatch(colour: Any, label: str) -> Patch:
 def smoothed(ax: Axes, points: np.ndarray) -> np.ndarray:
     """A curve through points (n, 2), with `SUBDIVISIONS` steps from each to the next.
 
-    It is a monotone cubic in the chord length, so it turns back only at the points themselves.
+    It is a monotone cubic in the chord length, so it turns back only at the points themselves. But
+    a peak of its height may lie between two points, and so takes the slope of their parabola.
     """
-    from scipy.interpolate import PchipInterpolator  # slow to import, and no map needs it
+    from scipy.interpolate import (  # slow to import, and no map needs it
+        CubicHermiteSpline,
+        PchipInterpolator,
+    )
 
     scaled = ax.transScale.transform(points)
     ranks = np.linspace(0, len(points) - 1, SUBDIVISIONS * (len(points) - 1) + 1)
@@ -40,7 +44,11 @@ def smoothed(ax: Axes, points: np.ndarray) -> np.ndarray:
     chords = np.linalg.norm(np.diff(scaled, axis=0) / np.where(ranges > 0, ranges, 1), axis=1)
     length = np.append(0, np.cumsum(chords + 1e-9))
     between = np.interp(ranks, np.arange(len(points)), length)
-    return ax.transScale.inverted().transform(PchipInterpolator(length, scaled)(between))
+    slopes = PchipInterpolator(length, scaled)(length, 1)
+    rises = np.diff(scaled[:, 1])
+    peaks = 1 + np.flatnonzero((rises[:-1] > 0) & (rises[1:] <= 0))
+    slopes[peaks, 1] = np.gradient(scaled[:, 1], length)[peaks]
+    return ax.transScale.inverted().transform(CubicHermiteSpline(length, scaled, slopes)(between))
 
 
 def smoothed_rows(first: int, last: int) -> slice:

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from lagsweep.plots.options import split_options
+from lagsweep.plots.selecting import check_within
 from lagsweep.plots.sheet import Sheet
 from lagsweep.schemas.display.axis_scale import is_logarithmic
 from lagsweep.schemas.errors import SpecError
@@ -64,7 +65,7 @@ class Table:
             if name in free and not exactly:
                 raise SpecError(f"the {function} run along `{name}`. Leave it out.", f"at.{name}")
             if name not in free and len(frame):
-                frame = frame[frame[name] == _chosen(frame[name], value, name, exactly)]
+                frame = frame[frame[name] == chosen_value(frame[name], value, name, exactly)]
         self.rows = frame
         self.fixed = {}
         for name in self.axes if len(frame) else ():
@@ -91,10 +92,12 @@ class Table:
         return 0 < _DECADES * self.rows[axis].min() < self.rows[axis].max()
 
 
-def _chosen(column: pd.Series, value: float, name: str, exactly: bool) -> float:
+def chosen_value(column: pd.Series, value: float, name: str, exactly: bool) -> float:
     try:
         wanted = to_number(value)
     except ValueError as error:
         raise SpecError(str(error), f"at.{name}") from None
+    if not exactly:
+        check_within(column.to_numpy(), wanted, name)
     nearest = column.iloc[np.abs(column.to_numpy() - wanted).argmin()]
     return wanted if exactly and not np.isclose(nearest, wanted, atol=0) else nearest

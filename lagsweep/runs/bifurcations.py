@@ -1,4 +1,4 @@
-"""Boundaries, branches and curves from start to end, on the workers and with progress shown."""
+"""The analyses from start to end, on the workers and with progress shown."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -6,15 +6,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from lagsweep.kernels.devices.selection import backend_name, choose_backend, start_integrator
+from lagsweep.kernels.stability.continuation.cycle_curves import CYCLE_CURVES
+from lagsweep.runs.sweeping import run_sweep
 from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.problems.forcing import check_labellable
 from lagsweep.schemas.problems.problem import Problem
+from lagsweep.sweeps.analyses.attractors import Search, check_request, default_ranges
+from lagsweep.sweeps.analyses.equilibria import (
+    blocks_of_cells,
+    equilibrium_table,
+    find_equilibria,
+    stays_forced,
+)
 from lagsweep.sweeps.boundaries.tracing import blocks, boundary_table, checked_lines
 from lagsweep.sweeps.continuation.branches import branch_table
-from lagsweep.sweeps.continuation.curves import MOST_LINES, curve_table, plane_axes
+from lagsweep.sweeps.continuation.curves import MOST_LINES, checked_kinds, curve_table, plane_axes
 from lagsweep.sweeps.continuation.spreading import Spreader
 from lagsweep.sweeps.continuation.tables import axis_along, check_followable, slices
 from lagsweep.sweeps.continuation.theory import (
@@ -29,6 +40,8 @@ from lagsweep.sweeps.execution.cluster import (
     embedded_cluster,
     worker_environments,
 )
+
+_SHOWN_CELLS = 2000
 
 
 class Workforce:
@@ -58,13 +71,48 @@ class Workforce:
         with self._spreader(problem, len(lines)) as spreader:
             return branch_table(spreader, along, most)
 
-    def curves(self, problem: Problem, axes: Sequence[str] | None, most: int) -> pd.DataFrame:
+    def curves(
+        self, problem: Problem, axes: Sequence[str] | None, most: int, kinds: Any = None
+    ) -> pd.DataFrame:
         check_followable(problem, "curves", most, "max_curves")
         check_autonomous(problem, "curves")
         free = plane_axes(problem, axes)
         warn_if_neutral(problem.system, "curves")
-        with self._spreader(problem, MOST_LINES * len(slices(problem, free))) as spreader:
-            return curve_table(spreader, free, most)
+        wanted = checked_kinds(problem, kinds)
+        # Without cycles, a whole plane takes less time than a cluster does to start.
+        n_lines = MOST_LINES if set(wanted) & set(CYCLE_CURVES) else 1
+        with self._spreader(problem, n_lines * len(slices(problem, free))) as spreader:
+            return curve_table(spreader, free, most, wanted)
+
+    def equilibria(self, problem: Problem) -> pd.DataFrame:
+        cells = blocks_of_cells(problem)
+        with self._spreader(problem, len(cells)) as spreader:
+            return equilibrium_table(spreader, cells)
+
+    def attractors(self, problem: Problem, over: Any, n: int, seed: int) -> pd.DataFrame:
+        ranges = check_request(problem, over, n, seed)
+        check_labellable(problem)
+        n_states = len(problem.system.states)
+        cells, x, stable = np.empty(0, int), np.empty((0, n_states)), np.empty(0, bool)
+        if not stays_forced(problem):
+            blocks = blocks_of_cells(problem)
+            with self._spreader(problem, len(blocks)) as spreader:
+                cells, x, columns, _ = find_equilibria(spreader, blocks)
+            stable = columns["stable"]
+        search = Search(problem, ranges or default_ranges(problem, x, self.cube), self.cube)
+        search.sample(n, seed)
+        search.shake()
+        search.start_beside(cells[stable], x[stable])
+        search.start_from_neighbours()
+        search.part_mirror_images()
+        return search.table()
+
+    def cube(self, problem: Problem) -> xr.Dataset:
+        """In memory. Only a sweep that may take a while shows its progress."""
+        console = self.console if problem.n_cells >= _SHOWN_CELLS else Console(quiet=True)
+        place = (self.backend, self.scheduler, self.workers)
+        sweep = run_sweep(problem, None, *place, console, audit=False)
+        return xr.open_zarr(sweep.cube.group.store, chunks=None).load()
 
     @contextmanager
     def _spreader(self, problem: Problem, n_tasks: int) -> Iterator[Spreader]:

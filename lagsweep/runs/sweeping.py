@@ -11,6 +11,7 @@ from typing import Any
 
 from rich.console import Console
 
+from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.kernels.devices.cost_model import classifier_reason, plan_backend
 from lagsweep.kernels.devices.selection import start_integrator
 from lagsweep.kernels.integrate.backends.base import Backend
@@ -170,6 +171,7 @@ def _shown(sweep: Sweep, backend: str, console: Console) -> Iterator[Callable[[s
     with progress_bar(console, sweep.problem.n_cells) as update:
 
         def show(note: str) -> None:
+            hear_stop()
             update(sweep.cells_done, sweep.total.computed, note or sweep.underway.note)
 
         yield show

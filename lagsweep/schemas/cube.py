@@ -130,6 +130,9 @@ VARIABLES = (
     Variable("lyapunov_error", "standard error of the Lyapunov exponent", needs="lyapunov"),
     Variable("motion", "kind of motion", (), "int8", -1, Motion, "lyapunov", if_forced=True),
     Variable("rotation_number", "turns a return, on a torus", needs="lyapunov", if_forced=True),
+    Variable("spectrum", "leading Lyapunov exponents", ("exponent",), needs="spectrum"),
+    Variable("spectrum_error", "their standard errors", ("exponent",), needs="spectrum"),
+    Variable("kaplan_yorke", "Kaplan-Yorke dimension", needs="spectrum"),
     Variable("peaks", "successive local maxima", ("state", "peak"), needs="peaks"),
     Variable("patterned", "not uniform in space", (), "bool", False, needs="space"),
     Variable("mode", "leading cosine mode; 0 if uniform", (), "int16", -1, needs="space"),
@@ -177,7 +180,14 @@ def cube_variables(system: System, measure: Collection[str]) -> list[Variable]:
 
 def trailing_sizes(system: System) -> dict[str, int]:
     """Of the dimensions that follow the grid's."""
-    return {"state": len(system.reported), "peak": N_PEAKS, "x": system.mesh.points}
+    sizes = {"state": len(system.reported), "peak": N_PEAKS, "x": system.mesh.points}
+    return sizes | {"exponent": system.n_exponents}
+
+
+def stored_dims(variable: Variable, system: System) -> tuple[str, ...]:
+    """`exponent` came later than the reserved names, and so gives way to a model's own."""
+    taken = {*system.parameters, *system.reported}
+    return tuple(stored_name(dim, taken) if dim == "exponent" else dim for dim in variable.dims)
 
 
 def trailing_shape(variable: Variable, system: System) -> tuple[int, ...]:

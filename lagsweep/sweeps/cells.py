@@ -6,13 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.kernels.stability.roots import mode_roots
+from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.problems.forcing import forcing_of
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.execution.simulation import simulate_grid
 
 _PERIODS_SHOWN = 12  # few enough to tell apart in a figure
+_MOST_PERIODS_SHOWN = 50
+_MOST_DOUBLINGS = 13  # of a dozen periods
+_PROBES = 4000
+_ARRIVED = 0.02  # of a state's range
+_ROUGHLY_ARRIVED = 0.3  # a few turns of irregular motion show no more of it
 _E_FOLDS_SHOWN = 40  # exp(-40) is below rounding, so nothing more happens
 # A path that slides is labelled after steps that grow without limit, so its time says little.
 _SHORTEST_SHOWN = 1e-15  # of that time
@@ -71,6 +78,60 @@ def horizon(cell: Mapping[Any, Any], problem: Problem) -> float:
         shown = _eventful_time(problem, start, waited)
     shown = min(float(cell["t_end"]), start + shown)
     return shown if 0 < shown < np.inf else 1.0
+
+
+def span_to_the_attractor(cell: Any, problem: Problem) -> tuple[float, float]:
+    """From when to when to draw a cell of a cube, so that the figure ends with the cube's extremes.
+
+    The way to a cycle is left out if its swings would run together.
+    """
+    shown = horizon(cell, problem)
+    system = problem.system
+    states = [s for s in system.states if s in cell["state"].values and s not in system.angles]
+    if system.spatial or not (states and is_decided(int(cell["regime"]))):
+        return 0.0, shown
+    rows = list(map(system.states.index, states))
+    wanted = np.array([cell[name].sel(state=states).values for name in ("minimum", "maximum")])
+    moves = (wanted[0] < wanted[1]).any()
+    slack = _ARRIVED if np.isfinite(float(cell["period"])) or not moves else _ROUGHLY_ARRIVED
+    last = min(shown / 2, _PERIODS_SHOWN / 2 * turn(cell, problem))
+    swing = np.ptp(trajectory(problem, np.linspace(0, shown, _PROBES))[rows, :, 0], axis=1)
+    size = np.where(
+        wanted[0] < wanted[1], wanted[1] - wanted[0], swing + np.abs(wanted[0]) * _SETTLED
+    )
+    end = shown
+    for later in shown * 2.0 ** np.arange(_MOST_DOUBLINGS):
+        x = trajectory(problem, np.linspace(later - last, later, _PROBES))[rows, :, 0]
+        if not np.isfinite(x).all():
+            break
+        end = later
+        if (np.abs([x.min(axis=1), x.max(axis=1)] - wanted) <= slack * size).all():
+            break
+    is_crowded = moves and end > _MOST_PERIODS_SHOWN * turn(cell, problem) + _force(problem)[0]
+    return (end - 2 * last if is_crowded else 0.0), end
+
+
+def force_period(cell: Problem) -> float:
+    return _force(cell)[1]
+
+
+def equilibria_of(cell: Problem) -> list[tuple[np.ndarray, bool]]:
+    """Each isolated one, and whether it is unstable."""
+    from lagsweep.sweeps.analyses.equilibria import find_equilibria, stays_forced  # imports SciPy
+    from lagsweep.sweeps.continuation.spreading import Spreader
+
+    if stays_forced(cell):
+        return []
+    _, x, columns, _ = find_equilibria(Spreader(cell), [np.arange(1)])
+    isolated = ~columns["continuum"]
+    return list(zip(x[isolated], ~columns["stable"][isolated], strict=True))
+
+
+@np.errstate(all="ignore")
+def rates_at_rest(cell: Problem, x: np.ndarray) -> np.ndarray:
+    """On the constant histories x, (states, points)."""
+    parameters = np.repeat(cell.cells(np.arange(1)), x.shape[1], axis=1)
+    return program_for(cell.system, cell.fixed).derivatives.residual(x, parameters)[0]
 
 
 def _eventful_time(problem: Problem, start: float, longest: float) -> float:

@@ -46,12 +46,12 @@ _CACHED_PROGRAMS = 64
 class Program:
     """A model compiled for its kernel. It holds no values but the `baked` parameters.
 
-    With `tangent`, the variational equation is integrated beside the model. `between` is as for
+    So many `tangents` of the variational equation are integrated beside it. `between` is as for
     `choose_coordinates`.
     """
 
     def __init__(
-        self, system: System, baked: Mapping[str, float], tangent: bool, between: Intervals
+        self, system: System, baked: Mapping[str, float], tangents: int, between: Intervals
     ) -> None:
         self.system = system = with_default_history(system)
         self.baked = baked
@@ -67,8 +67,8 @@ class Program:
         integrated = in_mantissas(equations, self.chosen, scaling)
         reads = equations.reads
         lags = list(map(scaling.plain, equations.lags))
-        if tangent:
-            integrated, reads = add_tangents(equations, integrated, lags)
+        if tangents:
+            integrated, reads = add_tangents(equations, integrated, lags, tangents)
             self.chosen += integrated[order:]
         self.coordinates = Coordinates(self.chosen, system.mesh.points)
         self.state_coordinates = Coordinates(self.chosen[: equations.n_states], 1)
@@ -122,8 +122,8 @@ class Program:
             kinked_history=bool(self.tracking and self.tracking.initial_kinks),
         )
 
-    def with_tangents(self) -> "Program":
-        return _build(self.system, tuple(self.baked.items()), True, self.between)
+    def with_tangents(self, count: int = 1) -> "Program":
+        return _build(self.system, tuple(self.baked.items()), count, self.between)
 
     def by_start(self, parameters: np.ndarray) -> list[tuple["Program", np.ndarray]]:
         """The program for each group of cells, and their columns in `parameters`.
@@ -140,7 +140,7 @@ class Program:
         programs = []
         for index, pattern in enumerate(patterns.T):
             between = tuple(compress(self._intervals, pattern))
-            program = _build(self.system, tuple(self.baked.items()), False, between)
+            program = _build(self.system, tuple(self.baked.items()), 0, between)
             programs.append((program, np.flatnonzero(group.ravel() == index)))
         return programs
 
@@ -160,7 +160,7 @@ class Program:
     def on_mesh(self, points: int) -> "Program":
         """The same spatial model with this many volumes."""
         mesh = replace(self.system.mesh, points=points)
-        return _build(replace(self.system, mesh=mesh), tuple(self.baked.items()), False, ())
+        return _build(replace(self.system, mesh=mesh), tuple(self.baked.items()), 0, ())
 
     @cached_property
     def _intervals(self) -> Intervals:
@@ -236,7 +236,7 @@ def program_for(system: System, fixed: Mapping[str, float]) -> Program:
         if (name in exponents and value.is_integer() and abs(value) <= LARGEST_WHOLE_POWER)
         or (name in edges and value != 0)
     )
-    return _build(system, baked, False, ())
+    return _build(system, baked, 0, ())
 
 
 def _exponent_parameters(system: System) -> Collection[str]:
@@ -264,6 +264,6 @@ def _equations(system: System, baked: tuple[tuple[str, float], ...]) -> Equation
 
 @lru_cache(maxsize=_CACHED_PROGRAMS)
 def _build(
-    system: System, baked: tuple[tuple[str, float], ...], tangent: bool, between: Intervals
+    system: System, baked: tuple[tuple[str, float], ...], tangents: int, between: Intervals
 ) -> Program:
-    return Program(system, dict(baked), tangent, between)
+    return Program(system, dict(baked), tangents, between)

@@ -112,7 +112,7 @@ def classifier_reason(problem: Problem, cpu: Backend) -> str:
     if reason := beyond_the_engine(program, problem.solver):
         return reason
     if set(problem.measures) - {"lyapunov"}:  # for which every cell that moves goes on
-        return "peaks or an output"
+        return "peaks, a spectrum or an output"
     sample = problem.cells(np.random.default_rng(0).integers(problem.n_cells, size=_SAMPLED_CELLS))
     refused = []
     for group in groups(Integrator(program, cpu, problem.solver), sample):

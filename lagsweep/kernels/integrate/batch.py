@@ -233,6 +233,15 @@ class Batch:
         stored = self.program.stored_components
         self._buffers.transform(cells, factor[stored], shift[stored])
 
+    def mix_tangents(self, cells: np.ndarray, matrices: np.ndarray) -> None:
+        """Tangent j becomes the sum over i of tangent i times matrices[cell, i, j]."""
+        order = self.layout.order
+        tangents = self._stepper.y[order:, cells].reshape(-1, order, len(cells))
+        mixed = (tangents[:, None] * matrices.transpose(1, 2, 0)[:, :, None]).sum(axis=0)
+        self._stepper.y[order:, cells] = mixed.reshape(-1, len(cells))
+        self._stepper.stale[cells] = 1
+        self._buffers.mix_tangents(cells, matrices)
+
     def stretch(self, cells: np.ndarray, extremes: np.ndarray, target: np.ndarray) -> None:
         """The affine map of each component that takes its extremes' levels to the target's.
 

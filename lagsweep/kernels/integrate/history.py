@@ -69,6 +69,16 @@ class HistoryBuffers:
             values[..., self._coefficient(0)] += upload(shift.T[group, None])
             self.pool[records] = values
 
+    def mix_tangents(self, cells: np.ndarray, matrices: np.ndarray) -> None:
+        """See `Batch.mix_tangents`. Each stores as much as the path does, and after it."""
+        count = matrices.shape[1]
+        width = COEFFICIENTS * self.layout.stored // (1 + count)
+        fields = slice(RECORD_HEADER + width, self.layout.kink_field)
+        for group, records in self._by_size(cells) if width else ():
+            tangents = self.pool[records, fields].reshape(*records.shape, count, width)
+            mixing = self.backend.arrays.asarray(matrices[group, None].swapaxes(2, 3))
+            self.pool[records, fields] = (mixing @ tangents).reshape(*records.shape, -1)
+
     def segments(self, cells: np.ndarray) -> Iterator[tuple[np.ndarray, Segment]]:
         """Groups of positions in `cells`, with what their delays may still read, on the host."""
         for group, places, live in self._in_order(cells):

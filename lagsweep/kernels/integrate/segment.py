@@ -18,6 +18,16 @@ class Segment:
 
     def at(self, stored: int, times: np.ndarray) -> np.ndarray:
         """One stored component, as the kernel holds it, at (cells, times)."""
+        record, theta = self._places(times)
+        return at(self.quartics[:, stored].reshape(len(self.quartics), -1).take(record, 1), theta)
+
+    def all_at(self, times: np.ndarray) -> np.ndarray:
+        """Every stored component likewise: (stored, cells, times)."""
+        record, theta = self._places(times)
+        cells, places = np.divmod(record, self.end.shape[1])
+        return at(self.quartics[:, :, cells, places], theta)
+
+    def _places(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         size = self.end.shape[1]
         # A binary search in each row, whose length is a power of two. Flat indices are the fastest.
         record = np.zeros(times.shape, int) + size * np.arange(len(times))[:, None]
@@ -26,5 +36,4 @@ class Segment:
         while stride:
             record += stride * (end.take(record + (stride - 1)) < times)
             stride //= 2
-        theta = 1 + (times - end.take(record)) * self.inv_h.take(record)
-        return at(self.quartics[:, stored].reshape(len(self.quartics), -1).take(record, 1), theta)
+        return record, 1 + (times - end.take(record)) * self.inv_h.take(record)

@@ -14,8 +14,7 @@ def motion_of(values: Values) -> np.ndarray:
         Motion.UNKNOWN: ~is_decided(values["regime"]),
         Motion.REST: at_rest,
         Motion.PERIODIC: np.isfinite(values["period"]),
-        Motion.QUASIPERIODIC: values["converged"]
-        | np.isfinite(values.get("rotation_number", np.nan)),
+        Motion.QUASIPERIODIC: values["converged"],
     }
     return np.select(list(kinds.values()), list(kinds), Motion.UNKNOWN)
 
@@ -23,15 +22,14 @@ def motion_of(values: Values) -> np.ndarray:
 def known_exponent(values: Values) -> np.ndarray:
     """NaN where it must be measured.
 
-    It is the growth rate at rest and on an orbit locked to a force, and zero along a free cycle or
-    a torus. But a cycle on which a state rests, or two are alike, may repel across that set.
+    It is the growth rate at rest, and zero along a free cycle or a torus. But a cycle on which a
+    state rests, or two are alike, may repel across that set.
     """
     motion = motion_of(values)
     ranges = np.sort(values["minimum"] + 1j * values["maximum"], axis=1)
     is_generic = (values["amplitude"] > 0).all(axis=1) & np.diff(ranges, axis=1).all(axis=1)
-    is_locked = values.get("subharmonic", 0) > 0
-    moving = np.where(is_locked, values["growth_rate"], 0)
-    moving = np.where(values["converged"] & is_generic, moving, np.nan)
+    is_free = values.get("subharmonic", 0) == 0
+    moving = np.where(values["converged"] & is_generic & is_free, 0, np.nan)
     return np.where(motion == Motion.REST, values["growth_rate"], moving)
 
 

@@ -35,9 +35,12 @@ def measure_lyapunov(batch: Batch, lost: np.ndarray, values: dict[str, np.ndarra
     period = values["period"][cells]
     variational = replace(batch.integrator, program=batch.program.with_tangents())
     perturbation = _Perturbation(batch.fork(cells, variational), lost[:, cells], period)
-    exponent, error, duration = _exponent(perturbation)
-    motion = np.where(exponent * duration > _CHAOTIC_E_FOLDS, Motion.CHAOTIC, Motion.QUASIPERIODIC)
-    motion = np.where(np.isnan(exponent), Motion.UNKNOWN, motion)
+    growth = _growth(perturbation)
+    alive = perturbation.batch.alive(np.arange(len(cells)))
+    exponent, error = (np.where(alive, one, np.nan) for one in (growth.rate, growth.error))
+    motion = np.where(growth.is_chaotic, Motion.CHAOTIC, Motion.QUASIPERIODIC)
+    # What draws a perturbation in so far is no torus, but a period too long to have been found.
+    motion = np.where(alive & (growth.e_folds > -_CHAOTIC_E_FOLDS), motion, Motion.UNKNOWN)
     values["lyapunov"][cells] = exponent
     values["lyapunov_error"][cells] = error
     known = values["motion"][cells]
@@ -59,7 +62,9 @@ class _Perturbation:
         # Any direction will do that is special to no symmetry.
         direction = np.cos(1.0 + np.arange(n))[:, None]
         batch.set_mantissas(
-            everyone, np.where(lost, 0, self._unit(everyone) * direction), self.components
+            everyone,
+            np.where(lost, 0, perturbation_unit(batch, everyone) * direction),
+            self.components,
         )
 
     def grow(self, cells: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,42 +82,56 @@ class _Perturbation:
         value, slope = (values[self.components] for values in batch.mantissas(cells))
         # With the slope, so that a scalar perturbation does not vanish as it crosses zero.
         swept = _STEPS_PER_RADIAN * batch.step_size(cells) * slope * ~self.periodic[cells]
-        parts = np.hypot(value, swept) / self._unit(cells)
+        parts = np.hypot(value, swept) / perturbation_unit(batch, cells)
         size = np.where(self.lost[:, cells], 0, parts).max(axis=0)
         factor = np.ones((batch.layout.components, len(cells)))
         factor[batch.layout.order :] = 1 / size
         batch.transform(cells, factor, np.zeros_like(factor))
         return np.log(size)
 
-    def _unit(self, cells: np.ndarray) -> np.ndarray:
-        """(states, cells): a population's perturbation is relative to it, in any trough."""
-        coordinates = self.batch.program.state_coordinates
-        y = self.batch.mantissas(cells)[0][: len(coordinates.kind)]
-        population = (coordinates.kind[:, None] == Kind.BOUNDED) & (coordinates.low == 0) & (y > 0)
-        return np.select([coordinates.logarithmic, population], [1.0, y], self.batch.peak(cells))
+
+def perturbation_unit(batch: Batch, cells: np.ndarray) -> np.ndarray:
+    """(states, cells): a population's perturbation is relative to it, in any trough."""
+    coordinates = batch.program.state_coordinates
+    y = batch.mantissas(cells)[0][: len(coordinates.kind)]
+    population = (coordinates.kind[:, None] == Kind.BOUNDED) & (coordinates.low == 0) & (y > 0)
+    return np.select([coordinates.logarithmic, population], [1.0, y], batch.peak(cells))
 
 
-def _exponent(perturbation: _Perturbation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The exponent, its standard error, and the time that it spans: (cells,) each.
+class Growth:
+    """Of perturbations, over blocks. Arrays have the given shape, which ends in the cells.
 
-    Over n blocks with growths g and durations d, the exponent is sum(g)/sum(d), and its variance
-    n/(n - 1) sum((g - exponent d)^2)/sum(d)^2.
+    Over n blocks with growths g and durations d, the rate is sum(g)/sum(d), and its variance
+    n/(n - 1) sum((g - rate d)^2)/sum(d)^2.
     """
-    batch = perturbation.batch
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._sums = np.zeros((6, *shape))
+
+    def add(self, cells: np.ndarray, g: np.ndarray, d: np.ndarray) -> None:
+        self._sums[..., cells] += np.stack(np.broadcast_arrays(1, g, d, g * g, g * d, d * d))
+        self.n, self.e_folds, duration, g_g, g_d, d_d = self._sums
+        self.rate = self.e_folds / duration
+        scatter = np.maximum(g_g - 2 * self.rate * g_d + self.rate**2 * d_d, 0)
+        self.error = np.sqrt(self.n / (self.n - 1) * scatter) / duration
+
+    @property
+    def is_chaotic(self) -> np.ndarray:
+        return np.asarray(self.e_folds > _CHAOTIC_E_FOLDS)
+
+    def wants_more(self, periodic: np.ndarray) -> np.ndarray:
+        fewest = np.where(periodic, _BLOCKS_OF_A_CYCLE, _FEWEST_BLOCKS)
+        rough = ~periodic & self.is_chaotic & (self.error > _RELATIVE_ERROR * self.rate)
+        return np.asarray((self.n < fewest) | (rough & (self.n < _MOST_BLOCKS)))
+
+
+def _growth(perturbation: _Perturbation) -> Growth:
     periodic = perturbation.periodic
-    cells = np.arange(batch.n_cells)
+    cells = np.arange(len(periodic))
     perturbation.grow(cells, np.full(len(cells), _SETTLING_SAMPLES))
     samples = np.where(periodic, _SAMPLES_PER_BLOCK_OF_A_CYCLE, _SAMPLES_PER_BLOCK)
-    fewest = np.where(periodic, _BLOCKS_OF_A_CYCLE, _FEWEST_BLOCKS)
-    sums = np.zeros((6, batch.n_cells))
+    growth = Growth(cells.shape)
     while cells.size:
-        g, d = perturbation.grow(cells, samples[cells])
-        sums[:, cells] += np.stack([np.ones_like(g), g, d, g * g, g * d, d * d])
-        n, growth, duration, g_g, g_d, d_d = sums
-        exponent = growth / duration
-        scatter = np.maximum(g_g - 2 * exponent * g_d + exponent**2 * d_d, 0)
-        error = np.sqrt(n / (n - 1) * scatter) / duration
-        rough = ~periodic & (growth > _CHAOTIC_E_FOLDS) & (error > _RELATIVE_ERROR * exponent)
-        cells = np.flatnonzero((n < fewest) | (rough & (n < _MOST_BLOCKS)))
-    alive = batch.alive(np.arange(batch.n_cells))
-    return np.where(alive, exponent, np.nan), np.where(alive, error, np.nan), duration
+        growth.add(cells, *perturbation.grow(cells, samples[cells]))
+        cells = np.flatnonzero(growth.wants_more(periodic))
+    return growth

@@ -16,7 +16,7 @@ from lagsweep.kernels.codegen.gamma.choice import expansions, fastest_rate
 from lagsweep.kernels.codegen.gamma.expansion import Expansion, Form, Stages, moments
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.stability.generator import characteristic
-from lagsweep.kernels.stability.normal_forms import first_lyapunov
+from lagsweep.kernels.stability.hopf import QUANTITIES, hopf_quantities
 from lagsweep.kernels.stability.roots import UNKNOWN, mode_roots, rightmost
 
 _NEWTON_ITERATIONS = 8
@@ -46,20 +46,28 @@ def equilibrium_roots(integrator: Integrator, x: np.ndarray, parameters: np.ndar
     return roots
 
 
-def hopf_coefficient(
-    integrator: Integrator, x: np.ndarray, parameters: np.ndarray, omega: np.ndarray
+def quantities_at_hopf_points(
+    integrator: Integrator,
+    x: np.ndarray,
+    parameters: np.ndarray,
+    omega: np.ndarray,
+    sides: tuple[np.ndarray, np.ndarray],
+    width: np.ndarray,
 ) -> np.ndarray:
-    """As `first_lyapunov`, with or without gamma delays."""
+    """As `hopf_quantities`, with or without gamma delays."""
     program = integrator.program
     if not program.system.gamma_delays:
-        return first_lyapunov(program, x, parameters, omega)
-    l1 = np.empty(len(omega))
+        return hopf_quantities(program, x, parameters, omega, sides, width)
+    found = np.empty((len(QUANTITIES), len(omega)))
     for expansion, cells in expansions(program, parameters, integrator.solver.rtol, 2 * omega):
-        own = parameters[:, cells]
-        rest = expansion.at_rest(x[:, cells], own)
-        complete = expansion.parameters(own, started=False)
-        l1[cells] = first_lyapunov(expansion.program, rest, complete, omega[cells])
-    return l1
+        rest = expansion.at_rest(x[:, cells], parameters[:, cells])
+        own, below, above = (
+            expansion.parameters(one[:, cells], started=False) for one in (parameters, *sides)
+        )
+        found[:, cells] = hopf_quantities(
+            expansion.program, rest, own, omega[cells], (below, above), width[cells]
+        )
+    return found
 
 
 @np.errstate(all="ignore")

@@ -57,15 +57,24 @@ def rate_scale(matrices: np.ndarray, lags: np.ndarray) -> np.ndarray:
     return np.abs(np.linalg.eigvals(np.abs(matrices).sum(axis=1))).max(axis=1)
 
 
-def leading_roots(matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray) -> np.ndarray:
-    """(cells, 8) from right to left, one of each pair, without `zeros` roots at the origin."""
+def leading_roots(
+    matrices: np.ndarray,
+    lags: np.ndarray,
+    zeros: np.ndarray,
+    count: int = _POLISHED,
+    further: float = 0,
+) -> np.ndarray:
+    """(cells, count) from right to left, one of each pair, without `zeros` roots at the origin.
+
+    It resolves those that turn so many radians `further` over the delay than an unstable one can.
+    """
     neutral = is_neutral(matrices, lags)
     longest = lags.max(axis=1, initial=0)
     radians = rate_scale(matrices, lags) * longest
-    wanted = _BASE_DEGREE + _POINTS_PER_RADIAN * (radians + neutral * _NEUTRAL_RADIANS)
+    wanted = _BASE_DEGREE + _POINTS_PER_RADIAN * (radians + further + neutral * _NEUTRAL_RADIANS)
     affordable = np.where(radians < _NO_DELAY, 0, np.minimum(wanted, _DEGREES[-1]))
     degrees = _DEGREES[np.searchsorted(_DEGREES, affordable)]
-    roots = np.full((len(lags), _POLISHED), np.nan, complex)
+    roots = np.full((len(lags), count), np.nan, complex)
     for degree in np.unique(degrees):
         group = np.flatnonzero(degrees == degree)
         entries = len(group) * ((degree + 1) * matrices.shape[-1]) ** 2
@@ -76,13 +85,13 @@ def leading_roots(matrices: np.ndarray, lags: np.ndarray, zeros: np.ndarray) -> 
             values[(rank < zeros[part, None]) | (values.imag < 0)] = np.nan
             if neutral and degree:  # what is not resolved may then lie on either side of the axis
                 values[np.abs(values) * longest[part, None] > degree] = np.nan
-            values = _from_right(values)[:, :_POLISHED]
+            values = _from_right(values)[:, :count]
             for column, guess in enumerate(values.T if lags.size else ()):
-                values[:, column] = _polish(matrices[part], lags[part], guess)
+                values[:, column] = polished(matrices[part], lags[part], guess)
             roots[part, : values.shape[1]] = _from_right(values)
     for cell in np.flatnonzero(neutral & (wanted > _DEGREES[-1])):
         fast = _fast_root(matrices[[cell]], lags[[cell]])
-        roots[cell] = _from_right(np.append(roots[cell], fast)[None])[0, :_POLISHED]
+        roots[cell] = _from_right(np.append(roots[cell], fast)[None])[0, :count]
     return roots
 
 
@@ -147,10 +156,12 @@ def _newton_step(matrices: np.ndarray, lags: np.ndarray, z: np.ndarray) -> np.nd
     return step
 
 
-def _polish(matrices: np.ndarray, lags: np.ndarray, guess: np.ndarray) -> np.ndarray:
-    """By Newton's method. NaN for a guess that it moves far."""
+def polished(
+    matrices: np.ndarray, lags: np.ndarray, guess: np.ndarray, near_zero: float = _RESOLVED_AT_ZERO
+) -> np.ndarray:
+    """By Newton's method. NaN for a guess that it moves far: at zero, that share of the rates."""
     z = guess.copy()
     for _ in range(_NEWTON_ITERATIONS):
         z -= _newton_step(matrices, lags, z)
-    allowed = _RESOLVED * np.abs(guess) + _RESOLVED_AT_ZERO * rate_scale(matrices, lags)
+    allowed = _RESOLVED * np.abs(guess) + near_zero * rate_scale(matrices, lags)
     return np.where(np.abs(z - guess) <= allowed, z.real + 1j * np.abs(z.imag), np.nan)

@@ -28,6 +28,17 @@ def first_lyapunov(
 
     `normalised` picks the states over which q has unit length.
     """
+    return np.asarray(cubic_coefficient(program, x, parameters, omega, normalised).real / omega)
+
+
+def cubic_coefficient(
+    program: Program,
+    x: np.ndarray,
+    parameters: np.ndarray,
+    omega: np.ndarray,
+    normalised: slice = slice(None),
+) -> np.ndarray:
+    """c1, likewise."""
     derivatives = program.derivatives
     n = program.layout.states
     matrices = np.moveaxis(derivatives.matrices(x, parameters), -1, 0)
@@ -72,7 +83,7 @@ def first_lyapunov(
         h11 = np.where(conserving, sampled(_solve_exactly(matrix, forcing), slow), h11)
 
     cubic = form(phi, phi, phi.conj()) + form(phi.conj(), h20) + 2 * form(phi, h11)
-    return (p * cubic).sum(axis=0).real / (2 * omega)
+    return (p * cubic).sum(axis=0) / 2
 
 
 def _solve_exactly(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:

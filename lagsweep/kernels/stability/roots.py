@@ -6,6 +6,7 @@ conserved total adds a root at zero, which no trajectory can feel; `zeros` of th
 
 import numpy as np
 
+from lagsweep.kernels.codegen.program import Program
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.stability.generator import leading_roots
 from lagsweep.kernels.stability.neutral import essential_abscissa, is_neutral
@@ -31,8 +32,8 @@ def rightmost(
     for start in range(0, len(unproved), size):
         integrator.checkpoint()
         left = unproved[start : start + size]
-        pruned = _pruned(matrices[..., left], lags[:, left])
-        roots[left] = by_collocation(integrator, *pruned, zeros[left])
+        looped = pruned(matrices[..., left], lags[:, left])
+        roots[left] = by_collocation(integrator, *looped, zeros[left])
     return roots
 
 
@@ -73,14 +74,16 @@ def mode_roots(
 ) -> np.ndarray:
     """For a perturbation cos(mode*pi*x/length) of each equilibrium; by default a uniform one."""
     zeros = integrator.program.invariants.weights(parameters).any(axis=1).sum(axis=0)
-    return _where_finite(integrator, *_mode_matrices(integrator, x, parameters, modes), zeros)
+    return _where_finite(
+        integrator, *mode_matrices(integrator.program, x, parameters, modes), zeros
+    )
 
 
 def essential_edge(integrator: Integrator, x: np.ndarray, parameters: np.ndarray) -> np.ndarray:
     """The real part that infinitely many roots of each equilibrium tend to, or -inf."""
     edge = np.full(x.shape[1], -np.inf)
     if integrator.program.system.neutral:
-        matrices, lags = _mode_matrices(integrator, x, parameters, 0)
+        matrices, lags = mode_matrices(integrator.program, x, parameters, 0)
         finite = np.isfinite(matrices).all(axis=(0, 1, 2))
         edge[finite] = essential_abscissa(np.moveaxis(matrices, -1, 0)[finite], lags.T[finite])
     return edge
@@ -99,9 +102,11 @@ def pattern_root(
         states, values, line = (
             np.repeat(array[..., part], len(modes), axis=-1) for array in (x, parameters, floor)
         )
-        matrices, lags = _mode_matrices(integrator, states, values, np.resize(modes, len(line)))
+        matrices, lags = mode_matrices(
+            integrator.program, states, values, np.resize(modes, len(line))
+        )
         roots = line + 0j
-        unproved = ~_all_left_of(matrices, lags, line)
+        unproved = ~all_left_of(matrices, lags, line)
         zeros = np.zeros(unproved.sum(), int)
         roots[unproved] = _where_finite(
             integrator, matrices[..., unproved], lags[:, unproved], zeros
@@ -111,7 +116,7 @@ def pattern_root(
     return best
 
 
-def _pruned(matrices: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def pruned(matrices: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Without links that lie on no loop. They move no root, but their exp(-z lag) can overflow."""
     reaches = (matrices != 0).any(axis=0) | np.eye(matrices.shape[1], dtype=bool)[..., None]
     for via in range(len(reaches)):
@@ -120,11 +125,11 @@ def _pruned(matrices: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndar
     return matrices, lags * matrices[1:].any(axis=(1, 2))
 
 
-def _mode_matrices(
-    integrator: Integrator, x: np.ndarray, parameters: np.ndarray, modes: np.ndarray | int
+def mode_matrices(
+    program: Program, x: np.ndarray, parameters: np.ndarray, modes: np.ndarray | int
 ) -> tuple[np.ndarray, np.ndarray]:
     """A_0 gains (mode*pi/length)^2 times the fluxes' derivatives by the gradients."""
-    derivatives = integrator.program.derivatives
+    derivatives = program.derivatives
     matrices = derivatives.matrices(x, parameters)
     if np.any(modes):
         wave_number = modes * np.pi / derivatives.length(parameters)[0]
@@ -142,7 +147,7 @@ def _where_finite(
     return roots
 
 
-def _all_left_of(matrices: np.ndarray, lags: np.ndarray, line: np.ndarray) -> np.ndarray:
+def all_left_of(matrices: np.ndarray, lags: np.ndarray, line: np.ndarray) -> np.ndarray:
     """A cheap proof, which spares the stiff modes their costly search.
 
     Right of the line the characteristic matrix dominates one with the sizes of its entries off the

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from lagsweep.schemas.specs.model import EventRule, Model, Space
 from lagsweep.schemas.specs.spec import Range, Solver, Spec
 from lagsweep.schemas.systems.system import System, build_system, respell
 
+_USUAL_EXPONENTS = 6
 _MOST_AXES = 16  # with two values each, already 65,536 cells
 
 
@@ -58,6 +60,7 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
     system = build_system(model, parameters, limits)
     _check_requests(spec, system)
     measure = sorted(set(spec.measure))
+    system = replace(system, n_exponents=_count_exponents(spec, system))
     cells = math.prod(axis.num if isinstance(axis, Range) else len(axis) for axis in grid.values())
     limits.enforce("cells", cells, "grid", "Use fewer values per axis.")
     n_points = count_points(spec, scattered, limits)
@@ -115,6 +118,21 @@ def _check_requests(spec: Spec, system: System) -> None:
     if system.spatial and spec.solver.method == "explicit":
         problem = "diffusion is stiff, so spatial models have no explicit method. Write `auto`."
         raise SpecError(problem, "solver.method")
+
+
+def _count_exponents(spec: Spec, system: System) -> int:
+    given = spec.solver.exponents
+    if "spectrum" not in spec.measure:
+        if given:
+            raise SpecError("this needs `measure: [spectrum]`. Add that.", "solver.exponents")
+        return 0
+    if system.lags or system.gamma_delays:
+        return given or _USUAL_EXPONENTS
+    n_states = len(system.states)
+    if given and given > n_states:
+        problem = f"a model without delay has one for each state. Give at most {n_states}."
+        raise SpecError(problem, "solver.exponents")
+    return given or min(n_states, _USUAL_EXPONENTS)
 
 
 def _refuse_misplaced(unknown: Iterable[str], model: Model) -> None:

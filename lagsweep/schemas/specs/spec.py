@@ -129,7 +129,7 @@ ModelReference = Annotated[
     Discriminator(lambda value: "<name>" if isinstance(value, str) else "<inline>"),
     BeforeValidator(lambda value: fspath(value) if isinstance(value, PathLike) else value),
 ]
-Measure = Annotated[Literal["lyapunov", "peaks"], BeforeValidator(lowered)]
+Measure = Annotated[Literal["lyapunov", "peaks", "spectrum"], BeforeValidator(lowered)]
 
 
 class Solver(Section):
@@ -148,6 +148,9 @@ class Solver(Section):
         default="auto", description="`auto` takes the implicit method where a cell proves stiff."
     )
     max_step: Number | None = Field(default=None, gt=0, description="The longest step allowed.")
+    exponents: Count | None = Field(
+        default=None, ge=1, le=32, description="How many, for the measure `spectrum`."
+    )
 
 
 class Spec(Section):

@@ -50,6 +50,7 @@ class System:
     forcing_period: Node | None = None
     n_helpers: int = 0  # the last states, which stand for gamma delays: see kernels/codegen/gamma
     outputs: dict[str, Node] = dataclass_field(default_factory=dict)
+    n_exponents: int = 0  # of its Lyapunov spectrum, if that is to be measured
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -129,7 +130,8 @@ class System:
     @cached_property
     def _identity(self) -> str:
         prose = {"name", "description", "citation", "meanings", "symbols", "units", "parameters"}
-        return json.dumps([self.model.model_dump(exclude=prose), self.parameters, self.mesh.points])
+        sizes = [self.mesh.points, self.n_exponents]
+        return json.dumps([self.model.model_dump(exclude=prose), self.parameters, *sizes])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and self._identity == other._identity

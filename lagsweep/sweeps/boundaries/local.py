@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagsweep.kernels.integrate.integrator import Integrator
-from lagsweep.kernels.stability.gamma_roots import equilibrium_roots, hopf_coefficient
+from lagsweep.kernels.stability.continuation.family import Axis
+from lagsweep.kernels.stability.gamma_roots import equilibrium_roots, quantities_at_hopf_points
+from lagsweep.kernels.stability.hopf import QUANTITIES
 from lagsweep.kernels.stability.roots import essential_edge, mode_roots, pattern_root
 from lagsweep.sweeps.boundaries.equilibria import (
     CLOSING_IN,
@@ -236,8 +238,8 @@ def _steady_event(integrator: Integrator, branches: Branches, found: Crossings, 
 
 @np.errstate(all="ignore")
 def hopf_coefficients(integrator: Integrator, lines: Lines, crossings: Crossings) -> np.ndarray:
-    """The first Lyapunov coefficient of each crossing that is a Hopf point; else NaN."""
-    l1 = np.full(len(crossings), np.nan)
+    """(`QUANTITIES`, crossings), and NaN for those that are no Hopf points."""
+    found = np.full((len(QUANTITIES), len(crossings)), np.nan)
     parameters = lines.parameters(crossings.line, crossings.value)
     hopf = np.flatnonzero(crossings.kind == "hopf")
     # The formula is for an oscillation that is uniform in space.
@@ -246,5 +248,11 @@ def hopf_coefficients(integrator: Integrator, lines: Lines, crossings: Crossings
     if hopf.size:
         x = crossings.x[:, hopf]
         omega = crossings.frequency[hopf]
-        l1[hopf] = hopf_coefficient(integrator, x, parameters[:, hopf], omega)
-    return l1
+        axis = Axis(lines.values)
+        below, above = np.transpose([axis.stencil(value) for value in crossings.value[hopf]])
+        line = crossings.line[hopf]
+        sides = (lines.parameters(line, below), lines.parameters(line, above))
+        found[:, hopf] = quantities_at_hopf_points(
+            integrator, x, parameters[:, hopf], omega, sides, above - below
+        )
+    return found

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagsweep.kernels.devices.selection import choose_backend, start_integrator
+from lagsweep.kernels.stability.hopf import QUANTITIES
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.boundaries.lines import Lines
 from lagsweep.sweeps.boundaries.local import crossings_from_equilibria, hopf_coefficients
@@ -30,6 +31,7 @@ def crossings_in_planes(
         crossings = crossings_from_equilibria(integrator, lines, x)
         columns = lines.columns(crossings.line, crossings.value)
         points = np.column_stack([columns[across], columns[up]])
-        l1 = hopf_coefficients(integrator, lines, crossings)
+        quantities = hopf_coefficients(integrator, lines, crossings)
+        l1 = quantities[QUANTITIES.index("c1_real")] / crossings.frequency
         found.append((crossings.line // len(axes[other]), points, crossings.kind, l1))
     return [np.concatenate(parts) for parts in zip(*found, strict=True)]

@@ -9,6 +9,7 @@ import pandas as pd
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.labelling import label_cells
 from lagsweep.kernels.stability.continuation.following import FOLDS
+from lagsweep.kernels.stability.hopf import QUANTITIES
 from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.problems.forcing import check_labellable
@@ -137,7 +138,6 @@ def _columns(integrator: Integrator, lines: Lines, theory: Theory) -> dict[str, 
         "value": (crossings.value, values),
         "kind": (crossings.kind, kinds),
         "frequency": (np.where(turning, crossings.frequency, np.nan), blank),
-        "first_lyapunov": (hopf_coefficients(integrator, lines, crossings), blank),
         "before": (below.regime, changes.low.regime),
         "after": (above.regime, changes.high.regime),
         "change": (
@@ -146,7 +146,12 @@ def _columns(integrator: Integrator, lines: Lines, theory: Theory) -> dict[str, 
         ),
         "detail": (crossings.detail, details),
     }
+    for name, found in zip(
+        QUANTITIES, hopf_coefficients(integrator, lines, crossings), strict=True
+    ):
+        local_and_other[name] = (found, blank)
     rows = {name: np.concatenate(pair) for name, pair in local_and_other.items()}
+    rows["first_lyapunov"] = rows["c1_real"] / rows["frequency"]
     order = np.lexsort((rows["value"], rows["line"]))
     rows = {name: column[order] for name, column in rows.items()}
     for side in ("before", "after"):
@@ -155,7 +160,9 @@ def _columns(integrator: Integrator, lines: Lines, theory: Theory) -> dict[str, 
     rows["criticality"][rows["first_lyapunov"] > 0] = "subcritical"
     rows["criticality"][rows["first_lyapunov"] < 0] = "supercritical"
     table = lines.columns(rows["line"], rows["value"]) | {name: rows[name] for name in COLUMNS}
-    return table | {column_name(name, problem.axes): rows[name] for name in ("detail", "change")}
+    return table | {
+        column_name(name, problem.axes): rows[name] for name in ("detail", "change", *QUANTITIES)
+    }
 
 
 def _crossings_and_probes(

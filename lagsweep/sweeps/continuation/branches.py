@@ -11,7 +11,7 @@ from lagsweep.kernels.stability.continuation.arclength import Point
 from lagsweep.kernels.stability.continuation.diagram import same_event
 from lagsweep.kernels.stability.continuation.following import Branch, on_grid
 from lagsweep.kernels.stability.gamma_roots import equilibrium_roots
-from lagsweep.kernels.stability.normal_forms import first_lyapunov
+from lagsweep.kernels.stability.hopf import QUANTITIES, hopf_quantities
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.continuation.helpers import with_helpers
 from lagsweep.sweeps.continuation.seeding import line_diagram
@@ -39,6 +39,7 @@ def branch_table(spreader: Spreader, along: str, most_branches: int) -> pd.DataF
     }
     if problem.system.timed:
         dtypes["subharmonic"] = int
+    dtypes |= dict.fromkeys(QUANTITIES, float)
     return joined(problem, [along], spreader.map("lines", _line, lines), "branch", dtypes)
 
 
@@ -107,28 +108,32 @@ def _columns(
         "multiplier": np.exp(growth * periods),
         "event": [point.event if point in events else "" for point in points],
     }
-    of_events = [_of_event(point) if point in events else (np.nan, np.nan) for point in points]
-    columns["frequency"], columns["first_lyapunov"] = np.transpose(of_events)
+    of_events = [_of_event(point) if point in events else {} for point in points]
+    for name in ("frequency", *QUANTITIES):
+        columns[name] = np.array([found.get(name, np.nan) for found in of_events])
+    columns["first_lyapunov"] = columns["c1_real"] / columns["frequency"]
     for index, state in enumerate(problem.system.states):
         columns[f"min_{state}"] = extremes[:, 0, index]
         columns[f"max_{state}"] = extremes[:, 1, index]
     return columns
 
 
-def _of_event(point: Point) -> tuple[float, float]:
-    """The angular frequency that a Hopf or torus point adds, and the former's l1."""
+def _of_event(point: Point) -> dict[str, float]:
+    """The angular frequency that a Hopf or torus point adds, and the former's quantities."""
     if point.event == "torus":
-        return point.frequency / point.period, np.nan
+        return {"frequency": point.frequency / point.period}
     if point.event != "hopf":
-        return np.nan, np.nan
+        return {}
     roots = point.spectrum.exponents if point.spectrum else np.empty(0)
     if (np.abs(roots - 1j * point.frequency) < _SAME_ROOT * point.frequency).sum() != 1:
-        return point.frequency, np.nan  # the formula is for a simple pair
+        return {"frequency": point.frequency}  # the formulas are for a simple pair
     family = point.system.family
     x = point.extremes[0][:, None]
     omega = np.array([point.frequency])
-    l1 = first_lyapunov(family.program, x, family.parameters(point.values), omega)
-    return point.frequency, l1[0]
+    stencil, width = family.stencil(point.values)
+    parameters, below, above = np.hsplit(stencil, 3)
+    found = hopf_quantities(family.program, x, parameters, omega, (below, above), width)
+    return dict(zip(QUANTITIES, found[:, 0], strict=True)) | {"frequency": point.frequency}
 
 
 def _cycle_growth_rate(point: Point, events: Sequence[Point]) -> float:

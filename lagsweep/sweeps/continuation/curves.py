@@ -15,14 +15,25 @@ from lagsweep.kernels.stability.continuation.arclength import End, Point
 from lagsweep.kernels.stability.continuation.cycle_curves import CYCLE_CURVES
 from lagsweep.kernels.stability.continuation.following import Branch, on_grid
 from lagsweep.kernels.stability.continuation.plane import Plane, Seed, shrinks_into
-from lagsweep.schemas.errors import SpecError
+from lagsweep.kernels.stability.hopf import root_slopes
+from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.continuation.branches import distinct_events
 from lagsweep.sweeps.continuation.helpers import with_helpers
+from lagsweep.sweeps.continuation.modes import SPATIAL_KINDS, mode_table
 from lagsweep.sweeps.continuation.seeding import family_of, line_diagram
 from lagsweep.sweeps.continuation.spreading import Spreader
-from lagsweep.sweeps.continuation.tables import Part, free_axis, joined, slices
+from lagsweep.sweeps.continuation.tables import (
+    CURVE_COLUMNS,
+    Part,
+    free_axis,
+    joined,
+    slices,
+    slope_names,
+)
 
+_OF_EQUILIBRIA = ("hopf", "fold", "transcritical", "pitchfork")
+_CROSSED = ("hopf", "transcritical", "pitchfork")  # by an equilibrium that goes on beyond them
 _LINES = 9  # across each axis, on which equilibria are followed
 MOST_LINES = 2 * _LINES
 _ROUNDING = 1e-12  # an evenly spaced axis may miss zero by this much
@@ -41,6 +52,7 @@ class _Slice:
     lines: dict[str, np.ndarray]  # for each of its two axes, the values at which lines cross it
     others: Mapping[str, float]
     most: int
+    kinds: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -67,12 +79,32 @@ def plane_axes(problem: Problem, axes: Sequence[str] | None) -> list[str]:
     return free
 
 
-def curve_table(spreader: Spreader, free: list[str], most_curves: int) -> pd.DataFrame:
+def checked_kinds(problem: Problem, kinds: Any) -> list[str]:
+    """By default all that the model can have."""
+    known = list(SPATIAL_KINDS if problem.system.spatial else (*_OF_EQUILIBRIA, *CYCLE_CURVES))
+    if kinds is None:
+        return known
+    given = [str(kind).lower().replace("-", "_") for kind in np.atleast_1d(kinds)]
+    for kind in given or [""]:
+        if kind not in known:
+            cause = f"this model has no curves of the kind {quoted(kind)}"
+            raise SpecError(f"{cause}. Choose from {', '.join(known)}.", "kinds")
+    return given
+
+
+def curve_table(
+    spreader: Spreader, free: list[str], most_curves: int, kinds: Sequence[str]
+) -> pd.DataFrame:
     problem = spreader.problem
+    if problem.system.spatial:
+        return mode_table(spreader, free, kinds)
+    of_cycles = [kind for kind in CYCLE_CURVES if kind in kinds]
+    # Curves of cycles may begin and end on Hopf curves.
+    followed = {*kinds, *(["hopf"] if of_cycles else [])}
     lines = {name: _line_values(problem.axes[name]) for name in free}
-    planes = [_Slice(lines, others, most_curves) for others in slices(problem, free)]
+    planes = [_Slice(lines, others, most_curves, kinds) for others in slices(problem, free)]
     crossing = [
-        (axis, value, value in _spread(values, _CYCLE_LINES))
+        (axis, value, bool(of_cycles) and value in _spread(values, _CYCLE_LINES))
         for axis, values in enumerate(lines.values())
         for value in values
     ]
@@ -82,27 +114,26 @@ def curve_table(spreader: Spreader, free: list[str], most_curves: int) -> pd.Dat
     seeds = [[seed for line in plane for seed in line.seeds] for plane in by_plane]
     typical = [np.median([line.typical for line in plane], axis=0) for plane in by_plane]
     tasks: list[tuple] = [
-        (plane, size, [seed for seed in own if seed.orbit is None], [])
+        (plane, size, [seed for seed in own if seed.orbit is None and seed.event in followed], [])
         for plane, size, own in zip(planes, typical, seeds, strict=True)
     ]
     of_equilibria = spreader.map("planes", _curves, tasks)
 
     tasks = []
     for plane, size, own, (_, points) in zip(planes, typical, seeds, of_equilibria, strict=True):
-        for kind in CYCLE_CURVES:
+        for kind in of_cycles:
             ends = [point for point in points if point.event in _BORN_AT.get(kind, ())]
             starts = [seed for seed in own if seed.event == kind]
             starts += [point for point in ends if point.event == "bautin"]
             if starts:
                 tasks.append((plane, size, starts, ends))
-    of_cycles = spreader.map("kinds of cycle", _curves, tasks)
+    curves = of_equilibria + spreader.map("kinds of cycle", _curves, tasks)
 
-    parts = [part for part, _ in of_equilibria + of_cycles] + [line.notes for line in found]
+    parts = [part for part, _ in curves] + [line.notes for line in found]
     order = [plane.others for plane in planes]
     parts.sort(key=lambda part: order.index(part.others))
-    numbers = dict.fromkeys(("period", "frequency", "first_lyapunov"), float)
-    dtypes = {"kind": object, "event": object, "attracting": bool, **numbers}
-    return joined(problem, free, parts, "curve", dtypes | {"criticality": object, "end": object})
+    dtypes = CURVE_COLUMNS | dict.fromkeys(slope_names(free), float)
+    return joined(problem, free, parts, "curve", dtypes)
 
 
 def _spread(values: np.ndarray, count: int) -> np.ndarray:
@@ -184,14 +215,15 @@ def _curves(
     plane.follow(seeds)
     part = Part(where.others)
     for curve in plane.curves:
-        part.add(curve, list(where.lines), _columns(curve, ends))
+        if curve.kind in where.kinds:
+            part.add(curve, list(where.lines), _columns(curve, ends, list(where.lines)))
     part.note(plane.omissions, list(where.lines))
     hopf_curves = [curve for curve in plane.curves if curve.kind == "hopf"]
     points = [point for curve in hopf_curves for point in curve.points if point.event]
     return part, [Seed.on_hopf_curve(point) for point in points]
 
 
-def _columns(curve: Branch, ends: Sequence[Seed]) -> dict[str, Any]:
+def _columns(curve: Branch, ends: Sequence[Seed], free: list[str]) -> dict[str, Any]:
     rows = [_row(point) for point in curve.points]
     reasons = [ending.reason for ending in curve.ends]
     for place, ending, point in zip((0, len(rows) + 1), curve.ends, curve.end_points, strict=True):
@@ -211,7 +243,21 @@ def _columns(curve: Branch, ends: Sequence[Seed]) -> dict[str, Any]:
     criticality = np.select([l1 > 0, l1 < 0], ["subcritical", "supercritical"], "")
     columns["criticality"] = np.where(columns["event"] == "", criticality, "")
     columns["frequency"] = 2 * np.pi / columns["period"]
+    slopes = _slopes(curve) if curve.kind in _CROSSED else np.full((2, len(rows)), np.nan)
+    columns |= dict(zip(slope_names(free), slopes, strict=True))
     return columns | {"kind": curve.kind, "ends": reasons}
+
+
+def _slopes(curve: Branch) -> np.ndarray:
+    """(axes, points): how fast the critical root moves to the right along each axis."""
+    family = curve.points[0].system.family
+    stencils = [family.stencil(point.values) for point in curve.points]
+    parameters, widths = (np.stack(arrays, axis=-1) for arrays in zip(*stencils, strict=True))
+    x = np.array([point.extremes[0] for point in curve.points]).T
+    omega = np.nan_to_num([2 * np.pi / point.period for point in curve.points])
+    sides = [(parameters[:, 1 + 2 * axis], parameters[:, 2 + 2 * axis]) for axis in (0, 1)]
+    pairs = zip(sides, widths, strict=True)
+    return np.array([root_slopes(family.program, x, 1j * omega, *pair).real for pair in pairs])
 
 
 def _row(point: Point) -> dict[str, Any]:

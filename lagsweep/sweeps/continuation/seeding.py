@@ -1,8 +1,7 @@
 """The solutions that branches start from: a line's own attractors, and further equilibria."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from lagsweep.kernels.stability.continuation.equilibria import EquilibriumSystem
 from lagsweep.kernels.stability.continuation.family import Axis, Family
 from lagsweep.kernels.stability.continuation.matrices import Unsolved
 from lagsweep.kernels.stability.continuation.switching import from_samples
-from lagsweep.kernels.stability.equilibria import interior_equilibrium
+from lagsweep.kernels.stability.enumeration import on_their_faces, scattered_guesses
 from lagsweep.kernels.trajectories import sample_trajectories
 from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.problems.forcing import forcing_of
@@ -26,11 +25,10 @@ from lagsweep.sweeps.continuation.theory import Theory, line_of, theory_of
 Cells = Mapping[str, np.ndarray]  # the cube's variables, each with the cell first
 
 _SEARCHED_VALUES = 5  # of a line, at which Newton's method looks for further equilibria
-_GUESSES = 12  # for each choice of absent states
-_AVERAGED_GUESSES = 3  # of those, under a periodic force, where each costs far more
+_AVERAGED_GUESSES = (
+    3  # for each choice of absent states, under a periodic force, where each costs far more
+)
 _WHOLE = 1e-6  # relative: the period of a locked cell, in those of the force
-_MOST_FACES = 64
-_FARTHEST = 1e3  # times a state's typical size; Newton also "converges" where rates fade out
 _SAME_CYCLE = 5e-3  # relative, between a cell's period and extremes and those of a cycle
 _NEUTRAL = 1e-9  # growth of the equilibrium over a period
 _AS_ZERO = 1e-9
@@ -136,7 +134,9 @@ def with_locked_periods(family: Family, parameters: np.ndarray, cells: Cells) ->
 
 def _add_averaged(diagram: Diagram) -> None:
     family = diagram.family
-    guesses = _scattered_guesses(family)[:, :_AVERAGED_GUESSES].reshape(-1, family.n_states)
+    guesses = scattered_guesses(family.program, family.typical)[:, :_AVERAGED_GUESSES].reshape(
+        -1, family.n_states
+    )
     for value in _searched_values(family.axes[0]):
         for point in orbits_near_averages(family, guesses, value):
             if diagram.follower.landmarks.knows(point) or spectrum_of(point).neutral:
@@ -169,30 +169,6 @@ def _add_if_isolated(diagram: Diagram, x: np.ndarray, value: float) -> None:
         return
 
 
-def _scattered_guesses(family: Family) -> np.ndarray:
-    """(faces, guesses, states): on every face of the bounds, and inside them."""
-    coordinates = family.program.state_coordinates
-    low = coordinates.low[:, 0]
-    high = coordinates.high[:, 0]
-    anchor = coordinates.anchor[:, 0]
-    has_edge = coordinates.has_edge[:, 0]
-    choices = [
-        [np.nan, *{anchor[state], high[state]} - {np.inf}] if has_edge[state] else [np.nan]
-        for state in range(family.n_states)
-    ]
-    faces = _faces(choices)
-
-    random = np.random.default_rng(0)
-    shape = (_GUESSES, family.n_states)
-    factors = np.exp(random.normal(0, 1.5, shape))
-    factors[:3] = np.array([1, 0.05, 5])[:, None]
-    factors[3:] *= np.where(has_edge, 1, random.choice([-1, 1], shape)[3:])
-    inside = anchor + np.where(anchor == high, -1, 1) * factors * family.typical
-    inside = np.where(np.isfinite(high - low), low + (high - low) * factors / (1 + factors), inside)
-    inside = np.vstack([inside, np.where(has_edge, inside[0], 0)])
-    return np.where(np.isnan(faces)[:, None], inside, faces[:, None])
-
-
 def _searched_values(axis: Axis) -> np.ndarray:
     picks = np.unique(np.linspace(0, len(axis.values) - 1, _SEARCHED_VALUES).round().astype(int))
     # Inner values first: a model is often degenerate where a parameter is zero.
@@ -201,32 +177,18 @@ def _searched_values(axis: Axis) -> np.ndarray:
 
 def further_equilibria(family: Family) -> list[tuple[np.ndarray, float]]:
     """By Newton's method from scattered guesses."""
-    coordinates = family.program.state_coordinates
-    guesses = _scattered_guesses(family).reshape(-1, family.n_states)
+    guesses = scattered_guesses(family.program, family.typical).reshape(-1, family.n_states)
     searched = _searched_values(family.axes[0])
     values = np.repeat(searched, len(guesses))
     guesses = np.tile(guesses, (len(searched), 1)).T
     parameters = family.table(values[None])
     scale = np.repeat(family.typical[:, None], len(values), axis=1)
-    x = interior_equilibrium(family.program, guesses, parameters, scale)
-    rates, _ = family.program.derivatives.residual(x, parameters)
-    on_edge = coordinates.has_edge & (x == coordinates.nearest_edge(x))
-    good = (np.abs(x) < _FARTHEST * scale).all(axis=0) & ~(on_edge & (rates != 0)).any(axis=0)
-    good &= ((coordinates.low <= x) & (x <= coordinates.high)).all(axis=0)
+    x = on_their_faces(family.program, guesses, parameters, scale)
+    good = np.isfinite(x).all(axis=0)
     found = np.vstack([np.round(x / scale, 9), values])[:, good]
     _, first = np.unique(found, axis=1, return_index=True)
     chosen = np.flatnonzero(good)[np.sort(first)]
     return [(snapped_to_edges(family, x[:, index]), values[index]) for index in chosen]
-
-
-def _faces(choices: Sequence[Sequence[float]]) -> np.ndarray:
-    """(faces, states), NaN for a state inside. With many states, those with few in or few out."""
-    if np.prod([float(len(choice)) for choice in choices]) <= _MOST_FACES:
-        return np.array(list(product(*choices)))
-    corner = np.array([choice[min(1, len(choice) - 1)] for choice in choices])
-    single = np.eye(len(choices), dtype=bool)
-    absent = np.vstack([single, ~single, single.any(axis=0), single.all(axis=0)])
-    return np.where(absent, corner, np.nan)
 
 
 def _add_cycles(diagram: Diagram, integrator: Integrator, cells: Cells) -> None:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -16,6 +17,7 @@ from lagsweep.schemas.problems.problem import Problem
 if TYPE_CHECKING:
     from distributed import Client
 
+_LOOK_SECONDS = 0.5  # between looks at whether the work is still wanted
 T = TypeVar("T")
 Task = Callable[..., T]  # takes the problem, an integrator for it, and its own arguments
 
@@ -54,7 +56,7 @@ class Spreader:
         self, client: "Client", what: str, task: Task[T], arguments: Sequence[tuple]
     ) -> list[T]:
         # Importing Dask takes longer than a short branch does.
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker, wait
 
         from lagsweep.sweeps.execution.placement import CORES
         from lagsweep.sweeps.execution.worker_versions import check_cluster
@@ -77,9 +79,13 @@ class Spreader:
             for own in arguments
         ]
         try:
-            for done, future in enumerate(as_completed(futures, loop=client.loop), start=1):
-                future.result()
-                self.on_progress(what, done, len(futures))
+            waiting = set(futures)
+            while waiting:
+                hear_stop()
+                with suppress(TimeoutError), client.as_current():
+                    done, waiting = wait(waiting, _LOOK_SECONDS, "FIRST_COMPLETED")
+                    client.gather(list(done))
+                    self.on_progress(what, len(futures) - len(waiting), len(futures))
             return client.gather(futures)
         except KilledWorker:
             raise SweepError(f"workers died again and again on one of the {what}.") from None

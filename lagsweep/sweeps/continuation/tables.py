@@ -21,6 +21,21 @@ _TROUBLED = {
     End.FAILED: "the solver failed",
     End.LIMIT: "it has as many points as are allowed",
 }
+CURVE_COLUMNS: dict[str, type] = {
+    "kind": object,
+    "event": object,
+    "attracting": bool,
+    "period": float,
+    "frequency": float,
+    "first_lyapunov": float,
+    "criticality": object,
+    "end": object,
+}
+
+
+def slope_names(free: Iterable[str]) -> list[str]:
+    """The columns that say which way a curve is crossed along each axis."""
+    return [f"transversality_{name}" for name in free]
 
 
 @dataclass
@@ -76,7 +91,7 @@ def axis_along(problem: Problem, along: str | None) -> str:
 
 
 def check_followable(problem: Problem, function: str, most: Any, argument: str) -> None:
-    if problem.system.spatial:
+    if problem.system.spatial and function != "curves":
         remedy = "Use `boundaries` for its uniform states, or remove `space` and `flux`."
         raise SpecError(f"`{function}` does not take spatial models. {remedy}", "space")
     check_labellable(problem)
@@ -145,4 +160,16 @@ def joined(
     table.attrs["notes"] = notes
     table.attrs |= problem.system.model.model_dump(include={"symbols", "units"})
     table.attrs["grid"] = {name: np.sort(problem.axes[name]).tolist() for name in free}
+    return table
+
+
+def cell_table(problem: Problem, cells: np.ndarray, *columns: Mapping[str, Any]) -> pd.DataFrame:
+    """With a row for each of these positions in the grid: its axes, and then the columns."""
+    places = np.unravel_index(cells, problem.shape) if problem.axes else ()
+    pairs = zip(problem.axes.items(), places, strict=True)
+    named = {name: values[place] for (name, values), place in pairs}
+    for name, values in (pair for group in columns for pair in group.items()):
+        named[column_name(name, named)] = values
+    table = with_point_columns(pd.DataFrame(named), problem)
+    table.attrs |= problem.system.model.model_dump(include={"symbols", "units"})
     return table

@@ -9,10 +9,11 @@ from zarr.codecs import ZstdCodec
 
 from lagsweep.schemas.cube import (
     FORMAT_VERSION,
-    N_PEAKS,
     cube_variables,
+    stored_dims,
     stored_name,
     trailing_shape,
+    trailing_sizes,
 )
 from lagsweep.schemas.problems.points import remark_names
 from lagsweep.schemas.problems.problem import Problem
@@ -41,8 +42,11 @@ def coordinates(problem: Problem) -> dict[str, tuple[np.ndarray, str]]:
     for heading, name in remark_names(problem).items():
         found[name] = np.array(problem.remarks[heading], np.dtypes.StringDType()), heading
     found["state"] = np.array(system.reported), "state variable"
-    if any("peak" in variable.dims for variable in cube_variables(system, problem.spec.measure)):
-        found["peak"] = np.arange(N_PEAKS), "number of the maximum"
+    counted = {"peak": "number of the maximum", "exponent": "number of the exponent"}
+    for variable in cube_variables(system, problem.spec.measure):
+        for dim, name in zip(variable.dims, stored_dims(variable, system), strict=True):
+            if dim in counted:
+                found[name] = np.arange(trailing_sizes(system)[dim]), counted[dim]
     if system.spatial:
         found["x"] = problem.positions()
     return found
@@ -98,7 +102,7 @@ def _lay_out(store: zarr.storage.MemoryStore, problem: Problem) -> None:
             compressors=_COMPRESSION,
             dtype=variable.dtype,
             fill_value=variable.fill,
-            dimension_names=[*problem.axes, *variable.dims],
+            dimension_names=[*problem.axes, *stored_dims(variable, problem.system)],
             attributes=variable.attributes,
         )
     # HTTP has no directory listings: without this, a remote cube would open empty.

@@ -81,7 +81,7 @@ def _cells_per_chunk(problem: Problem) -> int:
     )
     if problem.system.spatial:
         return cells // _SPATIAL_COST
-    if "lyapunov" in problem.spec.measure:
+    if {"lyapunov", "spectrum"} & set(problem.spec.measure):
         return cells // _LYAPUNOV_COST
     if problem.system.ordinary and not (problem.system.tracked or problem.measures):
         return max(cells, min(problem.n_cells // _PLAIN_CHUNKS_TO_SHARE, _PLAIN_CELLS))

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
+from lagsweep.kernels.integrate.steppers.choice import EXPLICIT
 from lagsweep.kernels.integrate.steppers.rodas import Rodas
-from lagsweep.kernels.integrate.steppers.tsitouras import Tsitouras
 from lagsweep.schemas.cube import Reason
 from lagsweep.schemas.limits import LOCAL_LIMITS
 from lagsweep.schemas.problems.problem import Problem
@@ -31,7 +31,7 @@ def other_remedies(undecided: Mapping[int, int]) -> list[str]:
 def larger_budget(problem: Problem) -> dict[str, float]:
     """New values for the solver's keys that limit a cell."""
     solver = problem.solver
-    default = (Rodas if problem.system.spatial else Tsitouras).default_max_steps
+    default = (Rodas if problem.system.spatial else EXPLICIT).default_max_steps
     steps = max(_GROWTH * (solver.max_steps or default), default)
     budget: dict[str, float] = {"max_steps": min(steps, LOCAL_LIMITS.steps)}
     if solver.t_max is not None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lagsweep.schemas.cube import Regime, cube_variables, plain_name, trailing_sizes
+from lagsweep.schemas.cube import Regime, cube_variables, plain_name, stored_dims, trailing_sizes
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.problems.equivalence import canonical_outputs, model_differences, same_values
 from lagsweep.schemas.problems.loading import load
@@ -93,8 +93,12 @@ class OldCube:
             if not (intact and np.isin(cube[name].values, values).all()):
                 return f"its axis `{name}` has been dropped or changed"
         for variable in self._variables:
-            for dim in set(variable.dims) - {"state"}:
-                if cube.sizes.get(dim) != trailing_sizes(self.problem.system)[dim]:
+            names = zip(variable.dims, stored_dims(variable, self.old.system), strict=True)
+            for dim, name in names:
+                if (
+                    dim != "state"
+                    and cube.sizes.get(name) != trailing_sizes(self.problem.system)[dim]
+                ):
                     return f"it has only part of its `{dim}`"
         return ""
 
@@ -151,7 +155,9 @@ class OldCube:
     def _read(self, name: str, positions: dict[str, np.ndarray], count: int) -> np.ndarray:
         """(cells, *further dimensions), with states in the new sweep's order."""
         array = self.cube[self._stored[name]].variable
-        further = next(variable.dims for variable in self._variables if variable.name == name)
+        further = next(
+            stored_dims(one, self.old.system) for one in self._variables if one.name == name
+        )
         box = {dim: slice(index.min(), index.max() + 1) for dim, index in positions.items()}
         if math.prod(side.stop - side.start for side in box.values()) <= _SPARSEST_BOX * count:
             array = array.isel(box).compute()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.kernels.devices.selection import start_integrator
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.schemas.cube import Regime, stored_name
@@ -50,7 +51,7 @@ def verify_cube(
     parameters = problem.parameter_table(axes)
     parameters = np.broadcast_to(parameters, (len(parameters), len(claims)))
     most_steps = max_steps or _default_steps(problem, backend)
-    integrator = start_integrator(tightened(problem, most_steps), backend)
+    integrator = start_integrator(tightened(problem, most_steps), backend, hear_stop)
     with progress_bar(len(claims)) as update:
         trials = try_claims(integrator, problem, parameters, claims, lambda done: update(done, 0))
     axes |= {name: values[axes[problem.point_dim]] for name, values in problem.points.items()}

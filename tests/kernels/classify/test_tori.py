@@ -16,6 +16,12 @@ CARRIED = inline(
     {"x": 1.5, "y": 0.1},
     definitions={"p": "x - cos(2*pi*t)", "q": "y - sin(2*pi*t)", "growth": "mu - p^2 - q^2"},
 )
+SEASONAL = inline(
+    {"u": "u*(1 + e*cos(2*pi*t/T) - u - v)", "v": "2*u(t - 4)*v(t - 4) - 0.5*v"},
+    {"u": 0.5, "v": 0.5},
+    prey="u",
+    predators="v",
+)
 
 
 def response(frequency):
@@ -75,3 +81,16 @@ def test_the_exponent_is_that_of_theory_where_that_is_known():
     np.testing.assert_allclose(locked.lyapunov, [-0.1, -0.4], rtol=1e-3)
     cycle = sweep("hutchinson", {"r": 1.8, "tau": 1}, measure=["lyapunov"])
     assert (cycle.lyapunov, cycle.lyapunov_error, cycle.motion) == (0, 0, Motion.PERIODIC)
+
+
+@pytest.mark.parametrize("measure", [[], ["lyapunov"]])
+def test_a_long_lock_is_never_called_a_torus(measure):
+    """RK4 repeats to 1e-8, after 175, 47 and 94 periods."""
+    cube = sweep(SEASONAL, {"T": 9}, grid={"e": [0.1825, 0.1875, 0.192]}, measure=measure)
+    assert (cube.motion != Motion.QUASIPERIODIC).all()
+    assert cube.rotation_number.isnull().all()
+
+
+def test_a_locked_orbit_has_the_exponent_of_rk4():
+    cube = sweep(SEASONAL, {"T": 36, "e": 0.2}, measure=["lyapunov"])
+    assert cube.lyapunov == pytest.approx(-0.021803, rel=2e-3)

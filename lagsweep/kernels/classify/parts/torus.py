@@ -52,7 +52,8 @@ class Torus(Part):
             lost = evidence.lost[:, torus.cells]
             roots = evidence.write_surroundings(torus)
             evidence.verdicts.moving(torus, lost, ~found[found], resolved[found], roots)
-            evidence.verdicts.rotation(torus)
+            # One that only seems to slip may be locked over more periods than its errors show.
+            evidence.verdicts.rotation(window[resolved])
         return found
 
     def plan(self, window: Window, movement: Movement, moved: np.ndarray) -> None:

@@ -199,27 +199,28 @@ def reuse_logarithms(expr: sympy.Expr, coordinates: list[Coordinate]) -> sympy.E
 
 
 def add_tangents(
-    equations: Equations, coordinates: list[Coordinate], lags: list[sympy.Expr]
+    equations: Equations, coordinates: list[Coordinate], lags: list[sympy.Expr], count: int
 ) -> tuple[list[Coordinate], list[tuple[int, int]]]:
-    """The coordinates and reads with the variational equation appended.
+    """The coordinates and reads, with so many copies of the variational equation appended.
 
     A perturbation v of the integrated coordinates y obeys v' = sum of (d rate/dx)(dx/dy) v, over
-    the present states and the delayed ones. Both lists come back twice as long.
+    the present states and the delayed ones.
     """
-    order = len(coordinates)
-    n_reads = len(equations.reads)
-    perturbations = {}  # of each x, present or delayed, in its own units
-    for state, x in enumerate(equations.x):
-        perturbations[x] = coordinates[state].stretch(x) * symbol("x", order + state)
-    for read, (_, state) in enumerate(equations.reads):
-        past = equations.past[read]
-        stretch = coordinates[state].stretch(past)
-        perturbations[past] = stretch * read_derivative(n_reads + read, 0)
-        slope = read_derivative(read, 1)
-        bend = stretch.diff(past) * slope * read_derivative(n_reads + read, 0)
-        perturbations[slope] = bend + stretch * read_derivative(n_reads + read, 1)
-
-    vary = variation(lags, perturbations, path_drifts(equations))
-    tangents = [Coordinate(Kind.TANGENT, vary(coordinate.rate)) for coordinate in coordinates]
-    tangent_reads = [(delay, order + state) for delay, state in equations.reads]
-    return coordinates + tangents, equations.reads + tangent_reads
+    integrated = list(coordinates)
+    reads = list(equations.reads)
+    for _ in range(count):
+        first = len(integrated)
+        perturbations = {}  # of each x, present or delayed, in its own units
+        for state, x in enumerate(equations.x):
+            perturbations[x] = coordinates[state].stretch(x) * symbol("x", first + state)
+        for read, (_, state) in enumerate(equations.reads):
+            past = equations.past[read]
+            stretch = coordinates[state].stretch(past)
+            perturbations[past] = stretch * read_derivative(len(reads) + read, 0)
+            slope = read_derivative(read, 1)
+            bend = stretch.diff(past) * slope * read_derivative(len(reads) + read, 0)
+            perturbations[slope] = bend + stretch * read_derivative(len(reads) + read, 1)
+        vary = variation(lags, perturbations, path_drifts(equations))
+        integrated += [Coordinate(Kind.TANGENT, vary(one.rate)) for one in coordinates]
+        reads += [(delay, first + state) for delay, state in equations.reads]
+    return integrated, reads

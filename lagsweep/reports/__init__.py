@@ -1,0 +1,1 @@
+"""A model's whole numerical section: one page, with its figures, tables and methods as files."""

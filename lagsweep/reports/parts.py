@@ -1,0 +1,320 @@
+"""The sections of a report. Each adds a sentence to the methods once it has been done."""
+
+import json
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lagsweep import api
+from lagsweep.plots.selecting import evenly
+from lagsweep.reports.axes import main_axis, reference_cell
+from lagsweep.reports.document import Document, Source
+from lagsweep.runs.bifurcations import Workforce
+from lagsweep.schemas.cube import Regime, is_decided, plain_name
+from lagsweep.schemas.display.statements import Statements, TexStatements
+from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.limits import MOST_BRANCHES
+from lagsweep.schemas.problems.problem import Problem
+from lagsweep.sweeps.analyses.equilibria import with_roots_as_text
+from lagsweep.sweeps.continuation.modes import SPATIAL_KINDS
+
+CUBE = "map.zarr"
+_LINE_VALUES = 41
+_BASIN_VALUES = 11
+_HISTORIES = 128
+_VERIFIED_CELLS = 24
+_VERIFYING_STEPS = 2_000_000  # so that the cells on a boundary do not take the whole budget
+_MOST_PANELS = 6
+_TEX_HEADINGS = {
+    "transversality": r"\mathrm{Re}\,\lambda'",
+    "c1_real": r"\mathrm{Re}\,c_1",
+    "c1_imag": r"\mathrm{Im}\,c_1",
+    "mu2": r"\mu_2",
+    "beta2": r"\beta_2",
+    "T2": "T_2",
+}
+
+
+def headings(problem: Problem) -> dict[str, str]:
+    """The TeX for those columns of its tables that have a symbol."""
+    system = problem.system
+    writer = TexStatements(system.model.model_dump(), system.parameters)
+    return _TEX_HEADINGS | {
+        name: writer.name(name) for name in (*system.states, *system.parameters)
+    }
+
+
+class Parts:
+    def __init__(
+        self, problem: Problem, cube: xr.Dataset, document: Document, workforce: Workforce
+    ) -> None:
+        self.problem = problem
+        self.system = problem.system
+        self.document = document
+        self.workforce = workforce
+        self.cell = reference_cell(problem)
+        self.along = main_axis(problem, cube["regime"], self.cell)
+        self.methods: list[str] = []
+        self.cube = Source(cube, f"lagsweep.open({CUBE!r})")
+
+    def _where(self, cell: dict[str, float], free: Any = ()) -> str:
+        fixed = [f"{name} = {value:.6g}" for name, value in cell.items() if name not in free]
+        return f" at {', '.join(fixed)}" if fixed else ""
+
+    def _narrowed(self, **most: int) -> Problem:
+        """To the reference cell, but for these axes, which keep so many values."""
+        axes = {name: np.array([value]) for name, value in self.cell.items()}
+        for name, count in most.items():
+            values = np.sort(self.problem.axes[name])
+            axes[name] = values[evenly(len(values), count)]
+        return self.problem.narrowed(axes)
+
+    def _line(self, count: int) -> tuple[str, Problem]:
+        if self.along is None:
+            raise SpecError("it needs an axis with two values or more. Add one.", "grid")
+        return self.along, self._narrowed(**{self.along: count})
+
+    def _without_fixed(self, table: pd.DataFrame, *dropped: str) -> pd.DataFrame:
+        fixed = [name for name in self.problem.axes if name != self.along]
+        own = [
+            name for name in table.columns[len(self.problem.axes) :] if plain_name(name) in dropped
+        ]
+        return table.drop(columns=[*fixed, *own])
+
+    def model(self) -> None:
+        problem = self.problem
+        model = self.system.model
+        document = self.document
+        document.say(model.description)
+        document.say(model.citation and f"Source: {model.citation}")
+        data = model.model_dump()
+        both = zip(
+            *(kind(data, self.system.parameters) for kind in (TexStatements, Statements)),
+            strict=True,
+        )
+        pairs = []
+        for tex, plain in both:
+            sign, arrow = ("=", "=") if tex.section != "events" else (r"\mapsto", "->")
+            condition = tex.condition and rf" \qquad {tex.condition}"
+            written = f"{plain.left} {arrow} {plain.right} {plain.condition}"
+            pairs.append((f"{tex.left} {sign} {tex.right}{condition}", written))
+        document.formulas("equations", pairs)
+        for role in ("prey", "predators"):
+            names = getattr(model, role)
+            document.say(f"{role.capitalize()}: {', '.join(names)}." if names else "")
+        swept = problem.points | problem.grid
+        values = {
+            name: f"{value:.10g}" for name, value in problem.fixed.items()
+        } | problem.tie_texts
+        values |= {
+            n: f"{len(v):,} values from {v.min():.6g} to {v.max():.6g}" for n, v in swept.items()
+        }
+        rows = [
+            (name, value, model.units.get(name, ""), model.meanings.get(name, ""))
+            for name, value in sorted(values.items())
+        ]
+        if rows:
+            table = pd.DataFrame(rows, columns=["parameter", "value", "unit", "meaning"])
+            document.table("parameters", table, "The parameters.")
+
+    def equilibria(self) -> None:
+        table = self.workforce.equilibria(self._narrowed())
+        where = self._where(self.cell)
+        is_complete = table.attrs["complete"]
+        if table.empty:
+            self.document.say(f"No equilibrium was found within the bounds{where}.")
+        else:
+            own = table.columns[len(self.problem.axes) + len(self.system.states) :]
+            implied = [n for n in own if plain_name(n) in ("complete", "growth_rate", "frequency")]
+            implied += [n for n in own if plain_name(n) == "continuum" and not table[n].any()]
+            shown = with_roots_as_text(table, 4).drop(columns=[*self.problem.axes, *implied])
+            kind = "uniform equilibria" if self.system.spatial else "equilibria"
+            caption = f"The {kind}{where}, with their rightmost characteristic roots."
+            self.document.table("equilibria", with_roots_as_text(table, 17), caption, shown)
+        self.document.say("There are no others." if is_complete else "There may be others.")
+        how = "a homotopy of total degree" if is_complete else "scattered guesses"
+        self.methods.append(
+            f"Equilibria were found by Newton's method from {how}, and their characteristic "
+            "roots by Chebyshev collocation, refined by Newton's method."
+        )
+
+    def thresholds(self) -> None:
+        along, line = self._line(_LINE_VALUES)
+        table = self.workforce.boundaries(line, along)
+        where = f"along {along}{self._where(self.cell, [along])}"
+        if table.empty:
+            self.document.say(f"No threshold was found {where}.")
+        else:
+            shown = self._without_fixed(table, "first_lyapunov", "c1_real", "c1_imag", "detail")
+            caption = f"The thresholds {where}, with the regimes below and above each."
+            self.document.table("thresholds", table, caption, shown)
+        hopf = ""
+        if (table["kind"] == "hopf").any():
+            self.document.say(
+                "At a Hopf point, cycles lie above the threshold if μ2 > 0, attract if β2 < 0, and "
+                "lengthen as they grow if T2 > 0. The sizes are for an eigenvector of unit length."
+            )
+            hopf = ", and Hopf points classified by their normal form"
+        self.methods.append(
+            f"Thresholds along {along} were refined between {line.n_cells} values{hopf}."
+        )
+
+    def map(self) -> None:
+        cube = self.cube.value
+        document = self.document
+        solver = self.problem.solver
+        self.methods.append(
+            f"{self.problem.n_cells:,} combinations of parameters were integrated from the stated "
+            f"history with lagsweep {cube.attrs['lagsweep_version']} "
+            f"(backend {cube.attrs['backend']}), "
+            f"by {self._integrator()} at a relative tolerance of {solver.rtol:g}, each until its "
+            "attractor could be told from its roots, its invasion exponents or its returns."
+        )
+        summary = cube.lagsweep.summary().reset_index()
+        document.table(
+            "regimes", summary, "The cells in each regime.", summary[summary["cells"] > 0]
+        )
+        if self.problem.n_cells > 1:
+            document.figure("map", "What the stated history leads to.", self.cube, "plot_regimes")
+        if self.problem.n_cells > 1 and (cube["amplitude"] > 0).any():
+            state = self.system.states[0]
+            caption = f"The amplitude of {state} on the attractor."
+            document.figure("amplitude", caption, self.cube, "plot_amplitude", state)
+
+    def _integrator(self) -> str:
+        if self.system.spatial:
+            return f"the Rosenbrock method RODAS4 on {self.system.mesh.points} finite volumes"
+        explicit = "Tsitouras's Runge-Kutta pair of order 5(4)"
+        implicit = "the Rosenbrock method Rodas5P"
+        methods = {"explicit": explicit, "stiff": implicit}
+        return methods.get(self.problem.solver.method, f"{explicit} (or {implicit}, if stiff)")
+
+    def diagram(self) -> None:
+        along, _ = self._line(_LINE_VALUES)
+        fixed = {name: value for name, value in self.cell.items() if name != along}
+        state = self.system.states[0]
+        caption = f"The extremes of {state} that the stated history reaches{self._where(fixed)}."
+        self.document.figure(
+            "extremes", caption, self.cube, "plot_bifurcation", state, across=along, **fixed
+        )
+
+    def branches(self) -> None:
+        along, line = self._line(_LINE_VALUES)
+        table = self.workforce.branches(line, along, MOST_BRANCHES)
+        events, *_ = (name for name in table.columns[::-1] if plain_name(name) == "event")
+        shown = table[table[events] != ""]
+        kept = [
+            n for n in table.columns if n == along or plain_name(n) in ("type", "event", "period")
+        ]
+        caption = f"The bifurcations on the branches{self._where(self.cell, [along])}."
+        self.document.table(
+            "branches", table, caption, shown[kept] if len(shown) else table[kept][:1]
+        )
+        source = Source(table, "pd.read_csv('branches.csv')")
+        caption = "Equilibria and cycles: solid where stable, and dashed where not."
+        self.document.figure("branches", caption, source, "plot_branches", self.system.states[0])
+        for note in table.attrs["notes"]:
+            self.document.say(note, "left-out")
+        self.methods.append(
+            f"Equilibria and cycles were followed along {along} by pseudo-arclength continuation, "
+            "the cycles by collocation with their Floquet multipliers."
+        )
+
+    def modes(self) -> None:
+        free = [name for name, values in self.problem.grid.items() if len(values) > 1][:2]
+        plane = self._narrowed(**{name: len(self.problem.axes[name]) for name in free})
+        table = self.workforce.curves(plane, None, MOST_BRANCHES, SPATIAL_KINDS)
+        if table.empty:
+            self.document.say("No mode changes its stability in this plane.")
+        else:
+            kept = [n for n in table.columns if plain_name(n) in ("curve", "kind", "mode", "event")]
+            caption = "The first point of each curve, and the Turing-Hopf points."
+            self.document.table(
+                "curves", table, caption, table.drop_duplicates(kept)[[*free, *kept]]
+            )
+            source = Source(table, "pd.read_csv('curves.csv')")
+            self.document.figure(
+                "curves", "Where each mode changes its stability.", source, "plot_curves"
+            )
+        self.methods.append(
+            "The Turing and Hopf curves of each cosine mode came from its characteristic equation."
+        )
+
+    def trajectories(self) -> None:
+        cube = self.cube.value
+        regimes = cube["regime"].values
+        states = self.system.states
+        for code in np.unique(regimes[is_decided(regimes)]):
+            regime = Regime(code).name.lower().replace("_", "-")
+            places = np.argwhere(regimes == code)
+            place = places[np.abs(places - np.median(places, axis=0)).sum(axis=1).argmin()]
+            pairs = zip(self.problem.axes.items(), place, strict=True)
+            cell = {name: float(values[index]) for (name, values), index in pairs}
+            caption = f"A trajectory that is labelled {regime}{self._where(cell)}."
+            name = f"series-{regime}"
+            self.document.figure(
+                name, caption, self.cube, "plot_series", *states[:_MOST_PANELS], panels=True, **cell
+            )
+            if self.system.spatial and code >= Regime.STEADY:
+                caption = "The same, over space and time."
+                self.document.figure(
+                    f"space-{regime}", caption, self.cube, "plot_spacetime", **cell
+                )
+            elif code == Regime.OSCILLATORY:
+                caption = "The same, in the space of the states."
+                self.document.figure("phase", caption, self.cube, "plot_phase", *states[:3], **cell)
+
+    def attractors(self) -> None:
+        problem = self._line(_BASIN_VALUES)[1] if self.along else self._narrowed()
+        table = self.workforce.attractors(problem, None, _HISTORIES, 0)
+        ranges = table.attrs["over"].items()
+        box = ", ".join(f"{name} from {r['start']:.4g} to {r['stop']:.4g}" for name, r in ranges)
+        self.methods.append(
+            f"Further attractors were sought in {problem.n_cells} cells, from {_HISTORIES} "
+            f"constant histories of a scrambled Sobol sample ({box}), and from beside each "
+            "stable equilibrium."
+        )
+        where = self._where(self.cell, [self.along])
+        is_attractor = table.iloc[:, len(problem.axes)] >= 0
+        counts = is_attractor.groupby(
+            table[self.along] if self.along else np.zeros(len(table))
+        ).transform("sum")
+        if counts.max() < 2:
+            self.document.say(
+                f"No second attractor was found in the {problem.n_cells} cells searched{where}."
+            )
+            return
+        shown = self._without_fixed(
+            table[counts > 1], "continuum", *(f"history_{s}" for s in self.system.states)
+        )
+        caption = f"The cells with several attractors{where}. Shares have their 95% intervals."
+        self.document.table("attractors", table, caption, shown)
+        self.document.write_file("attractors.json", json.dumps(problem.as_dict(), indent=1))
+        source = Source(table, f"lagsweep.attractors('attractors.json', n={_HISTORIES})")
+        at = {self.along: float(table[self.along][counts.idxmax()])} if self.along else {}
+        if self.along:
+            self.document.figure(
+                "shares", "The share of histories that reaches each.", source, "plot_attractors"
+            )
+        self.document.figure(
+            "basins", "The attractor that each history reaches.", source, "plot_attractors", **at
+        )
+
+    def verification(self) -> None:
+        cube = self.cube.value
+        steps = _VERIFYING_STEPS // self.system.mesh.points
+        table = api.verify(cube, _VERIFIED_CELLS, 0, steps, self.workforce.backend)
+        outcome, *_ = (name for name in table.columns[::-1] if plain_name(name) == "outcome")
+        counts = Counter(table[outcome])
+        n_open = len(table) - counts["agrees"] - counts["differs"]
+        sentence = (
+            f"A sample of {len(table)} cells, most of them beside boundaries, was integrated "
+            f"again at a tighter tolerance with no shortcut: {counts['agrees']} agreed, "
+            f"{counts['differs']} differed, and {n_open} stayed unsettled."
+        )
+        self.document.say(sentence, "left-out" if counts["differs"] else "")
+        self.methods.append(sentence)
+        self.document.table("verification", table, "The cells that were integrated again.")

@@ -1,0 +1,1 @@
+"""Tables of all that a model can do, whatever its history: its equilibria and its attractors."""
