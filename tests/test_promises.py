@@ -57,7 +57,8 @@ def public_surface():
         (lagsweep.Job, "Job"),
         (Accessor, "cube.lagsweep"),
     ):
-        lines += [f"{label}.{n}({signature(m)})" for n, m in vars(owner).items() if n[0] != "_"]
+        members = [pair for base in owner.__mro__ for pair in vars(base).items()]
+        lines += [f"{label}.{n}({signature(m)})" for n, m in members if n[0] != "_"]
     lines += [f"job.{name}" for name in JobInfo.model_fields]
     for name, command in typer.main.get_command(app).commands.items():
         lines += [f"$ lagsweep {name}"] + [

@@ -98,7 +98,7 @@ def test_nullclines_and_equilibria():
 def test_one_axis_gives_a_curve_and_bad_keywords_are_told_apart():
     cube = sweep(HUTCHINSON, grid={"r": [1.8, 2, 2.2]})
     np.testing.assert_array_equal(cube.lagsweep.plot_period().lines[0].get_ydata(), cube.period)
-    with pytest.raises(lagsweep.SpecError, match="at.r: 5 is outside this axis"):
+    with pytest.raises(lagsweep.SpecError, match=r"at\.r: 5 is outside this axis"):
         cube.lagsweep.plot_series(r=5)
     with pytest.raises(lagsweep.SpecError, match="`colour` is no option"):
         cube.lagsweep.plot_series(r=2, colour="red")

@@ -94,7 +94,7 @@ def write_report(problem: Problem, folder: Path, workforce: Workforce, budget: A
     def choice() -> None:
         if problem.axes and not has_own_axes:
             document.say(
-                f"The spec has no grid. The map is over {' and '.join(problem.axes)}, each within a "
+                f"With no grid, the map is over {' and '.join(problem.axes)}, each within a "
                 f"factor of {FACTOR} of its value. Those were chosen for showing the most "
                 "regimes, with a delay preferred. Give a grid to choose others."
             )

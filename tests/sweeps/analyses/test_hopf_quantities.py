@@ -62,7 +62,7 @@ def test_curves_of_one_kind_say_which_way_they_are_crossed():
     exact = table.r**2 / (1 + np.pi**2 / 4)
     np.testing.assert_allclose(table.transversality_tau, exact, rtol=1e-5)
     assert lagsweep.curves(spec, kinds=["fold"], workers=1).empty
-    with pytest.raises(lagsweep.SpecError, match="kinds: .*`turing`"):
+    with pytest.raises(lagsweep.SpecError, match=r"kinds: .*`turing`"):
         lagsweep.curves(spec, kinds=["turing"])
 
 
