@@ -70,7 +70,8 @@ class Verdicts:
         self.values["bistable"][cells] = oscillatory & (roots.root.real < -roots.resolution)
 
     def rotation(self, window: Window) -> None:
-        if "rotation_number" in self.values:
+        """An angle jumps as it wraps, which hides some of the turns that are counted."""
+        if "rotation_number" in self.values and not self.batch.program.system.angles:
             self.values["rotation_number"][window.cells] = window.rotation
 
     def undecided(self, window: Window, reason: np.ndarray) -> None:

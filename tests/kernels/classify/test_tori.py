@@ -94,3 +94,11 @@ def test_a_long_lock_is_never_called_a_torus(measure):
 def test_a_locked_orbit_has_the_exponent_of_rk4():
     cube = sweep(SEASONAL, {"T": 36, "e": 0.2}, measure=["lyapunov"])
     assert cube.lyapunov == pytest.approx(-0.021803, rel=2e-3)
+
+
+def test_an_angle_gets_no_rotation_number():
+    """Counted from its wrapped values, this one would be 0.4066 and not 0.4835."""
+    model = inline({"p": "1.578 - sin(p) + 1.2*cos(0.8*t)"}, {"p": 0.3}, angles=["p"])
+    cube = sweep(model)
+    assert cube.motion == Motion.QUASIPERIODIC
+    assert cube.rotation_number.isnull()
