@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from lagsweep.plots import cells, trajectories
 from lagsweep.plots.selecting import drawing, free_parameters, problem
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import FORMAT_VERSION, Regime
 from lagsweep.schemas.errors import SpecError
 
 _TURNS_OF_A_SECTION = 1000
@@ -28,6 +28,7 @@ class TrajectoryFigures:
         within = {"time", *(["x"] if problem(paths).system.spatial else [])}
         grid = grid.isel({dim: 0 for dim in grid.dims if dim in within}, drop=True)
         self._cube = paths.assign(regime=xr.full_like(grid, Regime.UNDECIDED, int))
+        self._cube.attrs = paths.attrs | {"format_version": FORMAT_VERSION}
 
     def plot_series(
         self,

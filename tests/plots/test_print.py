@@ -48,12 +48,12 @@ def plot(*arguments):
 
 def test_size_resolution_and_font_size(store, cube, tmp_path):
     path = tmp_path / "a.tif"
-    plot(store, "--at", "r0=1", "--size", "3x2.5in", "--dpi", 600, "--no-curves", "-o", path)
+    plot(store, "--at", "r0=0.035", "--size", "3x2.5in", "--dpi", 600, "--no-curves", "-o", path)
     with Image.open(path) as image:
         assert (image.size, image.info["dpi"]) == ((1800, 1500), (600, 600))
 
     before = dict(mpl.rcParams)
-    ax = cube.lagsweep.plot_period(r0=1, size="column", font_size=7)
+    ax = cube.lagsweep.plot_period(r0=0.035, size="column", font_size=7)
     assert dict(mpl.rcParams) == before
     ax.figure.savefig(tmp_path / "a.png")
     with Image.open(tmp_path / "a.png") as image:
@@ -64,21 +64,21 @@ def test_size_resolution_and_font_size(store, cube, tmp_path):
 
 def test_a_users_own_settings_and_axes_are_respected(cube):
     with mpl.rc_context({"font.size": 13}):
-        assert cube.lagsweep.plot_period(r0=1).xaxis.label.get_fontsize() == 13
+        assert cube.lagsweep.plot_period(r0=0.035).xaxis.label.get_fontsize() == 13
     figure, ax = plt.subplots(figsize=(5, 4))
-    cube.lagsweep.plot_regimes(r0=1, boundaries=False, ax=ax)
+    cube.lagsweep.plot_regimes(r0=0.035, boundaries=False, ax=ax)
     assert (ax.title.get_fontsize(), figure.get_size_inches().tolist()) == (12, [5, 4])
-    series = cube.lagsweep.plot_series(k=0, tau=100, r0=1, ax=plt.subplots()[1])
+    series = cube.lagsweep.plot_series(k=0, tau=100, r0=0.035, ax=plt.subplots()[1])
     series.figure.canvas.draw()
     prey = series.lines[0].get_window_extent()
     assert series.get_legend().get_window_extent().y0 > prey.y1
     with pytest.raises(lagsweep.SpecError, match="size: `ax` is in a figure already"):
-        cube.lagsweep.plot_period(r0=1, ax=ax, size="column")
+        cube.lagsweep.plot_period(r0=0.035, ax=ax, size="column")
 
 
 @pytest.mark.parametrize("suffix", ["pdf", "eps"])
 def test_fonts_are_truetype_when_the_user_saves(cube, tmp_path, suffix):
-    cube.lagsweep.plot_regimes(r0=1, boundaries=False).figure.savefig(tmp_path / f"a.{suffix}")
+    cube.lagsweep.plot_regimes(r0=0.035, boundaries=False).figure.savefig(tmp_path / f"a.{suffix}")
     contents = (tmp_path / f"a.{suffix}").read_bytes()
     assert re.search(rb"/FontFile2|/FontType 42", contents)
     assert not re.search(rb"/Type3|/FontType 3 ", contents)
@@ -106,7 +106,7 @@ def test_panels_are_lettered_and_fit_one_column(cube):
 
 
 def test_symbols_units_and_labels(cube):
-    ax = cube.lagsweep.plot_amplitude(r0=1)
+    ax = cube.lagsweep.plot_amplitude(r0=0.035)
     assert (ax.get_xlabel(), ax.get_ylabel()) == (r"$\kappa$", "$τ$ (days)")
     assert ax.figure.axes[1].get_ylabel() == r"amplitude of $u$ (\$ km⁻²)"
     ax = cube.lagsweep.plot_map("growth_rate", tau=1)
@@ -117,7 +117,7 @@ def test_symbols_units_and_labels(cube):
 
     labels = {"τ": "delay", "predator_free": "prey alone", "stedy": "at rest"}
     with pytest.warns(UserWarning, match="`stedy`. Did you mean `steady`"):
-        ax = cube.lagsweep.plot_regimes(r0=1, boundaries=False, labels=labels)
+        ax = cube.lagsweep.plot_regimes(r0=0.035, boundaries=False, labels=labels)
     assert (ax.get_ylabel(), legend(ax)[0]) == ("delay", "prey alone")
 
 
@@ -193,7 +193,7 @@ def test_a_short_log_axis_has_the_ticks_that_fit(width, ticks):
 def test_states_on_a_log_scale(store, monkeypatch):
     saved = []
     monkeypatch.setattr("lagsweep.plots.sheet.save", lambda ax, path: saved.append(ax))
-    cell = ["--at", "k=0", "--at", "tau=100", "--at", "r0=1"]
+    cell = ["--at", "k=0", "--at", "tau=100", "--at", "r0=0.035"]
     plot(store, "--kind", "series", "--state", "v", "--state", "u", "--log", *cell)
     assert (saved[0].get_yscale(), legend(saved[0])) == ("log", ["$v$", r"$u$ (\$ km⁻²)"])
     plt.close("all")
@@ -201,7 +201,7 @@ def test_states_on_a_log_scale(store, monkeypatch):
 
 def test_long_titles_and_labels_are_broken_to_fit(cube):
     label = {"amplitude": "amplitude of the incidence (cases per 100 000 people and day)"}
-    ax = cube.lagsweep.plot_amplitude(r0=1, size="column", labels=label)
+    ax = cube.lagsweep.plot_amplitude(r0=0.035, size="column", labels=label)
     assert ax.figure.axes[-1].get_ylabel().startswith("amplitude of the incidence\n(cases")
     assert misplaced_text(ax.figure) == []
 
@@ -213,8 +213,8 @@ def test_long_titles_and_labels_are_broken_to_fit(cube):
 def test_a_users_own_panels_keep_their_width(cube):
     with mpl.rc_context({"font.size": 8}):
         figure, (left, right) = plt.subplots(1, 2, figsize=(5, 3.5), layout="constrained")
-        cube.lagsweep.plot_regimes(r0=1, ax=left, boundaries=False)
-        cube.lagsweep.plot_bifurcation(r0=1, tau=10, ax=right, legend=False)
+        cube.lagsweep.plot_regimes(r0=0.035, ax=left, boundaries=False)
+        cube.lagsweep.plot_bifurcation(r0=0.035, tau=10, ax=right, legend=False)
         assert misplaced_text(figure) == []
     assert left.get_position().width > 0.35 and right.get_legend() is None
     assert left.get_legend().get_window_extent().y1 < left.xaxis.label.get_window_extent().y0

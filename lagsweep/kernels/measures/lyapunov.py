@@ -40,7 +40,9 @@ def measure_lyapunov(batch: Batch, lost: np.ndarray, values: dict[str, np.ndarra
     exponent, error = (np.where(alive, one, np.nan) for one in (growth.rate, growth.error))
     motion = np.where(growth.is_chaotic, Motion.CHAOTIC, Motion.QUASIPERIODIC)
     # What draws a perturbation in so far is no torus, but a period too long to have been found.
-    motion = np.where(alive & (growth.e_folds > -_CHAOTIC_E_FOLDS), motion, Motion.UNKNOWN)
+    # Under a force, such locks may attract too weakly to show, and only convergence tells a torus.
+    may_be_locked = (growth.e_folds < -_CHAOTIC_E_FOLDS) | batch.program.system.timed
+    motion = np.where(alive & (growth.is_chaotic | ~may_be_locked), motion, Motion.UNKNOWN)
     values["lyapunov"][cells] = exponent
     values["lyapunov_error"][cells] = error
     known = values["motion"][cells]
