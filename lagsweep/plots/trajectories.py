@@ -37,7 +37,8 @@ def chosen_cells(
     if not 0 < len(choices) <= _MOST_OVERLAID:
         raise SpecError(f"give from 1 to {_MOST_OVERLAID} values to overlay.", "at")
     kind = Simulated if "time" in source.dims else Cell
-    cells = [kind(selecting.nearest(source, at), sheet, t_end, t_start) for at in choices]
+    parts = [selecting.nearest(source, at) for at in choices] if overlaid else [source]
+    cells = [kind(part, sheet, t_end, t_start) for part in parts]
     for cell in cells:
         cell.t_start = min(other.t_start for other in cells)
         cell.t_end = max(other.t_end for other in cells)

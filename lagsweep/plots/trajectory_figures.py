@@ -23,12 +23,12 @@ class TrajectoryFigures:
     """
 
     def __init__(self, paths: xr.Dataset) -> None:
+        paths = paths.assign_attrs(format_version=FORMAT_VERSION)
         # A stand-in for the labels, by whose dimensions cells are chosen.
         grid = next(iter(paths.data_vars.values()))
         within = {"time", *(["x"] if problem(paths).system.spatial else [])}
         grid = grid.isel({dim: 0 for dim in grid.dims if dim in within}, drop=True)
         self._cube = paths.assign(regime=xr.full_like(grid, Regime.UNDECIDED, int))
-        self._cube.attrs = paths.attrs | {"format_version": FORMAT_VERSION}
 
     def plot_series(
         self,

@@ -134,8 +134,9 @@ def test_refusals():
         lagsweep.curves({"model": "hutchinson", "grid": {"tau": [1, 2]}})
     with pytest.raises(lagsweep.SpecError, match="given twice"):
         lagsweep.curves({"model": "hutchinson", "grid": {"tau": [1, 2]}}, ["tau", "τ"])
-    with pytest.raises(lagsweep.SpecError, match="does not take spatial models"):
-        lagsweep.curves({"model": "taxis-ratio", "grid": {"alpha": [1, 2], "k0": [1, 2]}})
+    spatial = {"model": "taxis-ratio", "grid": {"alpha": [1, 2], "k0": [1, 2]}}
+    with pytest.raises(lagsweep.SpecError, match="Choose from turing, hopf"):
+        lagsweep.curves(spatial, kinds=["torus"])
 
 
 @pytest.mark.parametrize("workers", [1, pytest.param(2, marks=slow)])

@@ -129,7 +129,8 @@ def test_a_forced_map_draws_no_curves_of_equilibria():
     ax = cube.lagsweep.plot_regimes()
     assert not ax.lines
     assert not any(isinstance(drawn, LineCollection) for drawn in ax.collections)
-    assert cube.lagsweep.plot_series(tau=1.25, c=0.7).get_xlim()[1] == pytest.approx(60)
+    end = cube.lagsweep.plot_series(tau=1.25, c=0.7).get_xlim()[1]
+    assert end == pytest.approx(120)  # after a dozen seasons it has not yet reached its orbit
     legend = cube.lagsweep.plot_phase(tau=1.25, c=0.7).get_legend()
     assert [text.get_text() for text in legend.texts] == ["start"]
     plt.close("all")
