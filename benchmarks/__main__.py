@@ -32,6 +32,7 @@ PARTS = (
     "device",
     "zoo",
     "branches",
+    "analyses",
     "xppaut",
 )
 ON_REQUEST = ("gpu",)  # it fails without a device

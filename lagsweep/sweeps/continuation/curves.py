@@ -4,6 +4,7 @@ Branches along some lines of the plane give the events that the curves start fro
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.stability.continuation.arclength import End, Point
 from lagsweep.kernels.stability.continuation.cycle_curves import CYCLE_CURVES
 from lagsweep.kernels.stability.continuation.following import Branch, on_grid
+from lagsweep.kernels.stability.continuation.matrices import Unsolved
 from lagsweep.kernels.stability.continuation.plane import Plane, Seed, shrinks_into
 from lagsweep.kernels.stability.hopf import root_slopes
 from lagsweep.schemas.errors import SpecError, quoted
@@ -225,6 +227,9 @@ def _curves(
 
 def _columns(curve: Branch, ends: Sequence[Seed], free: list[str]) -> dict[str, Any]:
     rows = [_row(point) for point in curve.points]
+    slopes = _slopes(curve).T if curve.kind in _CROSSED else map(_transversality, curve.points)
+    for row, own in zip(rows, slopes, strict=True):
+        row.update(zip(slope_names(free), own, strict=True))
     reasons = [ending.reason for ending in curve.ends]
     for place, ending, point in zip((0, len(rows) + 1), curve.ends, curve.end_points, strict=True):
         near = [end for end in ends if shrinks_into(point, end.values)]
@@ -237,14 +242,13 @@ def _columns(curve: Branch, ends: Sequence[Seed], free: list[str]) -> dict[str, 
                 "event": end.event,
                 "period": 2 * np.pi / end.frequency,
             }
-            rows.insert(place, _row(point) | closing | {"attracting": False})
+            unknown = dict.fromkeys(slope_names(free), np.nan)
+            rows.insert(place, _row(point) | closing | unknown | {"attracting": False})
     columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     l1 = columns["first_lyapunov"]
     criticality = np.select([l1 > 0, l1 < 0], ["subcritical", "supercritical"], "")
     columns["criticality"] = np.where(columns["event"] == "", criticality, "")
     columns["frequency"] = 2 * np.pi / columns["period"]
-    slopes = _slopes(curve) if curve.kind in _CROSSED else np.full((2, len(rows)), np.nan)
-    columns |= dict(zip(slope_names(free), slopes, strict=True))
     return columns | {"kind": curve.kind, "ends": reasons}
 
 
@@ -258,6 +262,14 @@ def _slopes(curve: Branch) -> np.ndarray:
     sides = [(parameters[:, 1 + 2 * axis], parameters[:, 2 + 2 * axis]) for axis in (0, 1)]
     pairs = zip(sides, widths, strict=True)
     return np.array([root_slopes(family.program, x, 1j * omega, *pair).real for pair in pairs])
+
+
+def _transversality(point: Point) -> np.ndarray:
+    """On a fold or a curve of cycles. It has no sign at a point of codimension two."""
+    if not point.event:
+        with suppress(Unsolved):
+            return np.asarray(point.system.transversality(point.u))
+    return np.full(2, np.nan)
 
 
 def _row(point: Point) -> dict[str, Any]:

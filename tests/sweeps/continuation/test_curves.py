@@ -46,6 +46,9 @@ def test_a_bogdanov_takens_point():
     table = curves(TAKENS, {"a": span(-0.3, 0.1, 5), "b": span(-0.6, 0.3, 5)})
     folds = of_kind(table, "fold")
     np.testing.assert_allclose(4 * folds.a, folds.b**2, atol=1e-10)
+    crossed = folds.query("event == ''")  # the two equilibria exist where 4 a < b^2
+    assert (crossed.transversality_a == -1).all()
+    assert (crossed.transversality_b == np.sign(crossed.b)).all()
     hopf = of_kind(table, "hopf")
     np.testing.assert_allclose(hopf.a, 0, atol=1e-10)
     ordinary = hopf[hopf.event == ""]
@@ -74,6 +77,8 @@ def test_a_curve_of_tori_from_a_zero_hopf_point():
     tori = of_kind(table, "torus")
     np.testing.assert_allclose(tori.n, 0, atol=1e-7)
     assert tori.m.max() == 0.5
+    slopes = tori.query("event == ''")[["transversality_m", "transversality_n"]]
+    np.testing.assert_allclose(slopes - [0, -1], 0, atol=1e-3)  # the exponents' real part is -n
     for kind in ("hopf", "fold", "torus"):
         point = the_row(table, kind=kind, event="zero_hopf")
         assert [point.m, point.n] == pytest.approx([0, 0], abs=1e-9)
@@ -86,6 +91,8 @@ def test_folds_of_cycles_from_a_bautin_point():
     assert [point.n, point.c] == pytest.approx([1, 0], abs=1e-9)
     folds = of_kind(table, "cycle_fold")
     np.testing.assert_allclose(folds.n, 1 + folds.c**2 / 4, rtol=1e-7)
+    crossed = folds.query("event == ''")
+    assert (crossed.transversality_n == -1).all() and (crossed.transversality_c == 1).all()
     assert [folds.c.min(), folds.c.max()] == pytest.approx([0, 0.7], abs=1e-9)
 
 
@@ -126,7 +133,12 @@ def test_a_double_hopf_point_behind_an_unstable_pair():
 @slow
 def test_a_curve_of_doublings():
     table = curves("mackey-glass", {"n": span(9, 11, 5), "tau": span(1.1, 1.35, 5)})
-    assert_row(the_row(of_kind(table, "period_doubling"), n=10), tau=1.32492153, period=3.91964961)
+    point = the_row(of_kind(table, "period_doubling"), n=10)
+    assert_row(point, tau=1.32492153, period=3.91964961)
+    line = {"model": "mackey-glass", "parameters": {"n": 10}, "grid": {"tau": [0.4, 1.324, 1.326]}}
+    cycles = lagsweep.branches(line, workers=1).query("type == 'cycle' and period < 4")
+    below, above = (the_row(cycles, tau=tau).growth_rate for tau in (1.324, 1.326))
+    assert point.transversality_tau == pytest.approx((above - below) / 0.002, rel=1e-2)
 
 
 def test_refusals():

@@ -117,3 +117,11 @@ def one_at_a_time(
         return events(arc)
     halves = Arc(arc.start, middle), Arc(middle, arc.end)
     return [event for half in halves for event in one_at_a_time(half, events, halvings - 1)]
+
+
+def side_of_the_pair(slopes: np.ndarray, curvature: float) -> np.ndarray:
+    """For each axis, 1 if a fold's two solutions lie above it, and -1 if below.
+
+    Along the null vector, the equations reduce to slopes . dp + curvature s^2/2 = 0.
+    """
+    return np.asarray(-np.sign(slopes * curvature))

@@ -20,11 +20,12 @@ from lagsweep.kernels.stability.continuation.arclength import (
     Spectrum,
     correct,
 )
-from lagsweep.kernels.stability.continuation.crossings import cusps
+from lagsweep.kernels.stability.continuation.crossings import cusps, side_of_the_pair
 from lagsweep.kernels.stability.continuation.matrices import Entries, Factors
 from lagsweep.kernels.stability.continuation.orbits import OrbitSystem
 
 _DIFFERENCE_STEP = 1e-7
+_CURVATURE_STEP = 1e-4
 _RESONANT = 0.02  # radians between a torus point's multipliers and the real axis
 _STALLED = 1e-4  # of `stall`
 _LONG_PERIOD = 30.0  # times the shortest on the curve
@@ -140,28 +141,66 @@ class CycleFoldCurve(CycleCurve):
     def events(self, arc: Arc) -> list[Point]:
         return cusps(arc)
 
+    def transversality(self, u: np.ndarray) -> np.ndarray:
+        _, v, w = self._null_vectors(self.critical_matrix(u))
+        slopes = self.collocation.linearise(u)[1].transposed_times(w)[-2:]
+        along = np.append(v, [0, 0])
+        step = _CURVATURE_STEP * along / np.linalg.norm(self.weights(u) * along)
+        ahead, behind = (self.critical_matrix(moved).times(v) for moved in (u + step, u - step))
+        return side_of_the_pair(slopes, w @ (ahead - behind))
 
-class DoublingCurve(CycleCurve):
+
+class MultiplierCurve(CycleCurve):
+    """The cycle goes on beyond it, while a multiplier crosses the unit circle."""
+
+    @abstractmethod
+    def multiplier(self, u: np.ndarray) -> complex:
+        """The critical one."""
+
+    def critical_matrix(self, u: np.ndarray, modulus: float = 1) -> Entries:
+        entries = self.collocation.variational(self.orbit(u))
+        everything = np.arange(self.collocation.order)
+        return self.collocation.wrapped(entries, modulus * self.multiplier(u), everything)
+
+    def transversality(self, u: np.ndarray) -> np.ndarray:
+        """Of the Floquet exponent, from w . L v = 0 as the cycle moves with each axis."""
+        matrix = self.critical_matrix(u)
+        _, v, w = self._null_vectors(matrix)
+
+        def change(moved: Entries) -> complex:
+            return complex(w.conj() @ (moved.times(v) - matrix.times(v)))
+
+        _, jacobian = self.collocation.linearise(self.without_own(u))
+        axes = np.eye(2, jacobian.shape[1], jacobian.shape[0])
+        moves = Factors(jacobian.with_rows(axes)).solve(axes.T).T
+        moves = np.insert(moves, [self.collocation.n_equations] * self.n_own, 0, axis=1)
+        lengths = np.linalg.norm(moves * self.weights(u), axis=1)
+        by_axes = [
+            length * change(self.critical_matrix(u + _DIFFERENCE_STEP * move / length))
+            for move, length in zip(moves, lengths, strict=True)
+        ]
+        by_modulus = change(self.critical_matrix(u, 1 + _DIFFERENCE_STEP))
+        return np.asarray(-(np.array(by_axes) / by_modulus).real / self.period(u))
+
+
+class DoublingCurve(MultiplierCurve):
     kind = "period_doubling"
 
-    def critical_matrix(self, u: np.ndarray) -> Entries:
-        entries = self.collocation.variational(self.orbit(u))
-        return self.collocation.wrapped(entries, -1, np.arange(self.collocation.order))
+    def multiplier(self, u: np.ndarray) -> complex:
+        return -1
 
     def critical_exponents(self, u: np.ndarray) -> list[complex]:
         return [1j * np.pi]
 
 
-class TorusCurve(CycleCurve):
+class TorusCurve(MultiplierCurve):
     """Its own unknown is the angle theta of the multiplier."""
 
     kind = "torus"
     n_own = 1
 
-    def critical_matrix(self, u: np.ndarray) -> Entries:
-        entries = self.collocation.variational(self.orbit(u))
-        multiplier = np.exp(1j * self.own(u)[0])
-        return self.collocation.wrapped(entries, multiplier, np.arange(self.collocation.order))
+    def multiplier(self, u: np.ndarray) -> complex:
+        return complex(np.exp(1j * self.own(u)[0]))
 
     def critical_exponents(self, u: np.ndarray) -> list[complex]:
         return [1j * self.own(u)[0], -1j * self.own(u)[0]]

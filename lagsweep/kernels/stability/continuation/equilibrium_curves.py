@@ -31,7 +31,12 @@ from lagsweep.kernels.stability.continuation.characteristic import (
     characteristic_roots,
     root_bound,
 )
-from lagsweep.kernels.stability.continuation.crossings import crossings, cusps, spectrum_of
+from lagsweep.kernels.stability.continuation.crossings import (
+    crossings,
+    cusps,
+    side_of_the_pair,
+    spectrum_of,
+)
 from lagsweep.kernels.stability.continuation.equilibria import EquilibriumSystem, snapped_to_edges
 from lagsweep.kernels.stability.continuation.matrices import Unsolved
 from lagsweep.kernels.stability.normal_forms import first_lyapunov
@@ -253,6 +258,17 @@ class FoldCurve(SteadyCurve):
     def equations(self, u: np.ndarray, near: np.ndarray) -> np.ndarray:
         residual, jacobian = self.equilibria.linearise(u)
         return np.append(residual, np.linalg.det(jacobian[:, :-2]))
+
+    def transversality(self, u: np.ndarray) -> np.ndarray:
+        scales = scales_of(self, u)
+        jacobian = self.equilibria.linearise(u)[1] * scales
+        left, _, right = np.linalg.svd(jacobian[:, :-2])
+        w, v = left[:, -1], np.append(right[-1], [0, 0])
+        ahead, behind = (
+            self.equilibria.linearise(u + step * scales * v)[1] * scales
+            for step in (_DIFFERENCE_STEP, -_DIFFERENCE_STEP)
+        )
+        return side_of_the_pair(w @ jacobian[:, -2:], w @ (ahead - behind) @ v)
 
     def events(self, arc: Arc) -> list[Point]:
         # Where a pitchfork changes its direction, the folds of both halves meet and turn back too.
