@@ -39,7 +39,7 @@ _PEER_TIME = 30_000  # its error is scaled to equal ours, as one over the root o
 
 def hopf_curves(backend):
     with unpacked_release(_RELEASE) as tree, Version(tree) as release:
-        release.timed("boundaries", TWO_DELAYS | {"grid": {"tau1": [0, 1], "tau2": [0]}})
+        release.timed("boundaries", TWO_DELAYS | {"grid": {"tau1": [0, 1], "tau2": [0]}}, "tau1")
         theirs, _ = release.timed("curves", TWO_DELAYS, backend=backend, workers=1)
     options = {"kinds": ["hopf"], "backend": backend, "workers": 1}
     lagsweep.curves(TWO_DELAYS, **options)
