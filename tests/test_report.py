@@ -115,3 +115,23 @@ def test_the_three_figures_of_attractors():
         set(np.sign(one.get_xdata())) for one in lagsweep.plot_attractors(table, a=1, b=0).lines
     ]
     assert sides in ([{-1}, {1}], [{1}, {-1}])
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_comparisons_and_other_scripts_compile(tmp_path):
+    model = {
+        "description": "harvest for x ≥ 0.7, R₀ ≈ 2, 種",
+        "equations": {"x": "x*(1 - x) - 0.1*x*(x > 0.7)"},
+        "history": {"x": 0.5},
+    }
+    page = lagsweep.report({"model": model}, tmp_path / "report", workers=1, budget=2)
+    assert "<code>" not in page.read_text()
+    command = ["pdflatex", "-interaction=nonstopmode", "report.tex"]
+    assert subprocess.run(command, cwd=page.parent, capture_output=True).returncode == 0
+
+
+def test_a_diagram_does_not_join_two_branches():
+    model = {"equations": {"x": "a + x - x^3"}, "history": {"x": 0}}
+    cube = lagsweep.run({"model": model, "grid": {"a": np.linspace(-0.3, 0.3, 6)}}, workers=1)
+    heights = cube.lagsweep.plot_bifurcation().lines[0].get_ydata()
+    assert np.sign(heights).tolist() == pytest.approx([-1, -1, -1, np.nan, 1, 1, 1], nan_ok=True)

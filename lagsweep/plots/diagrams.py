@@ -14,6 +14,8 @@ from lagsweep.plots.style import line_colour, nth_line
 from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.errors import SpecError
 
+_JUMP = 4  # times the slope on either side
+_VISIBLE = 0.05  # of the largest value
 _STABLE: dict[str, Any] = {"color": "black", "lw": 1.3}
 _UNSTABLE: dict[str, Any] = {"color": "black", "lw": 0.8, "ls": "--"}
 # No line joins scattered cells, since other parameters differ between neighbours.
@@ -60,7 +62,8 @@ def bifurcation_diagram(cube: xr.Dataset, state: str, across: str | None, sheet:
     rate = cells["growth_rate"]
     # Rest on a threshold has no root.
     stable = (rate <= 0) | (rate.isnull() & decided & (cells["amplitude"] == 0))
-    moving = decided & (cells["amplitude"] > 0)
+    # A state may be constant on an attractor that moves, as a lost one is.
+    moving = decided & ((cells["amplitude"] > 0) | ~(stable & x.notnull()))
     extremes = {"color": line_colour(1), "ls": "", "marker": ".", "ms": 2.5}
     curves = [
         (x.where(stable), "stable equilibrium", _STABLE_DOTS if line.scattered else _STABLE),
@@ -74,12 +77,28 @@ def bifurcation_diagram(cube: xr.Dataset, state: str, across: str | None, sheet:
     ]
     handles = []
     for heights, label, style in curves:
-        (drawn,) = line.ax.plot(line.values, heights, label=label, **style)
+        points = [line.values, heights.values]
+        if "marker" not in style:
+            *points, alone = _broken_at_jumps(*points)
+            style = style | {"marker": "o", "ms": 2.5, "markevery": alone} if alone.any() else style
+        (drawn,) = line.ax.plot(*points, label=label, **style)
         if label and heights.notnull().any():
             handles.append(drawn)
     line.ax.set_ylabel(sheet.words.label(state))
     sheet.legend([line.ax], handles)
     return line.ax
+
+
+def _broken_at_jumps(across: np.ndarray, up: np.ndarray) -> tuple[np.ndarray, ...]:
+    """With a gap between cells on different branches; and which points then stand alone."""
+    rises = np.nan_to_num(np.abs(np.diff(up)))
+    slopes = np.pad(rises / np.diff(across), 1)
+    is_sudden = slopes[1:-1] > _JUMP * np.maximum(slopes[:-2], slopes[2:])
+    is_large = rises > _VISIBLE * np.nanmax(np.abs(up), initial=0)
+    gaps = 1 + np.flatnonzero(is_sudden & is_large & (np.isfinite(up).sum() > 2))
+    up = np.insert(up, gaps, np.nan)
+    known = np.pad(np.isfinite(up), 1)
+    return np.insert(across, gaps, np.nan), up, known[1:-1] & ~known[:-2] & ~known[2:]
 
 
 def orbit_diagram(cube: xr.Dataset, state: str, across: str | None, sheet: Sheet) -> Axes:

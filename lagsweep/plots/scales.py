@@ -13,6 +13,7 @@ from matplotlib.ticker import (
     NullFormatter,
 )
 
+_DEEPEST = 1e-100  # of the largest value: margins and ticks would soon leave the range of floats
 _FEW_DECADES = 2.5  # below this, whole powers of ten may leave an axis with two ticks
 _MULTIPLES = ((1, 2, 5), (1, 3), (1,))  # of those powers, for a short axis
 _WRITTEN_OUT = (1e-3, 1e4)  # beyond these, powers of ten are shorter
@@ -35,6 +36,10 @@ def set_scales(ax: Axes, log_across: bool, log_up: bool = False) -> None:
 
 def set_log_up(ax: Axes) -> None:
     """A curve breaks off where it is not above zero."""
+    top = ax.dataLim.y1
+    is_deep = 0 < ax.dataLim.minposy < _DEEPEST * top < np.inf
+    if is_deep:
+        ax.set_ylim(_DEEPEST * top, 10 * top)
     ax.set_yscale("log", nonpositive="mask")
     tick_logarithmically(ax.yaxis)
 

@@ -29,7 +29,7 @@ def smoothed(ax: Axes, points: np.ndarray) -> np.ndarray:
     """A curve through points (n, 2), with `SUBDIVISIONS` steps from each to the next.
 
     It is a monotone cubic in the chord length, so it turns back only at the points themselves. But
-    a peak of its height may lie between two points, and so takes the slope of their parabola.
+    a peak of its height may lie between two points, so those beside it take their parabolas' slopes.
     """
     from scipy.interpolate import (  # slow to import, and no map needs it
         CubicHermiteSpline,
@@ -47,7 +47,8 @@ def smoothed(ax: Axes, points: np.ndarray) -> np.ndarray:
     slopes = PchipInterpolator(length, scaled)(length, 1)
     rises = np.diff(scaled[:, 1])
     peaks = 1 + np.flatnonzero((rises[:-1] > 0) & (rises[1:] <= 0))
-    slopes[peaks, 1] = np.gradient(scaled[:, 1], length)[peaks]
+    near = np.unique([peaks - 1, peaks, peaks + 1])
+    slopes[near] = np.gradient(scaled, length, axis=0)[near]
     return ax.transScale.inverted().transform(CubicHermiteSpline(length, scaled, slopes)(between))
 
 

@@ -22,6 +22,7 @@ _MOST_OVERLAID = 7  # as many as there are colours
 _PANEL = (4.8, 1.15)  # inches
 _BELOW_THE_PANELS = 0.4
 _NULLCLINE_POINTS = 200
+_LEAST_VIEW = 0.1  # of the path's range, to either side
 _NEAR_THE_FRAME = 0.3  # of the path's range: an equilibrium further off would shrink the path
 
 
@@ -120,10 +121,11 @@ def phase_portrait(
         orbit = cell.means(states, times)
         if lag:
             orbit = np.vstack([orbit, cell.means(states, times - lag)])
-        drawn = ax.plot(*orbit, color=line_colour(index), lw=0.6, label=caption)[: len(cells) > 1]
+        drawn = ax.plot(*orbit, lw=0.6, label=caption, **nth_line(index))[: len(cells) > 1]
         if cell.t_start <= 0:
             drawn += ax.plot(*orbit[:, :1], "s", ms=3.5, color="black", label="start")
-        drawn += _equilibria(ax, cell, states * (2 if lag else 1), orbit)
+        colour = line_colour(index if len(cells) > 1 else 1)
+        drawn += _equilibria(ax, cell, states * (2 if lag else 1), orbit, colour)
         handles |= {handle.get_label(): handle for handle in drawn}
     system = first.problem.system
     can_have = len(cells) == 1 and len(states) == 2 and set(states) == set(system.states)
@@ -137,7 +139,9 @@ def phase_portrait(
     return ax
 
 
-def _equilibria(ax: Axes, cell: Cell, states: list[str], orbit: np.ndarray) -> list[Line2D]:
+def _equilibria(
+    ax: Axes, cell: Cell, states: list[str], orbit: np.ndarray, colour: str
+) -> list[Line2D]:
     """The cell's own, and any other that lies near the path."""
     system = cell.problem.system
     own, is_unstable = cell.equilibrium(states)
@@ -153,9 +157,9 @@ def _equilibria(ax: Axes, cell: Cell, states: list[str], orbit: np.ndarray) -> l
     handles = []
     for x, unstable in points:
         x = x - angles * 2 * np.pi * np.round(x / (2 * np.pi))
-        fill = "white" if unstable else line_colour(1)
+        fill = "white" if unstable else colour
         label = "unstable equilibrium" if unstable else "equilibrium"
-        handles += ax.plot(*x[:, None], "o", ms=4.5, color=line_colour(1), mfc=fill, label=label)
+        handles += ax.plot(*x[:, None], "o", ms=4.5, color=colour, mfc=fill, label=label)
     return handles
 
 
@@ -218,4 +222,8 @@ def poincare_section(
         labels.append(cell.earlier(everyone[0], lag))
     ax = cell.axes(labels[0], labels[1], [note])
     ax.plot(*coordinates, ".", ms=2, color=line_colour(0))
+    # Or else a cycle's one point would be magnified until the last of its transient shows.
+    swings = np.ptp(cell.means([*states, everyone[0], everyone[0]][:2], times), axis=1)
+    middle = np.nanmedian(coordinates, axis=1)
+    ax.update_datalim([middle - _LEAST_VIEW * swings, middle + _LEAST_VIEW * swings])
     return ax

@@ -65,7 +65,14 @@ def reference_cell(problem: Problem) -> dict[str, float]:
     """On each axis, the value nearest to the model's own, or else the middle one."""
     own = problem.system.model.parameters | problem.spec.parameters
     cell = {}
-    for name, values in problem.axes.items():
+    if problem.points:
+        distance = np.zeros(len(problem.axes[problem.point_dim]))
+        for name, values in problem.points.items():
+            usual = own.get(name)
+            usual = usual if isinstance(usual, float | int) else np.median(values)
+            distance += ((values - usual) / (np.ptp(values) or 1)) ** 2
+        cell[problem.point_dim] = float(distance.argmin())
+    for name, values in problem.grid.items():
         usual = own.get(name)
         is_within = isinstance(usual, float | int) and values.min() <= usual <= values.max()
         middle = np.sort(values)[len(values) // 2]

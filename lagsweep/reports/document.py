@@ -12,7 +12,14 @@ import pandas as pd
 
 from lagsweep import figures
 from lagsweep.plots.sheet import save
-from lagsweep.reports.markup import embedded, html_formula, html_table, latex_table, latex_text
+from lagsweep.reports.markup import (
+    embedded,
+    html_formula,
+    html_table,
+    latex_table,
+    latex_text,
+    standard_tex,
+)
 from lagsweep.schemas.saving import save_csv, whole_file
 
 PAGE = "index.html"
@@ -75,6 +82,7 @@ class Document:
 
     def formulas(self, name: str, pairs: list[tuple[str, str]]) -> None:
         """Each in TeX and in plain text."""
+        pairs = [(standard_tex(tex), plain) for tex, plain in pairs]
         self._html += [f"<div class=formula>{html_formula(*pair)}</div>" for pair in pairs]
         self._html.append(f"<p class=files>{_links(name, 'tex')}</p>")
         lines = " \\\\\n".join(f"& {tex}" for tex, _ in pairs)

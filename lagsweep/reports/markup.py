@@ -15,6 +15,13 @@ from matplotlib.mathtext import math_to_image
 from lagsweep.schemas.language.symbols import GREEK_COMMANDS
 
 _DIGITS = 6
+_SIGNS = {
+    "±": r"\pm", "×": r"\times", "−": "-", "·": r"\cdot", "≤": r"\le", "≥": r"\ge", "≠": r"\ne",
+    "≈": r"\approx", "∞": r"\infty", "→": r"\to", "′": "'", "⁻": "^-",
+    **{digit: f"_{value}" for value, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+}  # fmt: skip
+# Beyond accented Latin letters, dashes and quotes, pdflatex stops at a character.
+_UNSET = re.compile(r"[^\0-\u017e\u2013\u2014\u2018\u2019\u201c\u201d\u2026]")
 _IN_LATEX = {char: rf"\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -24,14 +31,20 @@ _IN_LATEX = {char: rf"\{char}" for char in "&%$#_{}"} | {
     "|": r"\textbar{}",
     "[": "{[}",  # after a row's end it would open an argument
     "*": "{*}",
-    "±": r"\ensuremath{\pm}",
+    **{sign: rf"\ensuremath{{{tex}}}" for sign, tex in _SIGNS.items()},
     **{letter: rf"\ensuremath{{\{name}}}" for name, letter in GREEK_COMMANDS.items()},
 }
 _POINTS = 13  # of a formula on the page
 
 
 def latex_text(text: str) -> str:
-    return " ".join(text.split()).translate(str.maketrans(_IN_LATEX))
+    escaped = " ".join(text.split()).translate(str.maketrans(_IN_LATEX))
+    return _UNSET.sub(lambda found: f"(U+{ord(found[0]):04X})", escaped)
+
+
+def standard_tex(tex: str) -> str:
+    """Without the two commands that only MathJax has."""
+    return re.sub(r"\\([lg])t\b", lambda found: "<" if found[1] == "l" else ">", tex)
 
 
 def embedded(content: bytes, kind: str) -> str:
@@ -44,7 +57,7 @@ def html_formula(tex: str, plain: str) -> str:
     font = FontProperties(size=_POINTS, math_fontfamily="cm")
     try:
         math_to_image(
-            "$" + tex.replace(r"\frac", r"\dfrac").replace(r"\le ", r"\leq ") + "$",
+            "$" + re.sub(r"\\[lg]e\b", r"\g<0>q", tex).replace(r"\frac", r"\dfrac") + "$",
             picture,
             font,
             format="svg",

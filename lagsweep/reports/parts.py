@@ -9,13 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from lagsweep import api
-from lagsweep.plots.selecting import evenly
+from lagsweep.plots.selecting import evenly, outcomes
 from lagsweep.reports.axes import main_axis, reference_cell
 from lagsweep.reports.document import Document, Source
 from lagsweep.runs.bifurcations import Workforce
 from lagsweep.schemas.cube import Regime, is_decided, plain_name
 from lagsweep.schemas.display.statements import Statements, TexStatements
-from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.limits import MOST_BRANCHES
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.analyses.equilibria import with_roots_as_text
@@ -28,6 +27,8 @@ _HISTORIES = 128
 _VERIFIED_CELLS = 24
 _VERIFYING_STEPS = 2_000_000  # so that the cells on a boundary do not take the whole budget
 _MOST_PANELS = 6
+_MOST_LISTED = 8
+_MOST_TRAJECTORIES = 8
 _TEX_HEADINGS = {
     "transversality": r"\mathrm{Re}\,\lambda'",
     "c1_real": r"\mathrm{Re}\,c_1",
@@ -45,6 +46,18 @@ def headings(problem: Problem) -> dict[str, str]:
     return _TEX_HEADINGS | {
         name: writer.name(name) for name in (*system.states, *system.parameters)
     }
+
+
+def _cells(count: int) -> str:
+    return f"{count:,} cell{'s' * (count != 1)}"
+
+
+def _in_words(values: np.ndarray) -> str:
+    if len(values) <= _MOST_LISTED:
+        return ", ".join(f"{value:.6g}" for value in values)
+    steps = np.diff(np.sort(values))
+    kind = "even" if np.allclose(steps, steps[0], atol=0) else "uneven"
+    return f"{len(values):,} values from {values.min():.6g} to {values.max():.6g}, in {kind} steps"
 
 
 class Parts:
@@ -73,8 +86,7 @@ class Parts:
         return self.problem.narrowed(axes)
 
     def _line(self, count: int) -> tuple[str, Problem]:
-        if self.along is None:
-            raise SpecError("it needs an axis with two values or more. Add one.", "grid")
+        assert self.along
         return self.along, self._narrowed(**{self.along: count})
 
     def _without_fixed(self, table: pd.DataFrame, *dropped: str) -> pd.DataFrame:
@@ -105,13 +117,17 @@ class Parts:
         for role in ("prey", "predators"):
             names = getattr(model, role)
             document.say(f"{role.capitalize()}: {', '.join(names)}." if names else "")
+        if model.space:
+            document.say(
+                f"The domain has the length {model.space.length}, with no flux through its ends."
+            )
+        meanings = [f"{s}: {model.meanings[s]}." for s in self.system.states if s in model.meanings]
+        document.say(" ".join(meanings))
         swept = problem.points | problem.grid
         values = {
             name: f"{value:.10g}" for name, value in problem.fixed.items()
         } | problem.tie_texts
-        values |= {
-            n: f"{len(v):,} values from {v.min():.6g} to {v.max():.6g}" for n, v in swept.items()
-        }
+        values |= {name: _in_words(own) for name, own in swept.items()}
         rows = [
             (name, value, model.units.get(name, ""), model.meanings.get(name, ""))
             for name, value in sorted(values.items())
@@ -174,9 +190,8 @@ class Parts:
             "attractor could be told from its roots, its invasion exponents or its returns."
         )
         summary = cube.lagsweep.summary().reset_index()
-        document.table(
-            "regimes", summary, "The cells in each regime.", summary[summary["cells"] > 0]
-        )
+        caption = "The cells in each regime. A bistable one oscillates around a stable equilibrium."
+        document.table("regimes", summary, caption, summary[summary["cells"] > 0])
         if self.problem.n_cells > 1:
             document.figure("map", "What the stated history leads to.", self.cube, "plot_regimes")
         if self.problem.n_cells > 1 and (cube["amplitude"] > 0).any():
@@ -245,25 +260,30 @@ class Parts:
 
     def trajectories(self) -> None:
         cube = self.cube.value
-        regimes = cube["regime"].values
         states = self.system.states
-        for code in np.unique(regimes[is_decided(regimes)]):
-            regime = Regime(code).name.lower().replace("_", "-")
-            places = np.argwhere(regimes == code)
+        found, kinds, _ = outcomes(cube)
+        is_patterned = cube["patterned"].values if self.system.spatial else False
+        kinds = 2 * kinds + is_patterned
+        decided = [kind for kind in np.unique(kinds) if is_decided(found[kind // 2].regime)]
+        for kind in decided[:_MOST_TRAJECTORIES]:
+            code, lost = found[kind // 2]
+            regime = code.name.lower().replace("_", "-")
+            places = np.argwhere(kinds == kind)
             place = places[np.abs(places - np.median(places, axis=0)).sum(axis=1).argmin()]
             pairs = zip(self.problem.axes.items(), place, strict=True)
             cell = {name: float(values[index]) for (name, values), index in pairs}
-            caption = f"A trajectory that is labelled {regime}{self._where(cell)}."
-            name = f"series-{regime}"
+            without = f", without {', '.join(states[i] for i in lost)}," if lost else ""
+            caption = f"A trajectory that is labelled {regime}{without}{self._where(cell)}."
+            is_first = all(found[other // 2].regime != code for other in decided if other < kind)
+            name = regime if is_first else f"{regime}-{kind}"
+            shown = states[:_MOST_PANELS]
             self.document.figure(
-                name, caption, self.cube, "plot_series", *states[:_MOST_PANELS], panels=True, **cell
+                f"series-{name}", caption, self.cube, "plot_series", *shown, panels=True, **cell
             )
             if self.system.spatial and code >= Regime.STEADY:
                 caption = "The same, over space and time."
-                self.document.figure(
-                    f"space-{regime}", caption, self.cube, "plot_spacetime", **cell
-                )
-            elif code == Regime.OSCILLATORY:
+                self.document.figure(f"space-{name}", caption, self.cube, "plot_spacetime", **cell)
+            elif code == Regime.OSCILLATORY and is_first:
                 caption = "The same, in the space of the states."
                 self.document.figure("phase", caption, self.cube, "plot_phase", *states[:3], **cell)
 
@@ -273,7 +293,7 @@ class Parts:
         ranges = table.attrs["over"].items()
         box = ", ".join(f"{name} from {r['start']:.4g} to {r['stop']:.4g}" for name, r in ranges)
         self.methods.append(
-            f"Further attractors were sought in {problem.n_cells} cells, from {_HISTORIES} "
+            f"Further attractors were sought in {_cells(problem.n_cells)}, from {_HISTORIES} "
             f"constant histories of a scrambled Sobol sample ({box}), and from beside each "
             "stable equilibrium."
         )
@@ -284,7 +304,7 @@ class Parts:
         ).transform("sum")
         if counts.max() < 2:
             self.document.say(
-                f"No second attractor was found in the {problem.n_cells} cells searched{where}."
+                f"No second attractor was found in the {_cells(problem.n_cells)} searched{where}."
             )
             return
         shown = self._without_fixed(
@@ -309,9 +329,10 @@ class Parts:
         table = api.verify(cube, _VERIFIED_CELLS, 0, steps, self.workforce.backend)
         outcome, *_ = (name for name in table.columns[::-1] if plain_name(name) == "outcome")
         counts = Counter(table[outcome])
+        n_beside = (table.iloc[:, -2] == "boundary").sum()
         n_open = len(table) - counts["agrees"] - counts["differs"]
         sentence = (
-            f"A sample of {len(table)} cells, most of them beside boundaries, was integrated "
+            f"A sample of {_cells(len(table))}, {n_beside} beside boundaries, was integrated "
             f"again at a tighter tolerance with no shortcut: {counts['agrees']} agreed, "
             f"{counts['differs']} differed, and {n_open} stayed unsettled."
         )

@@ -98,13 +98,17 @@ def write_report(problem: Problem, folder: Path, workforce: Workforce, budget: A
                 f"factor of {FACTOR} of its value. Those were chosen for showing the most "
                 "regimes, with a delay preferred. Give a grid to choose others."
             )
+        if not parts.along:
+            document.say("With no axis to follow, there are no thresholds or bifurcations here.")
         document.say(sweep.warning, "left-out")
 
     attempt("The model", parts.model)
     attempt("Equilibria", parts.equilibria)
-    attempt("Thresholds", parts.thresholds)
+    if parts.along:
+        attempt("Thresholds", parts.thresholds)
     attempt("The map", choice, parts.map)
-    attempt("Bifurcations", parts.diagram, parts.modes if system.spatial else parts.branches)
+    if parts.along:
+        attempt("Bifurcations", parts.diagram, parts.modes if system.spatial else parts.branches)
     attempt("Trajectories", parts.trajectories)
     attempt("Attractors", parts.attractors)
     attempt("Verification", parts.verification)

@@ -228,7 +228,7 @@ def program_for(system: System, fixed: Mapping[str, float]) -> Program:
 
     They are whole exponents, to spare a pow(), and those that place an invariant edge.
     """
-    exponents = _exponent_parameters(system)
+    exponents = exponent_parameters(system)
     edges = _edge_parameters(system)
     baked = tuple(
         (name, value)
@@ -239,7 +239,7 @@ def program_for(system: System, fixed: Mapping[str, float]) -> Program:
     return _build(system, baked, 0, ())
 
 
-def _exponent_parameters(system: System) -> Collection[str]:
+def exponent_parameters(system: System) -> Collection[str]:
     exponents = []
     for node in (node for tree in system.equations.values() for node in tree.walk()):
         if node.op == "pow" and "state" in node.args[0].ops:

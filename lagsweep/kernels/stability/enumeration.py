@@ -138,8 +138,19 @@ def _solved(
     scale = np.maximum(np.abs(guesses), typical[..., None]).reshape(len(guesses), -1)
     tiled = np.repeat(parameters, guesses.shape[-1], axis=1)
     x = on_their_faces(program, guesses.reshape(scale.shape), tiled, scale)
+    x[:, _has_other_totals(program, x, tiled, scale)] = np.nan
     is_noise = ~program.state_coordinates.has_edge & (np.abs(x) < _ROUNDING**2 * scale)
     return np.where(is_noise, 0, x).reshape(guesses.shape)
+
+
+def _has_other_totals(
+    program: Program, x: np.ndarray, parameters: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
+    """Than the history's, as on a face with too few states left to hold them."""
+    totals = program.invariants.totals(parameters)
+    held, gradient = program.invariants.at_equilibrium(totals, x, parameters)
+    slack = _SAME_STATE * (np.abs(gradient) * scale).sum(axis=1)
+    return np.asarray((np.abs(held - totals.value) > slack).any(axis=0))
 
 
 def _polished(

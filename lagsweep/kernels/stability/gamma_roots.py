@@ -8,7 +8,9 @@ where C holds the slopes of a kernel's expression, and B those of the rates by i
 fractional power has a branch point at z = -shape/mean, and no perturbation decays faster than that.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +25,41 @@ _NEWTON_ITERATIONS = 8
 # Shares of the distance from the origin plus shape/mean: the last step, and the whole correction.
 _CONVERGED = 1e-10
 _MOST_CORRECTION = 0.05
+_SAME_ROOT = 1e-6
 _BESIDE_A_HELPER = 0.5  # of its rate: a root that decays more slowly is not the helper's own
 _OUT_OF_THE_WAY = 4  # times the bound on the roots; with delays, the rightmost is within e times
+
+
+class Helped(NamedTuple):
+    """Some equilibria, with an integrator that has no gamma delays."""
+
+    rows: np.ndarray
+    integrator: Integrator
+    x: np.ndarray
+    own_parameters: np.ndarray
+    expansion: Expansion | None = None
+
+    def completed(self, parameters: np.ndarray) -> np.ndarray:
+        return self.expansion.parameters(parameters, False) if self.expansion else parameters
+
+    @property
+    def parameters(self) -> np.ndarray:
+        return self.completed(self.own_parameters)
+
+
+def with_helper_states(
+    integrator: Integrator, x: np.ndarray, parameters: np.ndarray, rate: np.ndarray | None = None
+) -> Iterator[Helped]:
+    """The helpers serve up to each equilibrium's `rate`, by default its fastest."""
+    program = integrator.program
+    if not program.system.gamma_delays:
+        yield Helped(np.arange(x.shape[1]), integrator, x, parameters)
+        return
+    rate = fastest_rate(program, parameters, x) if rate is None else rate
+    for expansion, rows in expansions(program, parameters, integrator.solver.rtol, rate):
+        own = parameters[:, rows]
+        expanded = replace(integrator, program=expansion.program)
+        yield Helped(rows, expanded, expansion.at_rest(x[:, rows], own), own, expansion)
 
 
 @np.errstate(all="ignore")
@@ -35,15 +70,28 @@ def equilibrium_roots(integrator: Integrator, x: np.ndarray, parameters: np.ndar
         return mode_roots(integrator, x, parameters)
     roots = np.full(x.shape[1], UNKNOWN)
     known = np.flatnonzero(np.isfinite(x).all(axis=0))
-    rate = fastest_rate(program, parameters[:, known], x[:, known])
-    for expansion, group in expansions(program, parameters[:, known], integrator.solver.rtol, rate):
-        states = x[:, known[group]]
-        own = parameters[:, known[group]]
-        expanded = replace(integrator, program=expansion.program)
-        rest = expansion.at_rest(states, own)
-        proposed = mode_roots(expanded, rest, expansion.parameters(own, started=False))
-        roots[known[group]] = exact_roots(expanded, expansion, states, own, proposed)
+    for group in with_helper_states(integrator, x[:, known], parameters[:, known]):
+        cells = known[group.rows]
+        proposed = mode_roots(group.integrator, group.x, group.parameters)
+        assert group.expansion
+        own = (x[:, cells], parameters[:, cells])
+        roots[cells] = exact_roots(group.integrator, group.expansion, *own, proposed)
     return roots
+
+
+@np.errstate(all="ignore")
+def confirmed_roots(
+    expansion: Expansion, x: np.ndarray, parameters: np.ndarray, proposed: np.ndarray
+) -> np.ndarray:
+    """Of one equilibrium's roots with helper states, those that the exact transform has too."""
+    if not (proposed.size and expansion.program.system.n_helpers):
+        return proposed
+    exact = _Exact(expansion, *(np.repeat(one, len(proposed), axis=1) for one in (x, parameters)))
+    roots = exact.corrected(proposed, np.abs(proposed) + 1 / exact.scale.max())
+    roots = np.where(proposed.imag == 0, roots.real, roots)
+    is_repeat = np.tril(np.isclose(roots, roots[:, None], _SAME_ROOT, 0), -1).any(axis=1)
+    is_double = np.tril(np.isclose(proposed, proposed[:, None], _SAME_ROOT, 0), -1).any(axis=1)
+    return np.asarray(roots[np.isfinite(roots) & (is_double | ~is_repeat)])
 
 
 def quantities_at_hopf_points(
@@ -55,17 +103,13 @@ def quantities_at_hopf_points(
     width: np.ndarray,
 ) -> np.ndarray:
     """As `hopf_quantities`, with or without gamma delays."""
-    program = integrator.program
-    if not program.system.gamma_delays:
-        return hopf_quantities(program, x, parameters, omega, sides, width)
     found = np.empty((len(QUANTITIES), len(omega)))
-    for expansion, cells in expansions(program, parameters, integrator.solver.rtol, 2 * omega):
-        rest = expansion.at_rest(x[:, cells], parameters[:, cells])
-        own, below, above = (
-            expansion.parameters(one[:, cells], started=False) for one in (parameters, *sides)
-        )
-        found[:, cells] = hopf_quantities(
-            expansion.program, rest, own, omega[cells], (below, above), width[cells]
+    for group in with_helper_states(integrator, x, parameters, 2 * omega):
+        rows = group.rows
+        below, above = (group.completed(one[:, rows]) for one in sides)
+        point = (group.x, group.parameters, omega[rows])
+        found[:, rows] = hopf_quantities(
+            group.integrator.program, *point, (below, above), width[rows]
         )
     return found
 

@@ -1,19 +1,20 @@
 """The table of equilibria: a row for each one of each cell, with its stability."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from lagsweep.kernels.codegen.gamma.choice import expansions, fastest_rate
-from lagsweep.kernels.codegen.program import Program
+from lagsweep.kernels.codegen.program import Program, exponent_parameters, program_for
 from lagsweep.kernels.integrate.integrator import Integrator
 from lagsweep.kernels.stability.continuation.characteristic import characteristic_roots
 from lagsweep.kernels.stability.continuation.matrices import Unsolved
 from lagsweep.kernels.stability.enumeration import all_equilibria
-from lagsweep.kernels.stability.gamma_roots import equilibrium_roots
+from lagsweep.kernels.stability.gamma_roots import (
+    confirmed_roots,
+    equilibrium_roots,
+    with_helper_states,
+)
 from lagsweep.kernels.stability.leading import upper_roots, with_conjugates
 from lagsweep.kernels.stability.roots import UNKNOWN, mode_matrices, mode_roots
 from lagsweep.kernels.stability.spectrum import spectrum
@@ -38,7 +39,7 @@ def blocks_of_cells(problem: Problem) -> list[np.ndarray]:
         limit = f"`equilibria` takes at most {_MOST_CELLS:,} cells"
         raise SpecError(f"{limit}. Use a coarser grid.", "grid")
     if stays_forced(problem):
-        cause = "a model that stays forced has no equilibria"
+        cause = "a model that stays forced has no table of equilibria"
         raise SpecError(f"{cause}. Use `attractors`, or set the forcing to zero.", "equations")
     n_blocks = math.ceil(problem.n_cells / _CELLS_IN_A_BLOCK)
     return np.array_split(np.arange(problem.n_cells), n_blocks)
@@ -53,10 +54,21 @@ def find_equilibria(
     spreader: Spreader, blocks: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray, Columns, bool]:
     """Their cells; x, (rows, states); their other columns; and whether none can be missing."""
-    parts = spreader.map("blocks of cells", _block, [(cells,) for cells in blocks])
+    tasks = [(cells,) for block in blocks for cells in _by_powers(spreader.problem, block)]
+    parts = spreader.map("blocks of cells", _block, tasks)
     cells, x, columns, complete = zip(*parts, strict=True)
-    joined = {name: np.concatenate([own[name] for own in columns]) for name in columns[0]}
-    return np.concatenate(cells), np.hstack(x).T, joined, all(complete)
+    order = np.argsort(np.concatenate(cells), kind="stable")
+    joined = {name: np.concatenate([own[name] for own in columns])[order] for name in columns[0]}
+    return np.concatenate(cells)[order], np.hstack(x).T[order], joined, all(complete)
+
+
+def _by_powers(problem: Problem, cells: np.ndarray) -> list[np.ndarray]:
+    """Cells that share their whole exponents. Only those are polynomials to the homotopy."""
+    system = problem.system
+    values = problem.cells(cells)[np.isin(system.parameters, list(exponent_parameters(system)))]
+    whole = np.where(values % 1 == 0, values, np.inf)
+    group = np.unique(whole, axis=1, return_inverse=True)[1].ravel() if len(whole) else 0 * cells
+    return [cells[group == index] for index in range(group.max() + 1)]
 
 
 def equilibrium_table(spreader: Spreader, blocks: list[np.ndarray]) -> pd.DataFrame:
@@ -72,26 +84,13 @@ def _block(
 ) -> tuple[np.ndarray, np.ndarray, Columns, bool]:
     program = integrator.program
     parameters = complete_parameters(program, problem.cells(cells))
-    found = all_equilibria(program, parameters)
+    rows = zip(problem.system.parameters, parameters, strict=False)
+    powers = exponent_parameters(problem.system)
+    shared = {name: float(row[0]) for name, row in rows if name in powers and not np.ptp(row)}
+    found = all_equilibria(program_for(problem.system, problem.fixed | shared), parameters)
     columns = _stability(integrator, found.x, parameters[:, found.cell])
     columns |= {"continuum": found.continuum, "complete": found.complete[found.cell]}
     return cells[found.cell], found.x, columns, bool(found.complete.all())
-
-
-def with_helper_states(
-    integrator: Integrator, x: np.ndarray, parameters: np.ndarray
-) -> Iterator[tuple[np.ndarray, Integrator, np.ndarray, np.ndarray]]:
-    """Groups of equilibria, each with an integrator that has no gamma delays, x and parameters."""
-    program = integrator.program
-    if not program.system.gamma_delays:
-        yield np.arange(x.shape[1]), integrator, x, parameters
-        return
-    rate = fastest_rate(program, parameters, x)
-    for expansion, rows in expansions(program, parameters, integrator.solver.rtol, rate):
-        own = parameters[:, rows]
-        expanded = replace(integrator, program=expansion.program)
-        rest = expansion.at_rest(x[:, rows], own)
-        yield rows, expanded, rest, expansion.parameters(own, started=False)
 
 
 def _stability(integrator: Integrator, x: np.ndarray, parameters: np.ndarray) -> Columns:
@@ -100,9 +99,8 @@ def _stability(integrator: Integrator, x: np.ndarray, parameters: np.ndarray) ->
     stable = np.zeros(n_rows, bool)
     n_unstable = np.full(n_rows, np.nan)
     roots = np.empty(n_rows, object)
-    for rows, own, rest, complete in (
-        with_helper_states(integrator, x, parameters) if n_rows else ()
-    ):
+    for group in with_helper_states(integrator, x, parameters) if n_rows else ():
+        rows, own, rest, complete = group.rows, group.integrator, group.x, group.parameters
         found = spectrum(own, rest, complete)
         rightmost[rows] = np.where(
             np.abs(found.root.real) <= found.resolution, 1j * found.root.imag, found.root
@@ -114,6 +112,10 @@ def _stability(integrator: Integrator, x: np.ndarray, parameters: np.ndarray) ->
             point = (rest[:, [place]], complete[:, [place]])
             waves, modes = _waves(own, *point)
             upper = np.append(uniform[place], waves)
+            if group.expansion:
+                plain = (x[:, [row]], parameters[:, [row]])
+                upper = confirmed_roots(group.expansion, *plain, upper[np.isfinite(upper)])
+                upper = np.append(upper, np.full(_N_ROOTS, UNKNOWN))
             leading = with_conjugates(upper[None])[0, :_N_ROOTS]
             roots[row] = tuple(leading[np.isfinite(leading)].tolist())
             if found.unstable[place]:

@@ -106,9 +106,34 @@ def missing_from_the_list(model, with_branches):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("model", published(), ids=lambda model: model.name)
 def test_the_list_holds_all_that_cells_reach_and_branches_pass(model):
     if model.name == "sunflower":
         pytest.xfail("it has an equilibrium at every multiple of pi")
     assert missing_from_the_list(model, with_branches=True) == []
+
+
+def test_only_equilibria_with_the_total_of_the_history_are_listed():
+    rates = {"S": "R - 2*S*I", "I": "2*S*I - I", "R": "I - R"}
+    table = listed(inline(rates, {"S": 0.8, "I": 0.1, "R": 0.1}, prey=list(rates)))
+    np.testing.assert_allclose(table[list(rates)], [[1, 0, 0], [0.5, 0.25, 0.25]], atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [2, 2.5])
+def test_the_roots_of_a_gamma_delay_are_those_of_its_transform(shape):
+    table = listed(inline({"x": f"1.1*x*(1 - gamma_delay(x, 3, {shape}))"}, {"x": 0.3}, prey="x"))
+    assert table.roots[0] == pytest.approx((1.1,))
+    z = np.array(table.roots[1])
+    assert len(z) >= 2
+    np.testing.assert_allclose(z, -1.1 * (1 + 3 * z / shape) ** -shape, rtol=1e-7)
+
+
+def test_a_whole_exponent_may_be_an_axis():
+    rates = {
+        own: f"0.2/(1 + {other}(t - 3)^n) + 2*{own}^n/(1 + {own}^n) - {own}"
+        for own, other in ("uv", "vu")
+    }
+    table = listed(inline(rates, {"u": 0.3, "v": 0.3}, prey=list(rates)), grid={"n": [8, 2.5]})
+    assert (table.n[:9] == 8).all() and (table.n[9:] == 2.5).all() and len(table) > 9
