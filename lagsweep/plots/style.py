@@ -29,7 +29,7 @@ def smoothed(ax: Axes, points: np.ndarray) -> np.ndarray:
     """A curve through points (n, 2), with `SUBDIVISIONS` steps from each to the next.
 
     It is a monotone cubic in the chord length, so it turns back only at the points themselves. But
-    a peak of its height may lie between two points, so those beside it take their parabolas' slopes.
+    a peak may lie between two points, so those beside it take the slopes of their parabolas.
     """
     from scipy.interpolate import (  # slow to import, and no map needs it
         CubicHermiteSpline,

@@ -33,6 +33,7 @@ _SAME_CYCLE = 5e-3  # relative, between a cell's period and extremes and those o
 _NEUTRAL = 1e-9  # growth of the equilibrium over a period
 _AS_ZERO = 1e-9
 _SAMPLES = 20_001  # over one period: a spike may take a thousandth of it
+_STEPS_TO_REST = 10_000  # where only equilibria are wanted, a cell that takes more adds no seed
 _LONGER_RUNS = (1, 10)  # times the cell's own, which a shortcut may have cut short
 
 
@@ -75,6 +76,11 @@ def typical_sizes(integrator: Integrator, parameters: np.ndarray, cells: Cells) 
     return np.where(typical > 0, typical, typical.max() or 1)
 
 
+def _impatient(integrator: Integrator) -> Integrator:
+    steps = min(integrator.max_steps, _STEPS_TO_REST)
+    return replace(integrator, solver=integrator.solver.model_copy(update={"max_steps": steps}))
+
+
 def line_diagram(
     integrator: Integrator,
     problem: Problem,
@@ -87,7 +93,7 @@ def line_diagram(
     family = family_of(integrator, problem, free, others, np.ones(0))
     values = family.axes[0].values
     parameters = family.table(values[None])
-    cells = label_cells(integrator, parameters)
+    cells = label_cells(integrator if share_of_work else _impatient(integrator), parameters)
     family = replace(family, typical=typical_sizes(integrator, parameters, cells))
     if family.locked:
         diagram = locked_diagram(integrator, family, cells, most_branches)
