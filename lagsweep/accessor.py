@@ -17,20 +17,22 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from lagsweep import export
-from lagsweep.plots import cells, diagrams, maps, quantities
+from lagsweep.plots import cells, diagrams, ensembles, maps, quantities
 from lagsweep.plots.panels import Panels
 from lagsweep.plots.selecting import (
     drawing,
     fixed_values,
+    in_cube,
     nearest,
     one_of,
     outcomes,
     points_alone,
+    problem,
     state_name,
 )
 from lagsweep.plots.sensitivity import sensitivity_chart
 from lagsweep.plots.trajectory_figures import TrajectoryFigures
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import Regime, regimes_of
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.saving import save_csv
 from lagsweep.sensitivity import sensitivity_table
@@ -83,20 +85,17 @@ class Accessor(TrajectoryFigures):
 
         Returns:
             A row per regime, with its `cells`, their `share` of the cube, and how many are
-                `bistable` and `converged`. There is a row `pending` only while cells are.
+                `bistable` and `converged`, or with noise `stationary`. There is a row `pending` only while cells are.
         """
         regimes = self._cube["regime"].values
         # After `where`, flags are floats, and NaN for a masked cell.
-        bistable = self._cube["bistable"].values == 1
-        converged = self._cube["converged"].values == 1
+        is_noisy = "converged" not in self._cube
+        counted = ("stationary",) if is_noisy else ("bistable", "converged")
+        flags = {name: self._cube[in_cube(self._cube, name)].values == 1 for name in counted}
 
         def row(inside: np.ndarray) -> dict[str, Any]:
-            return {
-                "cells": inside.sum(),
-                "share": inside.mean(),
-                "bistable": np.sum(inside & bistable),
-                "converged": np.sum(inside & converged),
-            }
+            counts = {name: np.sum(inside & flag) for name, flag in flags.items()}
+            return {"cells": inside.sum(), "share": inside.mean(), **counts}
 
         if survivors:
             found, places, states = outcomes(self._cube)
@@ -105,7 +104,7 @@ class Accessor(TrajectoryFigures):
             losses = [", ".join(states[i] for i in found[place].lost) for place in order]
             index = pd.MultiIndex.from_arrays([names, losses], names=["regime", "lost"])
             return pd.DataFrame([row(places == place) for place in order], index)
-        shown = [r for r in Regime if r != Regime.PENDING or (regimes == r).any()]
+        shown = [r for r in Regime if r in regimes_of(is_noisy) or (regimes == r).any()]
         names = [regime.name.lower() for regime in shown]
         return pd.DataFrame([row(regimes == r) for r in shown], pd.Index(names, name="regime"))
 
@@ -224,7 +223,48 @@ class Accessor(TrajectoryFigures):
                     cube, variable, state if by_state else None, across, sheet
                 )
             panels = Panels(cube, across, up, sheet)
-            return quantities.quantity_map(panels, variable, state if by_state else None)
+            curves = maps.bifurcation_curves(panels) if problem(cube).system.noisy else {}
+            return quantities.quantity_map(panels, variable, state if by_state else None, curves)
+
+    def plot_risk(self, state: str | None = None, **options: Any) -> Any:
+        """Draw a map of `loss_probability`, under the bifurcations of the model without noise.
+
+        Args:
+            state: By default the first that has a threshold, or else the first predator.
+            **options: As for `plot_map`.
+
+        Returns:
+            The Matplotlib axes, or an array of them if a third axis makes panels.
+
+        Raises:
+            SpecError: As for `plot_map`, or if the model has no noise.
+        """
+        whole = problem(self._cube)
+        if whole.system.noisy and state is None and "state" in self._cube.dims:
+            state = next(iter([*whole.ensemble.thresholds, *whole.system.model.predators]), None)
+        return self.plot_map(in_cube(self._cube, "loss_probability"), state, **options)
+
+    def plot_survival(
+        self, *states: str, t_end: float | None = None, ax: Axes | None = None, **at: Any
+    ) -> Axes:
+        """Draw the share of a cell's replicates that has not been lost, against time.
+
+        Args:
+            *states: By default those that have a threshold, or else the populations.
+            t_end: The last time; by default the ensemble's.
+            ax: Matplotlib axes to draw in, instead of a new figure.
+            **at: The cell, by the nearest value on each axis.
+                Also `size`, `dpi`, `font_size`, `labels` and `legend`.
+
+        Returns:
+            The Matplotlib axes. The band is two standard errors to either side.
+
+        Raises:
+            SpecError: If the model has no noise, a state or an axis is unknown, or more than one
+                cell is left.
+        """
+        with self._cells(ax, at, t_end, {"t_start": None}) as chosen:
+            return ensembles.survival_curve(ensembles.with_noise(chosen), states)
 
     def plot_amplitude(self, state: str | None = None, **options: Any) -> Any:
         """Draw a map of one state's amplitude.
@@ -265,6 +305,8 @@ class Accessor(TrajectoryFigures):
     ) -> Axes:
         """Draw the equilibrium and the extremes, against the one axis that is left.
 
+        With noise, it is the mean and the standard deviation.
+
         Args:
             state: By default the first.
             across: Of scattered cells, the parameter to draw against; by default the first.
@@ -279,6 +321,8 @@ class Accessor(TrajectoryFigures):
             SpecError: If the state or an axis is unknown, or not exactly one axis is left.
         """
         with drawing(self._cube, ax, at) as (cube, sheet):
+            if problem(cube).system.noisy:
+                return diagrams.spread_diagram(cube, state_name(cube, state), across, sheet)
             return diagrams.bifurcation_diagram(cube, state_name(cube, state), across, sheet)
 
     def plot_orbits(

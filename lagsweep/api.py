@@ -19,17 +19,18 @@ from lagsweep.export import copy_to_netcdf
 from lagsweep.kernels.devices.cost_model import plan_backend
 from lagsweep.kernels.devices.selection import choose_backend
 from lagsweep.runs.sweeping import run_sweep
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import Regime, replicate_dim
 from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.limits import MOST_BRANCHES
 from lagsweep.schemas.problems.loading import SpecLike, load
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.schemas.specs.spec import Spec
+from lagsweep.sweeps.audit.ensembles import verify_ensembles
 from lagsweep.sweeps.cubes.blank import along_point, coordinates
 from lagsweep.sweeps.cubes.locations import location
 from lagsweep.sweeps.cubes.opening import open_cube
 from lagsweep.sweeps.cubes.retrying import larger_budget
-from lagsweep.sweeps.cubes.store import check_format
+from lagsweep.sweeps.cubes.store import check_format, problem_of
 from lagsweep.sweeps.execution.simulation import checked_times, simulate_grid
 from lagsweep.sweeps.verification.redoing import verify_cube
 from lagsweep.terminal import library_console, print_outcome, progress_bar
@@ -84,7 +85,7 @@ def run(
         sweep = run_sweep(problem, out, backend, scheduler, workers, console, old, audit)
     if not console.quiet:
         print_outcome(console, sweep)
-        if sweep.total.counts[Regime.UNDECIDED]:
+        if sweep.total.counts[Regime.UNDECIDED] and not problem.system.noisy:
             budget = json.dumps(larger_budget(problem))
             advice = f"give the spec's `solver` {budget}, and run it with `reuse` set to this cube"
             console.print(f"To retry the undecided cells, {advice}.")
@@ -350,7 +351,7 @@ def simulate(spec: SpecLike, times: ArrayLike, backend: str = "auto") -> xr.Data
 
     Returns:
         A variable per state and output, over the grid, `time` and, for a spatial model, `x`.
-            A cell is NaN from where it fails.
+            With noise it has `replicate` too. A cell is NaN from where it fails.
 
     Raises:
         SpecError: The spec or the times are bad, or the result would be too large for memory.
@@ -364,8 +365,7 @@ def simulate(spec: SpecLike, times: ArrayLike, backend: str = "auto") -> xr.Data
     chosen = choose_backend(backend)
     trajectories, statistics = simulate_grid(problem, sample_times, chosen)
 
-    last_values = trajectories[0, ..., sample_times.argmax(), 0]
-    n_failed = int(np.isnan(last_values).sum())
+    n_failed = int(np.isnan(trajectories[0, ..., sample_times.argmax(), :]).any(axis=-1).sum())
     if n_failed:
         warnings.warn(
             f"{n_failed:,} of {problem.n_cells:,} cells failed or ran out of steps, and are NaN "
@@ -414,7 +414,8 @@ def verify(
     if not isinstance(cube, xr.Dataset):
         raise SpecError("this is not a cube. Give one from `run` or `open`, or its path.", "cube")
     chosen = choose_backend(backend)
-    return verify_cube(cube, n, seed, max_steps, chosen, partial(progress_bar, library_console()))
+    redo = verify_ensembles if problem_of(cube.attrs, "cube").system.noisy else verify_cube
+    return redo(cube, n, seed, max_steps, chosen, partial(progress_bar, library_console()))
 
 
 def _trajectory_dataset(problem: Problem, times: np.ndarray, values: np.ndarray) -> xr.Dataset:
@@ -423,6 +424,8 @@ def _trajectory_dataset(problem: Problem, times: np.ndarray, values: np.ndarray)
     dims = [*problem.axes, "time"]
     if system.spatial:
         dims.append("x")
+    elif system.noisy:
+        dims.append(replicate_dim(system))
     else:
         values = values[..., 0]
     variables = {
@@ -430,6 +433,8 @@ def _trajectory_dataset(problem: Problem, times: np.ndarray, values: np.ndarray)
         for state, trajectory in zip(system.reported, values, strict=True)
     }
     known = coordinates(problem) | {"time": (times, "time")}
+    if system.noisy:
+        known[dims[-1]] = (np.arange(values.shape[-1]), "replicate")
     coords = {}
     for name in (*dims, *along_point(problem)):
         ticks, long_name = known[name]

@@ -12,14 +12,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.text import Text
 
-from lagsweep.schemas.cube import Regime
+from lagsweep.schemas.cube import Regime, regimes_of
 from lagsweep.schemas.legend import Entry, legend
 from lagsweep.schemas.outcomes import Outcome, distinct_outcomes
 
 if TYPE_CHECKING:
     from lagsweep.sweeps.execution.sweep import Sweep
 
-_GLYPHS = dict(zip(Regime, " .-o#?!", strict=True))  # for terminals without colour
+_GLYPHS = dict(zip(Regime, " .-o#?!~", strict=True))  # for terminals without colour
 # Three panels fit into 80 columns, and the map with its counts into 24 lines.
 _ROWS = 12
 _PANEL_COLUMNS = 22
@@ -77,7 +77,7 @@ def print_outcome(console: Console, sweep: "Sweep") -> None:
     from lagsweep.sweeps.cubes.retrying import other_remedies  # the client does without the kernels
 
     system = sweep.problem.system
-    counts = {Outcome(regime): 0 for regime in Regime if regime != Regime.PENDING}
+    counts = {Outcome(regime): 0 for regime in regimes_of(system.noisy)}
     counts = counts | sweep.total.outcomes
     entries = legend(counts, system.reported, system.model.predators)
     swatches = _swatches(console, entries.values())

@@ -22,12 +22,15 @@ _KINDS = {
     "series": ("state", "t_end", "t_start", "log", "panels"),
     "phase": ("state", "t_end", "t_start", "log"),
     "section": ("state", "t_end", "t_start"),
+    "risk": ("across", "up", "state"),
+    "histogram": ("state", "t_start", "log"),
+    "survival": ("state", "t_end"),
     "profile": ("log",),
     "spacetime": ("state", "t_end"),
     "dispersion": (),
     "sensitivity": ("variable", "state"),
 }
-_SEVERAL_STATES = ("series", "phase", "section")
+_SEVERAL_STATES = ("series", "phase", "section", "survival")
 _OF_TABLES = ("branches", "curves")
 
 
@@ -97,7 +100,7 @@ def plot(
         if name not in accepted:
             flag = "--no-curves" if name == "boundaries" else f"--{name.replace('_', '-')}"
             raise SpecError(f"`{kind}` has no use for this option. Leave it out.", flag)
-    log = kind not in _SEVERAL_STATES and options.pop("log", False)
+    log = kind not in (*_SEVERAL_STATES, "histogram") and options.pop("log", False)
     states = options.pop("state", [])
     if len(states) > 1 and kind not in _SEVERAL_STATES:
         raise SpecError(f"`{kind}` shows one state. Give one.", "--state")

@@ -40,6 +40,8 @@ def check(
     _print_parameters(problem)
     if force:
         print(f"Force: {force}")
+    if system.noisy:
+        _print_ensemble(problem)
     for doubt in doubts(problem):
         print(f"Warning: {doubt}")
     print(f"Cells: {problem.n_cells:,}")
@@ -85,6 +87,16 @@ def _print_parameters(problem: "Problem") -> None:
     print(f"Fixed: {fixed or 'nothing'}")
 
 
+def _print_ensemble(problem: "Problem") -> None:
+    ensemble = problem.ensemble
+    reading = "Itô's" if problem.system.model.calculus == "ito" else "Stratonovich's"
+    print(f"Noise: {reading if problem.system.noise else 'only in the start'}")
+    horizon = f", to t = {ensemble.t_end:g}" if ensemble.t_end else ""
+    print(
+        f"Ensemble: {ensemble.replicates:,} replicates of each cell{horizon}; seed {ensemble.seed}"
+    )
+
+
 def _print_estimate(problem: "Problem", backend: str) -> None:
     import numpy as np
 
@@ -92,6 +104,7 @@ def _print_estimate(problem: "Problem", backend: str) -> None:
     from lagsweep.schemas.problems.forcing import check_labellable
     from lagsweep.sweeps.cubes.chunks import plan_chunks
     from lagsweep.sweeps.execution.estimate import estimate
+    from lagsweep.sweeps.execution.parts import n_parts
     from lagsweep.sweeps.execution.processes import cpu_count
 
     try:
@@ -110,7 +123,7 @@ def _print_estimate(problem: "Problem", backend: str) -> None:
         f"{count:,} {Regime(code).name.lower()}" for code, count in zip(codes, counts, strict=True)
     )
     print(f"Sample of {size:,}: {shares}")
-    cores = min(cpu_count(), len(plan_chunks(problem)))
+    cores = min(cpu_count(), len(plan_chunks(problem)) * n_parts(problem))
     where = f"{cores} core{'s' * (cores > 1)}, with {found.backend}"
     where += "; the GPU is not timed" if backend == "cuda" else ""
     print(f"Time: {duration(found.seconds / cores, 'about ')} on {where}")

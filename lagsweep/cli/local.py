@@ -100,7 +100,7 @@ def _print_retry(
     from lagsweep.sweeps.cubes.retrying import larger_budget, next_name
 
     n_undecided = sweep.total.counts[Regime.UNDECIDED]
-    if n_undecided:
+    if n_undecided and not sweep.problem.system.noisy:
         out = out if Path(out).name not in ("", "..") else str(sweep.where)
         options = {"--reuse": out, "-o": next_name(out), **options}
         budget = larger_budget(sweep.problem)

@@ -11,6 +11,7 @@ from lagsweep.plots.scales import set_scales
 from lagsweep.plots.sheet import Sheet
 from lagsweep.plots.style import QUANTITY_COLOURS, line_colour, nth_line
 from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.problems.ensembles import window_of
 from lagsweep.sweeps.cells import (
     growing_modes,
     horizon,
@@ -24,6 +25,8 @@ from lagsweep.sweeps.cells import (
 _FEWEST_SAMPLES = 3000
 _SAMPLES_PER_TURN = 200
 _MOST_SAMPLES = 200_000
+_NOISY_SAMPLES = 1001
+_MOST_REPLICATES = 2048
 _SPACE_TIME_ROWS = 400
 _MOST_NAMED = 6  # states beside an axis
 
@@ -63,10 +66,10 @@ class Cell:
         length = min(turn(self.cube, self.problem), horizon(self.cube, self.problem))
         self.t_start, self.t_end = self.t_end, self.t_end + turns * length
 
-    def axes(self, xlabel: str, ylabel: str, notes: Sequence[str] = ()) -> Axes:
+    def axes(self, xlabel: str, ylabel: str, notes: Sequence[str] = (), log: bool = False) -> Axes:
         ax = self.sheet.axes()
         ax.set(xlabel=xlabel, ylabel=ylabel)
-        set_scales(ax, False)
+        set_scales(ax, log)
         self.sheet.title(ax, selecting.fixed_values(self.cube), notes)
         return ax
 
@@ -156,6 +159,46 @@ class Simulated(Cell):
             self.cube[s].transpose("time", ...).values.reshape(len(known), -1) for s in states
         )
         return np.array([np.interp(times, known, x.mean(axis=1), np.nan, np.nan) for x in curves])
+
+
+class Replicates(Cell):
+    """One cell with noise. Figures of a single path show its first."""
+
+    def _span(self, t_start: float | None, t_end: float | None) -> tuple[float, float]:
+        return t_start or 0.0, t_end or window_of(self.problem.ensemble)[1]
+
+    def on_the_attractor(self, turns: int) -> None:
+        burn_in, t_end = window_of(self.problem.ensemble)
+        self.t_start = self.t_end * burn_in / t_end
+
+    def equilibrium(self, states: list[str]) -> tuple[np.ndarray, bool]:
+        return np.full(len(states), np.nan), False
+
+    def quarter_turn(self) -> float:
+        return (self.t_end - self.t_start) / 100
+
+    def times(self) -> np.ndarray:
+        return np.linspace(self.t_start, self.t_end, _NOISY_SAMPLES)
+
+    def paths(self, states: list[str], times: np.ndarray) -> np.ndarray:
+        """(states, times, replicates)."""
+        replicates = min(self.problem.ensemble.replicates, _MOST_REPLICATES)
+        step = self.cube.get(selecting.in_cube(self.cube, "step"))
+        own = {"step": float(step)} if step is not None and step > 0 else {}
+        problem = self.problem.with_ensemble(replicates=replicates, **own)
+        return trajectory(problem, times)[list(map(self.row, states))]
+
+    def _curves(self, states: list[str], times: np.ndarray) -> np.ndarray:
+        return self.paths(states, times)[..., 0]
+
+
+class SimulatedReplicates(Simulated, Replicates):
+    def paths(self, states: list[str], times: np.ndarray) -> np.ndarray:
+        at_times = self.cube.sel(time=times, method="nearest")
+        each = (at_times[state].transpose("time", ...).values for state in states)
+        return np.array([values.reshape(len(times), -1) for values in each])
+
+    _curves = Replicates._curves
 
 
 def draw_states(

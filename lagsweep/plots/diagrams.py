@@ -89,6 +89,23 @@ def bifurcation_diagram(cube: xr.Dataset, state: str, across: str | None, sheet:
     return line.ax
 
 
+def spread_diagram(cube: xr.Dataset, state: str, across: str | None, sheet: Sheet) -> Axes:
+    line = _Line(cube, state, across, sheet)
+    mean = line.cube["mean"].values
+    deviation = np.sqrt(line.cube[selecting.in_cube(cube, "variance")].values)
+    ends = np.clip(
+        [mean - deviation, mean + deviation], *selecting.problem(cube).system.bounds(state)
+    )
+    shade: Any = line.ax.vlines if line.scattered else line.ax.fill_between
+    band = shade(line.values, *ends, color=line_colour(0), alpha=0.25, label="standard deviation")
+    drawn = line.ax.plot(
+        line.values, mean, label="mean", **(_STABLE_DOTS if line.scattered else _STABLE)
+    )
+    line.ax.set_ylabel(sheet.words.label(state))
+    sheet.legend([line.ax], [*drawn, band])
+    return line.ax
+
+
 def _broken_at_jumps(across: np.ndarray, up: np.ndarray) -> tuple[np.ndarray, ...]:
     """With a gap between cells on different branches; and which points then stand alone."""
     rises = np.nan_to_num(np.abs(np.diff(up)))

@@ -38,11 +38,20 @@ class LocalBoundaries:
         cube = cube.isel({n: selecting.evenly(cube.sizes[n], _MOST_LINES) for n in (across, up)})
         self._ticks = [cube[across].values, cube[up].values]
         states = list(selecting.problem(cube).system.states)
-        x = cube["equilibrium"].load().sel(state=states).transpose("state", ..., up, across).values
+        shown = selecting.shown_problem(cube)
+        if shown.system.noisy:
+            from lagsweep.sweeps.cells import equilibria_reached  # as in `search_here`
+
+            shown = shown.without_noise()
+            reached = xr.DataArray(equilibria_reached(shown), dims=[*shown.axes, "state"])
+            reached = reached.isel({name: 0 for name in shown.axes if name not in cube.dims})
+        else:
+            reached = cube["equilibrium"].load().sel(state=states)
+        x = reached.transpose("state", ..., up, across).values
         x = x.reshape(len(x), -1, *x.shape[-2:])
         regime = cube["regime"].transpose(..., up, across).values
         self._shown = np.isfinite(regime).reshape(x.shape[1:])
-        self._crossings = search(selecting.shown_problem(cube), across, up, x)
+        self._crossings = search(shown, across, up, x)
 
     def segments(self) -> list[Segments]:
         """Hopf goes by its criticality."""

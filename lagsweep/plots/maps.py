@@ -76,6 +76,16 @@ def regime_map(
     return panels.result
 
 
+def bifurcation_curves(panels: Panels) -> dict[str, Any]:
+    """Draws the local ones, where the map can have them. Returns their entries for a legend."""
+    curves: dict[str, Any] = {}
+    if panels.up and _has_local_boundaries(panels):
+        local = LocalBoundaries(panels.cube, panels.across, panels.up, search_here)
+        for ax, own in zip(panels.axes, local.segments(), strict=True):
+            curves |= _local_boundaries(ax, own)
+    return curves
+
+
 def _flagged(panel: xr.Dataset) -> dict[str, xr.DataArray]:
     """A masked flag is NaN."""
     found = {name: panel[name] == 1 for name in ("bistable", "patterned") if name in panel}
@@ -87,9 +97,13 @@ def _flagged(panel: xr.Dataset) -> dict[str, xr.DataArray]:
 def _has_local_boundaries(panels: Panels) -> bool:
     """Whether the map is a plane of a grid, and has what the search starts from."""
     cube = panels.cube
-    if not panels.is_plane or "equilibrium" not in cube or selecting.lost_axes(cube):
+    if not panels.is_plane or selecting.lost_axes(cube):
         return False
     whole = selecting.problem(cube)
+    if whole.system.noisy:
+        return has_equilibrium_theory(selecting.shown_problem(cube).without_noise())
+    if "equilibrium" not in cube:
+        return False
     if not set(selecting.grid(cube)) <= set(whole.axes) or "state" not in cube.coords:
         return False
     has_every_state = set(whole.system.states) <= set(selecting.states(cube))

@@ -19,8 +19,8 @@ from lagsweep.schemas.errors import SpecError
 _LOG_SCALE_FROM = 30  # the ratio of a quantity's largest value to its smallest
 _MOST_CLASSES = 8  # more shades cannot be matched to a legend by eye
 _SHADES = (0.1, 0.9)  # of the colour map: clear of black, and of the white of no value
-_TIMES = ("period", "t_end")
-_RATES = ("growth_rate", "frequency", "lyapunov", "lyapunov_error", "spectrum")
+_TIMES = ("period", "t_end", "loss_time", "step")
+_RATES = ("growth_rate", "frequency", "lyapunov", "spectrum", "invasion")
 
 
 def mappable(cube: xr.Dataset, name: str) -> str:
@@ -51,8 +51,8 @@ def quantity_name(words: Lettering, name: str, state: str | None) -> str:
     return f"{text} of {words.symbol(state)}" if state else text
 
 
-def quantity_map(panels: Panels, name: str, state: str | None) -> Any:
-    """`state` is None for a variable that is not by state."""
+def quantity_map(panels: Panels, name: str, state: str | None, curves: dict[str, Any]) -> Any:
+    """`state` is None for a variable that is not by state. `curves` are entries for the legend."""
 
     def values(cube: xr.Dataset) -> xr.DataArray:
         variable = cube[name].sel(state=state) if state else cube[name]
@@ -62,6 +62,8 @@ def quantity_map(panels: Panels, name: str, state: str | None) -> Any:
     finite = everywhere[np.isfinite(everywhere)]
     classes = _classes(name, finite)
     colours = _shades(list(classes)) if classes else _gradient(finite)
+    if plain_name(name) == "loss_probability":
+        colours["norm"] = Normalize(0, 1)
     for ax, panel in panels:
         painted = panels.paint(ax, values(panel), **colours)
 
@@ -82,16 +84,17 @@ def quantity_map(panels: Panels, name: str, state: str | None) -> Any:
             tick_logarithmically(bar.ax.yaxis)
     if finite.size < everywhere.size and panels.sheet.ax is None and not panels.scattered:
         handles.append(swatch("white", "no value"))
-    panels.sheet.legend(list(panels.axes), handles, "beside")
+    panels.sheet.legend(list(panels.axes), [*handles, *curves.values()], "beside")
     return panels.result
 
 
 def unit_of(words: Lettering, name: str, state: str | None) -> str:
-    if state:
-        return words.unit(state)
+    name = plain_name(name).removesuffix("_error")
     if name in _TIMES:
         return words.unit("t")
-    return words.rate_unit() if name in _RATES else ""
+    if name in _RATES:
+        return words.rate_unit()
+    return words.unit(state) if state and name not in ("variance", "loss_probability") else ""
 
 
 def _classes(name: str, finite: np.ndarray) -> dict[float, str]:

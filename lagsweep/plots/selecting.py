@@ -69,6 +69,11 @@ def described(stored: str) -> Variable | None:
     return _VARIABLES.get(plain_name(stored))
 
 
+def in_cube(cube: xr.Dataset, variable: str) -> str:
+    """Its name there, which has an underscore more if an axis or a state took it first."""
+    return next((str(n) for n in cube.data_vars if plain_name(str(n)) == variable), variable)
+
+
 def grid(cube: xr.Dataset) -> list[str]:
     """The dimensions along which the cells lie."""
     system = problem(cube).system

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from lagsweep.plots import selecting
-from lagsweep.plots.cells import Cell, Simulated, draw_states
+from lagsweep.plots.cells import Cell, Replicates, Simulated, SimulatedReplicates, draw_states
+from lagsweep.plots.ensembles import draw_band
 from lagsweep.plots.lettering import digits_to_tell_apart
 from lagsweep.plots.scales import set_log_up, set_scales
 from lagsweep.plots.sheet import Sheet
@@ -37,7 +38,12 @@ def chosen_cells(
     choices = [dict(zip(overlaid, row, strict=True)) for row in product(*overlaid.values())]
     if not 0 < len(choices) <= _MOST_OVERLAID:
         raise SpecError(f"give from 1 to {_MOST_OVERLAID} values to overlay.", "at")
-    kind = Simulated if "time" in source.dims else Cell
+    kinds = (
+        (Replicates, SimulatedReplicates)
+        if selecting.problem(source).system.noisy
+        else (Cell, Simulated)
+    )
+    kind = kinds["time" in source.dims]
     parts = [selecting.nearest(source, at) for at in choices] if overlaid else [source]
     cells = [kind(part, sheet, t_end, t_start) for part in parts]
     for cell in cells:
@@ -59,7 +65,7 @@ def time_series(cells: list[Cell], given: tuple[str, ...], panels: bool, log: bo
     first = cells[0]
     sheet = first.sheet
     states = first.states(given)
-    if len(cells) == 1 and not (panels and len(states) > 1):
+    if len(cells) == 1 and not (isinstance(first, Replicates) or (panels and len(states) > 1)):
         times = first.times()
         kind = "mean over space" if first.problem.system.spatial else ""
         axes = [draw_states(first, states, "t", times, first.means(states, times), kind)]
@@ -83,16 +89,22 @@ def _in_panels(cells: list[Cell], states: list[str], sheet: Sheet) -> list[Axes]
             sheet.grid(len(states), 1, width, height * len(states) + _BELOW_THE_PANELS, sharex=True)
         )
         sheet.heading(shared, ())
+    handles = []
     for index, (cell, caption) in enumerate(zip(cells, captions, strict=True)):
         times = cell.times()
-        for ax, curve in zip(axes, cell.means(states, times), strict=True):
-            ax.plot(times, curve, lw=1.0, label=caption, **nth_line(index))
+        if isinstance(cell, Replicates):
+            pairs = zip(axes, cell.paths(states, times), strict=True)
+            drawn = [draw_band(ax, times, paths, index, caption) for ax, paths in pairs]
+        else:
+            pairs = zip(axes, cell.means(states, times), strict=True)
+            drawn = [ax.plot(times, x, lw=1.0, label=caption, **nth_line(index)) for ax, x in pairs]
+        handles += drawn[0]
     for ax, state in zip(axes, states, strict=True):
         ax.set_ylabel(sheet.words.label(state))
         ax.margins(x=0)
     set_scales(axes[-1], False)
     axes[-1].set_xlabel(sheet.words.label("t"))
-    sheet.legend(axes, axes[0].lines if len(cells) > 1 else (), "top")
+    sheet.legend(axes, handles if len(handles) > 1 else (), "top")
     return axes
 
 

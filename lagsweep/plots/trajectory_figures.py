@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from lagsweep.plots import cells, trajectories
+from lagsweep.plots import cells, ensembles, trajectories
 from lagsweep.plots.selecting import drawing, free_parameters, problem
-from lagsweep.schemas.cube import FORMAT_VERSION, Regime
+from lagsweep.schemas.cube import FORMAT_VERSION, Regime, replicate_dim
 from lagsweep.schemas.errors import SpecError
 
 _TURNS_OF_A_SECTION = 1000
@@ -26,7 +26,8 @@ class TrajectoryFigures:
         paths = paths.assign_attrs(format_version=FORMAT_VERSION)
         # A stand-in for the labels, by whose dimensions cells are chosen.
         grid = next(iter(paths.data_vars.values()))
-        within = {"time", *(["x"] if problem(paths).system.spatial else [])}
+        system = problem(paths).system
+        within = {"time", *(["x"] if system.spatial else []), replicate_dim(system)}
         grid = grid.isel({dim: 0 for dim in grid.dims if dim in within}, drop=True)
         self._cube = paths.assign(regime=xr.full_like(grid, Regime.UNDECIDED, int))
 
@@ -40,7 +41,7 @@ class TrajectoryFigures:
         ax: Axes | None = None,
         **at: Any,
     ) -> Any:
-        """Draw a cell's states against time.
+        """Draw a cell's states against time. With noise: three paths, the median, and a band.
 
         Args:
             *states: By default all of them.
@@ -131,6 +132,39 @@ class TrajectoryFigures:
                 cell.on_the_attractor(_TURNS_OF_A_SECTION)
                 cell.t_start = cell.t_start if t_start is None else t_start
             return trajectories.poincare_section(cell, states, through, level)
+
+    def plot_histogram(
+        self,
+        state: str | None = None,
+        *,
+        t_start: float | None = None,
+        log: bool | None = None,
+        ax: Axes | None = None,
+        **at: Any,
+    ) -> Axes:
+        """Draw the law of a state in a cell with noise, over its replicates and over time.
+
+        Args:
+            state: By default the first.
+            t_start: The first time; by default the end of the burn-in.
+            log: Whether the state is on a log scale.
+            ax: Matplotlib axes to draw in, instead of a new figure.
+            **at: The cell, by the nearest value on each axis.
+                Also `size`, `dpi`, `font_size`, `labels` and `legend`.
+
+        Returns:
+            The Matplotlib axes.
+
+        Raises:
+            SpecError: If the model has no noise, the state or an axis is unknown, or more than one
+                cell is left.
+        """
+        own = {"t_start": t_start, "log": log}
+        with self._cells(ax, at, None, own) as chosen:
+            cell = ensembles.with_noise(chosen)
+            if own["t_start"] is None:
+                cell.on_the_attractor(0)
+            return ensembles.histogram(cell, state, bool(own["log"]))
 
     @contextmanager
     def _cells(

@@ -12,7 +12,7 @@ from lagsweep.schemas.problems.problem import Problem
 FACTOR = 10  # either way from a parameter's value
 _TRIED = 9  # values of each parameter
 _SIDE = 41  # of the map; an odd number keeps the parameters' own values on it
-_SPATIAL_SIDE = 13
+_COSTLY_SIDE = 13
 _MOST_TRIED = 24  # parameters
 
 
@@ -30,7 +30,7 @@ def _over(problem: Problem, names: list[str], num: int) -> Problem:
 def with_chosen_grid(problem: Problem, workforce: Workforce) -> Problem:
     """Over the two parameters along which most regimes appear. One is a delay, if any may be."""
     names = [name for name, value in problem.fixed.items() if value and _can_vary(problem, name)]
-    names = names[:_MOST_TRIED]
+    names = [name for name in names if name not in problem.system.model.draws][:_MOST_TRIED]
     if not names:
         return problem
     factors = np.geomspace(1 / FACTOR, FACTOR, _TRIED)
@@ -38,15 +38,18 @@ def with_chosen_grid(problem: Problem, workforce: Workforce) -> Problem:
         name: problem.fixed[name] * np.concatenate([factors ** (name == one) for one in names])
         for name in names
     }
+    quiet = problem.without_noise()
     cube = workforce.cube(
-        load(problem.as_dict() | {"points": points, "measure": [], "solver": _plain(problem)})
+        load(quiet.as_dict() | {"points": points, "measure": [], "solver": _plain(problem)})
     )
     lines = cube["regime"].values.reshape(len(names), _TRIED)
     scores = [len(set(line[is_decided(line)])) + is_decided(line).mean() for line in lines]
     ranked = [names[place] for place in np.argsort(-np.array(scores), kind="stable")]
     delay = [name for name in ranked if name in delay_parameters(problem)][:1]
     chosen = [*(name for name in ranked if name not in delay)][: 2 - len(delay)] + delay
-    return _over(problem, chosen, _SPATIAL_SIDE if problem.system.spatial else _SIDE)
+    return _over(
+        problem, chosen, _COSTLY_SIDE if problem.system.spatial or problem.system.noisy else _SIDE
+    )
 
 
 def _plain(problem: Problem) -> dict:

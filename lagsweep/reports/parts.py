@@ -61,6 +61,8 @@ def _in_words(values: np.ndarray) -> str:
 
 
 class Parts:
+    _VERIFIED_HOW = "integrated again at a tighter tolerance with no shortcut"
+
     def __init__(
         self, problem: Problem, cube: xr.Dataset, document: Document, workforce: Workforce
     ) -> None:
@@ -181,23 +183,36 @@ class Parts:
     def map(self) -> None:
         cube = self.cube.value
         document = self.document
-        solver = self.problem.solver
-        self.methods.append(
-            f"{self.problem.n_cells:,} combinations of parameters were integrated from the stated "
-            f"history with lagsweep {cube.attrs['lagsweep_version']} "
-            f"(backend {cube.attrs['backend']}), "
-            f"by {self._integrator()} at a relative tolerance of {solver.rtol:g}, each until its "
-            "attractor could be told from its roots, its invasion exponents or its returns."
-        )
+        self.methods.append(self._how_it_was_swept())
         summary = cube.lagsweep.summary().reset_index()
-        caption = "The cells in each regime. A bistable one oscillates around a stable equilibrium."
+        caption = "The cells in each regime."
+        if "bistable" in summary:
+            caption += " A bistable one oscillates around a stable equilibrium."
         document.table("regimes", summary, caption, summary[summary["cells"] > 0])
         if self.problem.n_cells > 1:
             document.figure("map", "What the stated history leads to.", self.cube, "plot_regimes")
-        if self.problem.n_cells > 1 and (cube["amplitude"] > 0).any():
+        self._quantity_maps()
+
+    def _quantity_maps(self) -> None:
+        if self.problem.n_cells > 1 and (self.cube.value["amplitude"] > 0).any():
             state = self.system.states[0]
             caption = f"The amplitude of {state} on the attractor."
-            document.figure("amplitude", caption, self.cube, "plot_amplitude", state)
+            self.document.figure("amplitude", caption, self.cube, "plot_amplitude", state)
+
+    def _product(self) -> str:
+        attributes = self.cube.value.attrs
+        return f"lagsweep {attributes['lagsweep_version']} (backend {attributes['backend']})"
+
+    def _how_it_was_swept(self) -> str:
+        return (
+            f"{self.problem.n_cells:,} combinations of parameters were integrated from the stated "
+            f"history with {self._product()}, by {self._integrator()} at a relative tolerance of "
+            f"{self.problem.solver.rtol:g}, each until its attractor could be told from its roots, "
+            "its invasion exponents or its returns."
+        )
+
+    def _diagram_shows(self, state: str) -> str:
+        return f"The extremes of {state} that the stated history reaches"
 
     def _integrator(self) -> str:
         if self.system.spatial:
@@ -211,7 +226,7 @@ class Parts:
         along, _ = self._line(_LINE_VALUES)
         fixed = {name: value for name, value in self.cell.items() if name != along}
         state = self.system.states[0]
-        caption = f"The extremes of {state} that the stated history reaches{self._where(fixed)}."
+        caption = f"{self._diagram_shows(state)}{self._where(fixed)}."
         self.document.figure(
             "extremes", caption, self.cube, "plot_bifurcation", state, across=along, **fixed
         )
@@ -332,8 +347,8 @@ class Parts:
         n_beside = (table.iloc[:, -2] == "boundary").sum()
         n_open = len(table) - counts["agrees"] - counts["differs"]
         sentence = (
-            f"A sample of {_cells(len(table))}, {n_beside} beside boundaries, was integrated "
-            f"again at a tighter tolerance with no shortcut: {counts['agrees']} agreed, "
+            f"A sample of {_cells(len(table))}, {n_beside} beside boundaries, was "
+            f"{self._VERIFIED_HOW}: {counts['agrees']} agreed, "
             f"{counts['differs']} differed, and {n_open} stayed unsettled."
         )
         self.document.say(sentence, "left-out" if counts["differs"] else "")

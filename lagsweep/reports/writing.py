@@ -11,6 +11,7 @@ from typing import Any
 from lagsweep.kernels.codegen.stopping import stoppable
 from lagsweep.reports.axes import FACTOR, with_chosen_grid
 from lagsweep.reports.document import Document
+from lagsweep.reports.ensembles import NoisyParts
 from lagsweep.reports.parts import CUBE, Parts, headings
 from lagsweep.runs.bifurcations import Workforce
 from lagsweep.runs.sweeping import run_sweep
@@ -82,7 +83,8 @@ def write_report(problem: Problem, folder: Path, workforce: Workforce, budget: A
     title = problem.spec.name or system.model.name or "Numerical results"
     document = Document(folder, title, headings(problem))
     document.write_file(_SPEC, json.dumps(problem.as_dict(), indent=1, ensure_ascii=False))
-    parts = Parts(problem, open_cube(str(folder / CUBE)).load(), document, workforce)
+    kind = NoisyParts if system.noisy else Parts
+    parts = kind(problem, open_cube(str(folder / CUBE)).load(), document, workforce)
 
     def attempt(heading: str, *steps: Callable[[], None]) -> None:
         workforce.console.print(f"Report: {heading.lower()}")
@@ -103,14 +105,18 @@ def write_report(problem: Problem, folder: Path, workforce: Workforce, budget: A
         document.say(sweep.warning, "left-out")
 
     attempt("The model", parts.model)
-    attempt("Equilibria", parts.equilibria)
+    quiet = " without noise" if system.noisy else ""
+    attempt(f"Equilibria{quiet}", parts.equilibria)
     if parts.along:
-        attempt("Thresholds", parts.thresholds)
+        attempt(f"Thresholds{quiet}", parts.thresholds)
     attempt("The map", choice, parts.map)
     if parts.along:
         attempt("Bifurcations", parts.diagram, parts.modes if system.spatial else parts.branches)
     attempt("Trajectories", parts.trajectories)
-    attempt("Attractors", parts.attractors)
+    if isinstance(parts, NoisyParts):
+        attempt("The law and the risk", parts.law)
+    else:
+        attempt("Attractors", parts.attractors)
     attempt("Verification", parts.verification)
     methods = " ".join(parts.methods)
     document.section("Methods")

@@ -14,6 +14,7 @@ from lagsweep.kernels.devices.selection import backend_name, choose_backend, sta
 from lagsweep.kernels.stability.continuation.cycle_curves import CYCLE_CURVES
 from lagsweep.runs.sweeping import run_sweep
 from lagsweep.schemas.errors import SpecError
+from lagsweep.schemas.problems.ensembles import refuse_noise
 from lagsweep.schemas.problems.forcing import check_labellable
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.analyses.attractors import Search, check_request, default_ranges
@@ -56,11 +57,13 @@ class Workforce:
         self.console = console
 
     def boundaries(self, problem: Problem, along: str | None) -> pd.DataFrame:
+        refuse_noise(problem.system, "boundaries")
         lines = checked_lines(problem, along)
         with self._spreader(problem, len(blocks(lines))) as spreader:
             return boundary_table(spreader, lines)
 
     def branches(self, problem: Problem, along: str | None, most: int) -> pd.DataFrame:
+        refuse_noise(problem.system, "branches")
         check_followable(problem, "branches", most, "max_branches")
         along = axis_along(problem, along)
         lines = slices(problem, [along])
@@ -74,6 +77,7 @@ class Workforce:
     def curves(
         self, problem: Problem, axes: Sequence[str] | None, most: int, kinds: Any = None
     ) -> pd.DataFrame:
+        refuse_noise(problem.system, "curves")
         check_followable(problem, "curves", most, "max_curves")
         check_autonomous(problem, "curves")
         free = plane_axes(problem, axes)
@@ -85,11 +89,13 @@ class Workforce:
             return curve_table(spreader, free, most, wanted)
 
     def equilibria(self, problem: Problem) -> pd.DataFrame:
+        refuse_noise(problem.system, "equilibria")
         cells = blocks_of_cells(problem)
         with self._spreader(problem, len(cells)) as spreader:
             return equilibrium_table(spreader, cells)
 
     def attractors(self, problem: Problem, over: Any, n: int, seed: int) -> pd.DataFrame:
+        refuse_noise(problem.system, "attractors")
         ranges = check_request(problem, over, n, seed)
         check_labellable(problem)
         n_states = len(problem.system.states)

@@ -13,7 +13,7 @@ from rich.console import Console
 
 from lagsweep.kernels.codegen.stopping import hear_stop
 from lagsweep.kernels.devices.cost_model import classifier_reason, plan_backend
-from lagsweep.kernels.devices.selection import start_integrator
+from lagsweep.kernels.devices.fallback import prepare_cpu
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.schemas.errors import SpecError
@@ -29,6 +29,7 @@ from lagsweep.sweeps.execution.cluster import (
     worker_environments,
 )
 from lagsweep.sweeps.execution.device_owners import DEVICE_HERE
+from lagsweep.sweeps.execution.parts import n_parts
 from lagsweep.sweeps.execution.processes import cpu_count
 from lagsweep.sweeps.execution.sweep import Sweep
 from lagsweep.sweeps.execution.threads import Threads
@@ -95,7 +96,7 @@ def _run_locally(
     if device:
         environments[0] = WITHOUT_DEVICE  # this process owns that one
     else:
-        del environments[len(plan_chunks(problem)) :]
+        del environments[len(plan_chunks(problem)) * n_parts(problem) :]
     # On a device `auto` stays as it is, so that the sweep may still fall back to the CPU.
     sweep = Sweep(problem, where, backend if device else plan.backend.name, None, reuse, audit)
     sweep.warn(plan.warning)
@@ -128,7 +129,7 @@ def _run_locally(
 def _useful_threads(problem: Problem, backend: Backend, cores: int) -> int:
     """For the CPU's own shards."""
     if backend.name != "cuda":
-        start_integrator(problem, backend)
+        prepare_cpu(problem, backend)
     if backend.name == "numpy" or classifier_reason(problem, backend):
         return 1  # the verdicts are reached in NumPy, which holds the GIL
     return min(cores, _MOST_THREADS)
@@ -136,9 +137,10 @@ def _useful_threads(problem: Problem, backend: Backend, cores: int) -> int:
 
 def _seconds_left(sweep: Sweep, seconds_so_far: float) -> float:
     """Rather too few, since the cells being labelled count as done."""
-    taken = sweep.problem.n_cells - sweep.cells_left
+    left = sweep.cells_left + sweep.parts.cells_waiting
     kept = sweep.cells_done - sweep.total.computed - sweep.total.reused
-    return seconds_so_far * sweep.cells_left / max(taken - kept, sweep.cube.chunks.cells_each)
+    least = sweep.cube.chunks.cells_each / sweep.parts.n_each
+    return seconds_so_far * left / max(sweep.problem.n_cells - left - kept, least)
 
 
 def _hand_over(

@@ -26,15 +26,23 @@ class Regime(IntEnum):
     OSCILLATORY = 3
     UNDECIDED = 4
     FAILED = 5
+    FLUCTUATING = 6  # only with noise
 
 
 def is_decided(regime: Any) -> Any:
-    """Of a code, or an array of them: whether it names one of the four long-run behaviours."""
-    return (regime >= Regime.EXTINCTION) & (regime <= Regime.OSCILLATORY)
+    """Of a code, or an array of them: whether it names a long-run behaviour."""
+    settled = (regime >= Regime.EXTINCTION) & (regime <= Regime.OSCILLATORY)
+    return settled | (regime == Regime.FLUCTUATING)
+
+
+def regimes_of(noisy: bool) -> list[Regime]:
+    """Those that a computed cell can have."""
+    known = [regime for regime in Regime if regime != Regime.PENDING]
+    return [regime for regime in known if noisy or regime != Regime.FLUCTUATING]
 
 
 # The hues are Okabe and Ito's, for the colour-blind, with greys for what is not a regime. Each has
-# a lightness of its own, for print in grey: CIE L* is 100, 18, 47, 67, 81, 92 and 32.
+# a lightness of its own, for print in grey: CIE L* is 100, 18, 47, 67, 81, 92, 32 and 59.
 REGIME_COLOURS = {
     Regime.PENDING: "#ffffff",
     Regime.EXTINCTION: "#2b2b2b",
@@ -43,6 +51,7 @@ REGIME_COLOURS = {
     Regime.OSCILLATORY: "#f7c04e",
     Regime.UNDECIDED: "#e8e8e8",
     Regime.FAILED: "#80285a",
+    Regime.FLUCTUATING: "#cc6fa0",
 }
 
 
@@ -66,6 +75,18 @@ class Reason(IntEnum):
     APERIODIC_FORCE = 13
     # Failed.
     NEGATIVE_LAG = 14
+    # Undecided, and only with noise.
+    SAMPLING_ERROR = 15
+    REPLICATES_DIFFER = 16
+    STILL_DECLINING = 17
+
+
+_ONLY_WITH_NOISE = (
+    Regime.FLUCTUATING,
+    Reason.SAMPLING_ERROR,
+    Reason.REPLICATES_DIFFER,
+    Reason.STILL_DECLINING,
+)
 
 
 class Motion(IntEnum):
@@ -86,8 +107,9 @@ class Variable:
     dtype: str = "float64"
     fill: Any = math.nan  # of a cell until a kernel says otherwise
     flags: type[IntEnum] | None = None
-    needs: str = ""  # a measure, "space" or "time"; empty if every cube has it
+    needs: str = ""  # a measure, "space", "time" or "noise"; empty if every cube has it
     if_forced: bool = False  # a forced model has it without that measure
+    if_noisy: bool = False  # a cube with noise has only these, and those that need it
 
     @property
     def remedy(self) -> str:
@@ -96,26 +118,30 @@ class Variable:
             return "Only a spatial model has it."
         if self.needs == "time":
             return "Only a forced model has it."
+        if self.needs == "noise":
+            return "Only a model with noise has it."
         if self.needs:
             return f"Sweep into a new store, with `measure: [{self.needs}]`."
         return "Cubes begun by an earlier release may lack it: sweep into a new store."
 
-    @property
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self, noisy: bool = False) -> dict[str, Any]:
         attributes: dict[str, Any] = {"long_name": self.long_name}
         if self.flags:
-            attributes["flag_values"] = [flag.value for flag in self.flags]
-            attributes["flag_meanings"] = " ".join(flag.name.lower() for flag in self.flags)
+            flags = [f for f in self.flags if noisy or not any(f is g for g in _ONLY_WITH_NOISE)]
+            attributes["flag_values"] = [flag.value for flag in flags]
+            attributes["flag_meanings"] = " ".join(flag.name.lower() for flag in flags)
         return attributes
 
 
 _STATE = ("state",)
 VARIABLES = (
-    Variable("regime", "attractor that the history reaches", (), "int8", -1, Regime),
-    Variable("survivors", "false where a population tends to zero", _STATE, "bool", True),
+    Variable("regime", "attractor that the history reaches", (), "int8", -1, Regime, if_noisy=True),
+    Variable(
+        "survivors", "false where a population tends to zero", _STATE, "bool", True, if_noisy=True
+    ),
     Variable("minimum", "minimum on the attractor", _STATE),
     Variable("maximum", "maximum on the attractor", _STATE),
-    Variable("mean", "time average on the attractor", _STATE),
+    Variable("mean", "time average on the attractor", _STATE, if_noisy=True),
     Variable("amplitude", "maximum minus minimum", _STATE),
     Variable("period", "least period"),
     Variable("equilibrium", "equilibrium reached or surrounded", _STATE),
@@ -124,7 +150,7 @@ VARIABLES = (
     Variable("bistable", "oscillatory around a stable equilibrium", (), "bool", False),
     Variable("converged", "figures meet the tolerance", (), "bool", False),
     Variable("t_end", "time integrated"),
-    Variable("reason", "why the cell is undecided or failed", (), "int8", 0, Reason),
+    Variable("reason", "why the cell is undecided or failed", (), "int8", 0, Reason, if_noisy=True),
     Variable("subharmonic", "period over that of the force", (), "int16", 0, needs="time"),
     Variable("lyapunov", "largest Lyapunov exponent", needs="lyapunov"),
     Variable("lyapunov_error", "standard error of the Lyapunov exponent", needs="lyapunov"),
@@ -138,6 +164,17 @@ VARIABLES = (
     Variable("mode", "leading cosine mode; 0 if uniform", (), "int16", -1, needs="space"),
     Variable("profile", "last profile", ("state", "x"), needs="space"),
     Variable("resolved", "the mesh is fine enough for it", (), "bool", False, needs="space"),
+    Variable("mean_error", "error of the mean", _STATE, needs="noise"),
+    Variable("variance", "variance over replicates and time", _STATE, needs="noise"),
+    Variable("variance_error", "error of the variance", _STATE, needs="noise"),
+    Variable("invasion", "growth rate of the logarithm, where rare", _STATE, needs="noise"),
+    Variable("invasion_error", "error of the invasion exponent", _STATE, needs="noise"),
+    Variable("loss_probability", "share that reached the threshold", _STATE, needs="noise"),
+    Variable("loss_probability_error", "error of that share", _STATE, needs="noise"),
+    Variable("loss_time", "mean time to the threshold or the horizon", _STATE, needs="noise"),
+    Variable("loss_time_error", "error of that time", _STATE, needs="noise"),
+    Variable("stationary", "the law no longer drifts", (), "bool", False, needs="noise"),
+    Variable("step", "time step", needs="noise"),
 )
 
 # What release 0.1.0 refused as the name of a state or an axis. This never grows, since a name that
@@ -166,6 +203,8 @@ def plain_name(stored: str) -> str:
 
 def cube_variables(system: System, measure: Collection[str]) -> list[Variable]:
     """The variables that a new cube of this system holds."""
+    if system.noisy:
+        return [one for one in VARIABLES if one.if_noisy or one.needs == "noise"]
     available = {"", *measure}
     if system.spatial:
         available.add("space")
@@ -217,3 +256,8 @@ def blank(variable: Variable, n_cells: int, system: System, outputs: bool = Fals
     sizes = trailing_sizes(system) | ({} if outputs else {"state": len(system.states)})
     shape = (n_cells, *(sizes[dim] for dim in variable.dims))
     return np.full(shape, variable.fill, variable.dtype)
+
+
+def replicate_dim(system: System) -> str:
+    """Of what `simulate` gives for a model with noise."""
+    return stored_name("replicate", {*system.parameters, *system.reported})

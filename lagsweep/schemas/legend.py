@@ -13,6 +13,7 @@ _SHADES = {
     Regime.PREDATOR_FREE: ("#9ecae9", "#16325c", "#7b6fd0", "#c9c2f0", "#5f7f95"),
     Regime.STEADY: ("#1b6b4a", "#c3e6a8", "#8c9a2b", "#19c7d4", "#6f8a7d"),
     Regime.OSCILLATORY: ("#d55e00", "#fbe9a7", "#8a5a14", "#f4978e", "#b5a384"),
+    Regime.FLUCTUATING: ("#6a3d9a", "#f3cfe3", "#a8324f", "#b39ddb", "#9c8794"),
 }
 _MOST_NAMED = 4  # of the states that an outcome has lost
 

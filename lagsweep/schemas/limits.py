@@ -25,6 +25,7 @@ class Limits:
     expression_size: int = 20_000  # terms of one expression, with its definitions written out
     expression_nodes: int = 1_000_000  # those of the whole model
     steps: int = 10**10
+    ensemble_steps: int = 10**18  # of all cells and replicates
     queued_jobs: int = 1000
 
     def enforce(self, name: str, value: int, field: str, remedy: str) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagsweep.schemas.cube import Regime, is_decided
+from lagsweep.schemas.systems.system import System
 
 _MOST_KEYS = 2**20  # as many as are counted at once; each state that is lost doubles them
 
@@ -13,6 +14,19 @@ _MOST_KEYS = 2**20  # as many as are counted at once; each state that is lost do
 class Outcome(NamedTuple):
     regime: Regime
     lost: tuple[int, ...] = ()  # places along `state`
+
+
+def regimes_by_losses(system: System, lost: np.ndarray, otherwise: Regime) -> np.ndarray:
+    """(cells,), from which states tend to zero: (states, cells)."""
+    prey, predators = (
+        np.isin(system.states, role) for role in (system.model.prey, system.model.predators)
+    )
+    regime = np.full(lost.shape[1], otherwise)
+    if predators.any() and prey.any():
+        regime[lost[predators].all(axis=0)] = Regime.PREDATOR_FREE
+    if (prey | predators).any():
+        regime[lost[prey | predators].all(axis=0)] = Regime.EXTINCTION
+    return regime
 
 
 def distinct_outcomes(

@@ -8,11 +8,12 @@ import numpy as np
 
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.devices.selection import choose_backend, start_integrator
+from lagsweep.kernels.labelling import label_cells
 from lagsweep.kernels.stability.roots import mode_roots
 from lagsweep.schemas.cube import is_decided
 from lagsweep.schemas.problems.forcing import forcing_of
 from lagsweep.schemas.problems.problem import Problem
-from lagsweep.sweeps.execution.simulation import simulate_grid
+from lagsweep.sweeps.execution.simulation import simulate_ensembles, simulate_grid
 
 _PERIODS_SHOWN = 12  # few enough to tell apart in a figure
 _MOST_PERIODS_SHOWN = 50
@@ -26,6 +27,7 @@ _SHORTEST_SHOWN = 1e-15  # of that time
 _WAITS = 8000  # each under half a percent longer than the last, which resolves a dozen swings
 _SETTLED = 1e-3  # of a state's range: less would not show
 _SAMPLES_PER_MODE = 32  # of the dispersion relation, for a smooth curve
+_MOST_REPLICATES = 16_384  # of a survival curve, whose band is then as thin as its line
 _FEWEST_MODES = 4
 _MOST_MODES = 64
 _MODE_MARGIN = 1.5  # times the last mode that grows, so that the curve is seen to fall
@@ -120,6 +122,7 @@ def equilibria_of(cell: Problem) -> list[tuple[np.ndarray, bool]]:
     from lagsweep.sweeps.analyses.equilibria import find_equilibria, stays_forced  # imports SciPy
     from lagsweep.sweeps.continuation.spreading import Spreader
 
+    cell = cell.without_noise()
     if stays_forced(cell):
         return []
     _, x, columns, _ = find_equilibria(Spreader(cell), [np.arange(1)])
@@ -177,3 +180,18 @@ def growing_modes(cell: Problem, equilibrium: np.ndarray) -> tuple[np.ndarray, n
     last_shown = int(max(_FEWEST_MODES, _MODE_MARGIN * last_growing + 1))
     modes = np.arange(last_shown * _SAMPLES_PER_MODE + 1) / _SAMPLES_PER_MODE
     return modes, growth_rates(modes)
+
+
+def equilibria_reached(problem: Problem) -> np.ndarray:
+    """(*grid, states): a cube's `equilibrium`, for a grid that is small enough to label at once."""
+    integrator = start_integrator(problem, choose_backend("auto"))
+    values = label_cells(integrator, problem.cells(np.arange(problem.n_cells)))
+    return values["equilibrium"].reshape(*problem.shape, -1)
+
+
+def survival(cell: Problem, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The share of the replicates not lost, and its standard error: (quantities, times) each."""
+    cell = cell.with_ensemble(replicates=min(cell.ensemble.replicates, _MOST_REPLICATES))
+    kept, _ = simulate_ensembles(cell, times, choose_backend("auto"), survival=True)
+    kept = kept.reshape(len(kept), len(times), -1)
+    return kept.mean(axis=-1), kept.std(axis=-1) / np.sqrt(kept.shape[-1])

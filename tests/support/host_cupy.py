@@ -114,6 +114,7 @@ class HostCupy:
             runtime=runtime,
             nvrtc=SimpleNamespace(getVersion=lambda: (0, 0)),
             Device=nullcontext,
+            get_current_stream=lambda: SimpleNamespace(synchronize=lambda: None),
             Stream=lambda non_blocking: nullcontext(),
         )
         self.__version__ = "emulated"

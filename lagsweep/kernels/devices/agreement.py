@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagsweep.kernels.groups import Values, start_batch
+from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.backends.numpy_loop import NumpyBackend
 from lagsweep.kernels.integrate.integrator import Integrator, Statistics
 from lagsweep.kernels.trajectories import sample_trajectories
@@ -33,7 +34,7 @@ def check_trajectories(device: Integrator, parameters: np.ndarray) -> None:
         slack = _CHECK_SLACK * batch.mesh.by_component(batch.peak(only))[..., None]
         if batch.alive(only)[0] and not (np.abs(found - expected) <= slack).all():
             gap = np.abs(found - expected).max()
-            raise disagreement(device, f"by {gap:.3g} before t = {times[-1]:.3g}")
+            raise disagreement(device.backend, f"by {gap:.3g} before t = {times[-1]:.3g}")
 
 
 def differing(found: Values, expected: Values) -> np.ndarray:
@@ -53,8 +54,8 @@ def differing(found: Values, expected: Values) -> np.ndarray:
     return np.asarray((one_sure & (found["regime"] != expected["regime"])) | (both_sure & apart))
 
 
-def disagreement(device: Integrator, how: str) -> BackendError:
+def disagreement(device: Backend, how: str) -> BackendError:
     return BackendError(
-        f"{device.backend.description} disagrees with the CPU on this model ({how}), so its "
+        f"{device.description} disagrees with the CPU on this model ({how}), so its "
         "results cannot be trusted. Use the `native` backend, and report this."
     )

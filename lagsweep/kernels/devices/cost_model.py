@@ -65,8 +65,9 @@ def plan_backend(problem: Problem, name: str, cores: int = 1) -> Plan:
     on_these = f"{cores} core{'s' * (cores > 1)}"
     # The size comes first, since a small job should not even wait for CuPy to load.
     fewest = fewest_cells(native_cores(cpu, cores))
-    if problem.n_cells < fewest:
-        return Plan(cpu, f"beside {on_these} a GPU pays only from {fewest:,} cells")
+    if problem.n_paths < fewest:
+        unit = "paths" if problem.system.noisy else "cells"
+        return Plan(cpu, f"beside {on_these} a GPU pays only from {fewest:,} {unit}")
     if feature := classifier_reason(problem, cpu):
         return Plan(cpu, f"a GPU would wait for the host on a sweep with {feature}")
     if not devices():
@@ -108,6 +109,8 @@ def classifier_reason(problem: Problem, cpu: Backend) -> str:
 
     Empty if most are offered to the engine.
     """
+    if problem.system.noisy:
+        return ""
     program = _program(problem)
     if reason := beyond_the_engine(program, problem.solver):
         return reason

@@ -1,8 +1,8 @@
 """Labels a sweep's cells so that no fault of a device can spoil them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,9 +10,12 @@ import numpy as np
 
 from lagsweep.kernels.codegen.program import program_for
 from lagsweep.kernels.devices.agreement import differing, disagreement
+from lagsweep.kernels.devices.ensembles import ensemble_values, prepare_ensembles, tally_with_labels
 from lagsweep.kernels.devices.first_check import typical_groups
 from lagsweep.kernels.devices.selection import start_integrator
 from lagsweep.kernels.engine.pool import build_judge
+from lagsweep.kernels.ensembles import verdicts
+from lagsweep.kernels.ensembles.tallies import parts_of
 from lagsweep.kernels.groups import Values
 from lagsweep.kernels.integrate.backends.base import Backend, CompiledBackend
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
@@ -56,6 +59,10 @@ def label_safely(
 
     Whatever `checkpoint` raises passes through.
     """
+    if problem.system.noisy:
+        parts = range(len(parts_of(problem.ensemble.replicates)))
+        tallies, statistics = tally_safely(problem, backend, parameters, parts, checkpoint, tally)
+        return Labelled(ensemble_values(problem, tallies), statistics)
     if not isinstance(backend, CudaBackend):
         integrator = start_integrator(problem, backend, checkpoint)
         return _label(problem, integrator, parameters, tally, suspended)
@@ -67,8 +74,40 @@ def label_safely(
     return labelled
 
 
+def tally_safely(
+    problem: Problem,
+    backend: Backend,
+    parameters: np.ndarray,
+    parts: Sequence[int],
+    checkpoint: Checkpoint,
+    tally: Tally | None = None,
+) -> tuple[list[verdicts.Tally], Statistics]:
+    """Some parts of the replicates of cells with noise."""
+    statistics = Statistics()
+    if tally:
+        tally.start(parameters.shape[1], statistics)
+    is_device = isinstance(backend, CudaBackend)
+    guard = _faults_of(backend, checkpoint) if is_device else nullcontext(checkpoint)
+    with guard as watched:
+        if is_device:
+            prepare_ensembles(problem, backend)
+        return tally_with_labels(
+            problem, backend, parameters, parts, watched, statistics
+        ), statistics
+
+
+def prepare_cpu(problem: Problem, backend: Backend) -> None:
+    if problem.system.noisy:
+        prepare_ensembles(problem, backend)
+    else:
+        start_integrator(problem, backend)
+
+
 def prepare_device(problem: Problem, device: CudaBackend) -> None:
     """Builds what `label_safely` will need, all at once, and checks the device."""
+    if problem.system.noisy:
+        with _faults_of(device, lambda: None):
+            return prepare_ensembles(problem, device)
     integrator = Integrator(program_for(problem.system, problem.fixed), device, problem.solver)
     jobs: list[Callable[[], object]] = [partial(start_integrator, problem, device)]
     for group in typical_groups(problem, integrator):
@@ -89,7 +128,7 @@ def prepare_device(problem: Problem, device: CudaBackend) -> None:
 
 
 @contextmanager
-def _faults_of(device: CudaBackend, checkpoint: Checkpoint) -> Iterator[Checkpoint]:
+def _faults_of(device: Backend, checkpoint: Checkpoint) -> Iterator[Checkpoint]:
     """Makes any error a DeviceFault, but the spec's, and those of the checkpoint it yields."""
     stopped = False
 
@@ -133,7 +172,7 @@ def _check_labels(device: Integrator, cpu: Backend, parameters: np.ndarray, foun
     )
     n_differing = differing({name: found[name][cells] for name in expected}, expected).sum()
     if n_differing > _TOLERATED_CELLS:
-        raise disagreement(device, f"in {n_differing} of {len(cells)} cells")
+        raise disagreement(device.backend, f"in {n_differing} of {len(cells)} cells")
 
 
 def _explain(error: Exception, device: Backend) -> str:

@@ -157,7 +157,7 @@ def _settings(spec: Data) -> str:
         settings["points"] = spec["points"]
     if samples := spec.get("samples"):
         settings["seed"] = str(samples.get("seed", 0))
-    for section in ("solver", "space"):
+    for section in ("solver", "space", "ensemble"):
         for key, value in (spec.get(section) or {}).items():
             settings[key] = "" if value is None else str(value)
     return escaped("; ".join(f"{key}: {value}" for key, value in settings.items() if value))

@@ -54,12 +54,37 @@ class Statements:
         for section, left in lefts.items():
             for key, text in self.model.get(section, {}).items():
                 condition = self.in_the_past if section == "history" else ""
-                yield Statement(
-                    section, left(key), self.formula(text, f"{section}.{key}"), condition
-                )
+                right = self.formula(text, f"{section}.{key}")
+                if section == "equations" and (noises := self._noises(key)):
+                    yield Statement(section, *self._with_noise(self.name(key), right, noises))
+                else:
+                    yield Statement(section, left(key), right, condition)
         for event in self.model.get("events", []):
             for key, text in event["set"].items():
                 yield Statement("events", self.name(key), self.formula(text), self._timing(event))
+
+    def _noises(self, key: str) -> dict[str, str]:
+        """A state's factor for each Brownian motion. Its own has the state's name as an index."""
+        for state, terms in self.model.get("noise", {}).items():
+            if self.name(state) == self.name(key):
+                if not isinstance(terms, Mapping):
+                    return {self.own_noise(self.name(key)): self.formula(terms, f"noise.{state}")}
+                return {self.name(n): self.formula(g, f"noise.{state}") for n, g in terms.items()}
+        return {}
+
+    def _with_noise(self, state: str, drift: str, noises: dict[str, str]) -> tuple[str, str]:
+        sign = self.circle if self.model.get("calculus") == "stratonovich" else ""
+        terms = [f"{self.bracketed(g)}{sign} {self.d}{name}" for name, g in noises.items()]
+        return f"{self.d}{state}", " + ".join([f"{self.bracketed(drift)} {self.d}t", *terms])
+
+    d = "d"
+    circle = " ∘"
+
+    def own_noise(self, state: str) -> str:
+        return f"B_{state}"
+
+    def bracketed(self, formula: str) -> str:
+        return f"({formula})"
 
     def _timing(self, event: Data) -> str:
         words = {"at": "at t =", "every": "every", "start": "from t =", "when": "when"}
@@ -80,6 +105,14 @@ class Statements:
 
 class TexStatements(Statements):
     in_the_past = r"\text{for } t \le 0"
+    d = r"\,\mathrm{d}"
+    circle = r" \circ"
+
+    def own_noise(self, state: str) -> str:
+        return f"B_{{{state}}}"
+
+    def bracketed(self, formula: str) -> str:
+        return rf"\left({formula}\right)"
 
     def _writer(self) -> Plain:
         return Tex(self.varying, self.constant, self.model.get("symbols", {}))

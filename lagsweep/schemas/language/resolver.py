@@ -53,6 +53,7 @@ EQUATION = Place(
 SPATIAL_EQUATION = Place(
     "the equations of a spatial model", EQUATION.allowed - {"time", "slope", "gamma_delay"}
 )
+NOISE = Place("a noise", frozenset({"time", "state", "lag", "integral"}))
 EVENT = Place("an event", frozenset({"time", "state", "lag", "slope"}))
 FLUX = Place("a flux", frozenset({"state", "gradient"}))
 HISTORY = Place("a history", frozenset({"time", "position"}))

@@ -19,11 +19,13 @@ from lagsweep.schemas.language.names import (
 )
 from lagsweep.schemas.language.parser import parse
 from lagsweep.schemas.limits import Limits
+from lagsweep.schemas.problems.ensembles import checked_ensemble, merged_ensemble
 from lagsweep.schemas.problems.points import count_points, scattered_parameters, with_points
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.schemas.problems.ties import resolve_parameters
-from lagsweep.schemas.specs.model import EventRule, Model, Space
+from lagsweep.schemas.specs.model import Ensemble, EventRule, Model, Space
 from lagsweep.schemas.specs.spec import Range, Solver, Spec
+from lagsweep.schemas.systems.noise import noise_field
 from lagsweep.schemas.systems.system import System, build_system, respell
 
 _USUAL_EXPONENTS = 6
@@ -57,7 +59,11 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
 
     parameters = sorted({*model.parameters, *overrides, *grid, *scattered})
     model = _lettered(model, spec, parameters)
-    system = build_system(model, parameters, limits)
+    ensemble = merged_ensemble(model, spec)
+    draws = respell(model.draws, parameters, "draws", "parameter")
+    model = model.model_copy(update={"ensemble": None, "draws": draws})
+    system = build_system(model, parameters, limits, noisy=ensemble is not None)
+    ensemble = ensemble and checked_ensemble(ensemble, spec, system)
     _check_requests(spec, system)
     measure = sorted(set(spec.measure))
     system = replace(system, n_exponents=_count_exponents(spec, system))
@@ -75,6 +81,10 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
     swept = [*scattered, *grid]
     given = {name: value for name, value in values.items() if name not in swept}
     fixed, ties = resolve_parameters(given, swept, model, limits)
+    for name in draws if ensemble else ():
+        if name not in fixed or any(name in tie.names("parameter") for tie in ties.values()):
+            problem = "each replicate draws this. Neither sweep it nor tie it."
+            raise SpecError(problem, f"draws.{name}")
     resolved = Spec(
         model=model,
         parameters=overrides,
@@ -82,6 +92,7 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
         measure=measure,
         solver=spec.solver,
         name=spec.name,
+        ensemble=ensemble,
     )
     problem = Problem(resolved, system, fixed, axes, ties=ties)
     if scattered:
@@ -138,6 +149,7 @@ def _count_exponents(spec: Spec, system: System) -> int:
 def _refuse_misplaced(unknown: Iterable[str], model: Model) -> None:
     """Keys of `parameters` that belong elsewhere, as after `--set rtol=1e-9`."""
     homes = dict.fromkeys(Solver.model_fields, "solver") | dict.fromkeys(model.equations, "history")
+    homes |= dict.fromkeys(Ensemble.model_fields, "ensemble") if model.noise else {}
     for name in sorted(homes.keys() & unknown):
         if find(name, model.parameters, "parameters") is None:
             problem = f"unknown parameter `{name}`. Did you mean `{homes[name]}.{name}`?"
@@ -170,7 +182,7 @@ def _declared(model: Model) -> Model:
             owners[name] = section
             sections[section][name] = value
     states = sections["equations"]
-    for section in ("bounds", "history", "initial", "flux"):
+    for section in ("bounds", "history", "initial", "flux", "noise"):
         sections[section] = respell(getattr(model, section), states, section, "state")
     sections["events"] = [
         _respelt_event(rule, f"events.{index}.set", sections)
@@ -257,6 +269,7 @@ def _names_used(model: Model, spec: Spec, limits: Limits) -> set[str]:
         timing = rule.model_dump(exclude={"set"}, exclude_none=True)
         texts |= {f"events.{index}.{key}": text for key, text in timing.items()}
         texts |= {f"events.{index}.set.{state}": text for state, text in rule.set.items()}
+    texts |= {noise_field(state, name): text for state, name, text in model.noise_texts()}
     if model.forcing_period is not None:
         texts["forcing_period"] = model.forcing_period
     for name, text in (model.parameters | spec.parameters).items():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lagsweep.schemas.language.tree import Node
+from lagsweep.schemas.systems.noise import noise_field
 from lagsweep.schemas.systems.system import System
 
 # Ranges that should share a value give it with different rounding, some parts in 1e16.
@@ -42,6 +43,11 @@ def _meaning(system: System) -> Iterator[tuple[str, Any]]:
         timing = [canonical(tree) for tree in (event.at, event.every, event.start, event.when)]
         jumps = {state: canonical(tree) for state, tree in event.sets.items()}
         yield f"events.{index}", (timing, jumps)
+    for term in system.noise:
+        name = term.source if term.source.isidentifier() else ""
+        yield noise_field(term.state, name), canonical(term.factor)
+    yield "calculus", system.model.calculus if system.noise else "ito"
+    yield "draws", list(system.model.draws.items()) if system.noisy else []
     yield "prey", set(system.model.prey)
     yield "predators", set(system.model.predators)
     for state in system.states:

@@ -10,6 +10,7 @@ import numpy as np
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.tree import Node, number
+from lagsweep.schemas.problems.ensembles import window_of
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.schemas.problems.time_dependence import MOST_REPEATS, Trend, Trends, together
 from lagsweep.schemas.systems.events import Event
@@ -89,6 +90,9 @@ def follows_force(system: System, output: Node, table: np.ndarray) -> np.ndarray
 def check_labellable(problem: Problem) -> None:
     """Refuses a force that never repeats or ends in any cell, and a wrong `forcing_period`."""
     system = problem.system
+    if system.noisy:  # it is measured over a horizon, whatever its force
+        window_of(problem.ensemble)
+        return
     for name, tree in system.outputs.items():
         if "time" in tree.ops and not follows_force(system, tree, sample_of(problem)).any():
             cause = "it depends on `t` otherwise than the equations do, so it has no attractor."
@@ -113,7 +117,7 @@ def check_labellable(problem: Problem) -> None:
 def force_in_words(problem: Problem) -> str:
     """For `check`; empty without a force. Only a wrong `forcing_period` is refused."""
     system = problem.system
-    if not system.timed:
+    if system.noisy or not system.timed:
         return ""
     try:
         check_labellable(problem)

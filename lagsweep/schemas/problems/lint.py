@@ -27,6 +27,7 @@ def _idle_parameters(problem: Problem) -> list[str]:
     system = problem.system
     sections = (system.equations, system.history, system.initial, system.flux, system.outputs)
     trees = [tree for section in sections for tree in section.values()]
+    trees += [term.factor for term in system.noise]
     trees += filter(None, (system.mesh.length, system.forcing_period))
     for event in system.events:
         trees += filter(None, (event.at, event.every, event.start, *event.trees()))
@@ -47,6 +48,7 @@ def _predators_are_absent(problem: Problem) -> bool:
         for section in (system.history, system.initial, system.equations)
         for name in predators & section.keys()
     ]
+    trees += [term.factor for term in system.noise if term.state in predators]
     trees += [event.sets[name] for event in system.events for name in predators & set(event.sets)]
     return all(_vanishes(tree, predators) for tree in trees)
 

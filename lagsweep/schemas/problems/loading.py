@@ -25,6 +25,7 @@ from lagsweep.schemas.specs.points_file import read_points
 from lagsweep.schemas.specs.spec import Spec
 from lagsweep.schemas.specs.spreadsheets import read_table
 
+WITHOUT_NOISE = "noise=null"  # among the settings
 SpecLike = Spec | Mapping[str, Any] | str | PathLike[str]
 
 
@@ -51,8 +52,12 @@ def load(
     if settings:
         written = source.model_dump(exclude_unset=True) | {"points": spec.points}
         written["remarks"] = spec.remarks
-        spec = Spec(**with_settings(written, settings))
+        others = [one for one in settings if one.replace(" ", "") != WITHOUT_NOISE]
+        spec = Spec(**with_settings(written, others))
         spec, model = _with_model_found(spec, folder, limits, files)
+        if len(others) < len(settings):
+            spec = spec.model_copy(update={"ensemble": None})
+            model = model.model_copy(update={"noise": {}})
         spec = _with_points_read(spec, model, Path(), limits, files)
     problem = build_problem(spec, model, limits)
     check_values(problem)

@@ -9,6 +9,7 @@ import numpy as np
 
 from lagsweep.schemas.cube import OUTPUTS, cube_bytes
 from lagsweep.schemas.language.tree import Node
+from lagsweep.schemas.problems.ensembles import window_of
 from lagsweep.schemas.problems.equivalence import (
     canonical,
     canonical_outputs,
@@ -16,6 +17,7 @@ from lagsweep.schemas.problems.equivalence import (
     same_values,
 )
 from lagsweep.schemas.problems.ties import with_ties
+from lagsweep.schemas.specs.model import Ensemble
 from lagsweep.schemas.specs.spec import Solver, Spec
 from lagsweep.schemas.systems.system import System
 
@@ -48,6 +50,25 @@ class Problem:
     @property
     def solver(self) -> Solver:
         return self.spec.solver
+
+    @property
+    def ensemble(self) -> Ensemble:
+        """Of a system that is `noisy`."""
+        assert self.spec.ensemble
+        return self.spec.ensemble
+
+    @property
+    def n_paths(self) -> int:
+        return self.n_cells * (self.ensemble.replicates if self.system.noisy else 1)
+
+    def without_noise(self) -> "Problem":
+        system = self.system.without_noise()
+        spec = self.spec.model_copy(update={"model": system.model, "ensemble": None})
+        return replace(self, spec=spec, system=system)
+
+    def with_ensemble(self, **changes: Any) -> "Problem":
+        ensemble = self.ensemble.model_copy(update=changes)
+        return replace(self, spec=self.spec.model_copy(update={"ensemble": ensemble}))
 
     @property
     def measures(self) -> list[str]:
@@ -114,10 +135,21 @@ class Problem:
             if value != getattr(other.solver, key):
                 words = (_setting(getattr(solver, key)) for solver in (other.solver, self.solver))
                 found.append(_difference(f"solver.{key}", *words))
+        found += self.ensemble_differences(other)
         if self.spec.measure != other.spec.measure:
             words = (", ".join(problem.spec.measure) or "none" for problem in (other, self))
             found.append(_difference("measure", *words))
         return found
+
+    def ensemble_differences(self, other: "Problem") -> list[str]:
+        if not (self.system.noisy and other.system.noisy):
+            return ["`ensemble`"] * (self.system.noisy != other.system.noisy)
+        here, there = (_ensemble_settings(problem.ensemble) for problem in (self, other))
+        return [
+            _difference(f"ensemble.{key}", _setting(there[key]), _setting(here[key]))
+            for key in here
+            if here[key] != there[key]
+        ]
 
     @property
     def _swept(self) -> list[str]:
@@ -182,6 +214,13 @@ class _Given:
     def same(self, other: "_Given") -> bool:
         alike = self.kind == other.kind and self.values.shape == other.values.shape
         return alike and bool(same_values(self.values, other.values).all())
+
+
+def _ensemble_settings(ensemble: Ensemble) -> dict[str, Any]:
+    settings = ensemble.model_dump()
+    if ensemble.t_end:
+        settings["burn_in"], _ = window_of(ensemble)
+    return settings
 
 
 def _setting(value: Any) -> str:

@@ -1,9 +1,10 @@
 """The shape of a model, as written."""
 
 import math
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from os import PathLike, fspath
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
@@ -15,6 +16,7 @@ from lagsweep.schemas.specs.fields import (
     Count,
     Expression,
     Names,
+    Number,
     Outputs,
     Parameter,
     Section,
@@ -50,6 +52,38 @@ class Space(Section):
     points: Count | None = Field(
         default=None, ge=4, description="Number of volumes; 128 unless given."
     )
+
+
+class Ensemble(Section):
+    """The replicates of a model with noise, and what is measured on them."""
+
+    remedies = {
+        **dict.fromkeys(("dt", "h"), "Give it as `step`."),
+        **dict.fromkeys(("n", "num", "paths", "runs"), "Give their number as `replicates`."),
+    }
+
+    replicates: Count = Field(default=256, ge=1, lt=2**32, description="Paths in each cell.")
+    t_end: Number | None = Field(default=None, gt=0, description="How far each path runs.")
+    burn_in: Number | None = Field(
+        default=None, ge=0, description="Averages start here; half of `t_end` unless given."
+    )
+    seed: Count = Field(default=0, ge=0, lt=2**53, description="The same seed, the same paths.")
+    thresholds: dict[str, Number] = Field(
+        default={}, description="The level at which a state counts as lost; zero unless given."
+    )
+    step: Number | None = Field(
+        default=None, gt=0, description="The longest step; chosen for each cell unless given."
+    )
+
+
+Noise = Annotated[
+    Annotated[Expression, Tag("<own>")] | Annotated[dict[str, Expression], Tag("<named>")],
+    Discriminator(lambda value: "<named>" if isinstance(value, Mapping) else "<own>"),
+]
+
+
+def _to_calculus(value: Any) -> Any:
+    return lowered(value).replace("ô", "o").replace("ō", "o") if isinstance(value, str) else value
 
 
 class EventRule(Section):
@@ -148,6 +182,20 @@ class Model(Section):
     tables: dict[str, TableOrFile] = Field(
         default={}, description="Functions given by points, or by a file of two columns."
     )
+    noise: dict[str, Noise] = Field(
+        default={}, description="What multiplies a state's own Brownian motion, or named ones."
+    )
+    calculus: Annotated[Literal["ito", "stratonovich"], BeforeValidator(_to_calculus)] = "ito"
+    draws: dict[str, Annotated[Literal["uniform", "normal"], BeforeValidator(lowered)]] = Field(
+        default={}, description="Parameters of the start that each replicate draws anew."
+    )
+    ensemble: Ensemble | None = Field(default=None, description="Defaults for a spec's.")
+
+    def noise_texts(self) -> Iterator[tuple[str, str, str | float]]:
+        """Each state, the name of a noise or else "" for its own, and what multiplies that."""
+        for state, terms in self.noise.items():
+            for name, text in terms.items() if isinstance(terms, dict) else [("", terms)]:
+                yield state, name, text
 
     def table_points(self) -> dict[str, Points]:
         """Of those that have been read."""

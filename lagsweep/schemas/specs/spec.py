@@ -22,7 +22,7 @@ from lagsweep.schemas.specs.fields import (
     to_list,
     to_numbers,
 )
-from lagsweep.schemas.specs.model import Model, Space, Symbols, Units
+from lagsweep.schemas.specs.model import Ensemble, Model, Space, Symbols, Units
 
 
 class Range(Section):
@@ -179,6 +179,7 @@ class Spec(Section):
     remarks: dict[str, list[Annotated[str, BeforeValidator(str)]]] = Field(
         default={}, description="Columns of text beside `points`, which become coordinates."
     )
+    ensemble: Ensemble | None = Field(default=None, description="The replicates, if it has noise.")
 
     def __init__(self, /, **data: Any) -> None:
         try:

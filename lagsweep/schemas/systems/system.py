@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from dataclasses import field as dataclass_field
 from functools import cached_property
 from typing import TypeVar
@@ -27,6 +27,7 @@ from lagsweep.schemas.limits import Limits
 from lagsweep.schemas.specs.model import Model
 from lagsweep.schemas.systems.events import Event, resolve_event
 from lagsweep.schemas.systems.mesh import Mesh
+from lagsweep.schemas.systems.noise import NoiseTerm, check_served, noise_field, resolve_noise
 from lagsweep.schemas.systems.outputs import resolve_outputs
 
 T = TypeVar("T")
@@ -51,6 +52,12 @@ class System:
     n_helpers: int = 0  # the last states, which stand for gamma delays: see kernels/codegen/gamma
     outputs: dict[str, Node] = dataclass_field(default_factory=dict)
     n_exponents: int = 0  # of its Lyapunov spectrum, if that is to be measured
+    noise: tuple[NoiseTerm, ...] = ()
+    noisy: bool = False  # it runs as an ensemble: for its noise, or for its random start
+
+    def without_noise(self) -> "System":
+        quiet = {"noise": {}, "calculus": "ito", "draws": {}}
+        return replace(self, model=self.model.model_copy(update=quiet), noise=(), noisy=False)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -130,7 +137,7 @@ class System:
     @cached_property
     def _identity(self) -> str:
         prose = {"name", "description", "citation", "meanings", "symbols", "units", "parameters"}
-        sizes = [self.mesh.points, self.n_exponents]
+        sizes = [self.mesh.points, self.n_exponents, self.noisy]
         return json.dumps([self.model.model_dump(exclude=prose), self.parameters, *sizes])
 
     def __eq__(self, other: object) -> bool:
@@ -154,7 +161,9 @@ def respell(given: Mapping[str, T], known: Collection[str], field: str, kind: st
     return result
 
 
-def build_system(model: Model, parameters: Collection[str], limits: Limits) -> System:
+def build_system(
+    model: Model, parameters: Collection[str], limits: Limits, noisy: bool = False
+) -> System:
     """`model` has its keys respelt, and the spec's history and space merged in."""
     space = model.space
     names = (model.equations, parameters, model.definitions)
@@ -191,6 +200,8 @@ def build_system(model: Model, parameters: Collection[str], limits: Limits) -> S
     if model.forcing_period is not None:
         period = resolver.resolve(model.forcing_period, "forcing_period", TIMING)
     trees = [*equations.values(), *(tree for event in events for tree in event.trees())]
+    noise = resolve_noise(model, resolver)
+    trees += [term.factor for term in noise]
     limits.enforce("delays", _count_delays(trees), "equations", "Use fewer delays.")
     system = System(
         model=model,
@@ -205,6 +216,8 @@ def build_system(model: Model, parameters: Collection[str], limits: Limits) -> S
         angles=tuple(model.angles),
         forcing_period=period,
         outputs=resolve_outputs(model, Resolver(*names, False, limits, model.table_points())),
+        noise=noise,
+        noisy=noisy,
     )
     _check_combinations(system)
     return system
@@ -212,9 +225,11 @@ def build_system(model: Model, parameters: Collection[str], limits: Limits) -> S
 
 def _check_combinations(system: System) -> None:
     _check_gamma_delays(system)
+    if system.noisy:
+        _check_noisy(system)
     if system.spatial:
         _check_spatial(system)
-    if system.forcing_period is not None and not system.timed:
+    if system.forcing_period is not None and not (system.timed or system.noisy):
         problem = "nothing in the model depends on `t`. Add the force, or remove this."
         raise SpecError(problem, "forcing_period")
     for state in system.angles:
@@ -233,6 +248,22 @@ def _check_gamma_delays(system: System) -> None:
                     "Apply it to states. Two kernels of one mean/shape add their means and shapes."
                 )
                 raise SpecError(problem, f"equations.{state}")
+
+
+def _check_noisy(system: System) -> None:
+    model = system.model
+    trees = {f"equations.{state}": tree for state, tree in system.equations.items()}
+    trees |= {f"outputs.{name}": tree for name, tree in system.outputs.items()}
+    for (state, name, _), term in zip(model.noise_texts(), system.noise, strict=True):
+        trees[noise_field(state, name)] = term.factor
+    for index, event in enumerate(system.events):
+        parts = filter(None, (event.at, event.every, event.start, *event.trees()))
+        trees[f"events.{index}"] = Node("add", tuple(parts))
+    check_served(model, trees)
+    for state, tree in system.history.items() if system.gamma_delays else ():
+        if tree.names("parameter") & model.draws.keys():
+            problem = "a gamma_delay() cannot read a random history. Move the draw to `initial`."
+            raise SpecError(problem, f"history.{state}")
 
 
 def _check_spatial(system: System) -> None:

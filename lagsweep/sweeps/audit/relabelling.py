@@ -55,7 +55,7 @@ def audit_sample(
     cost = max(integrator.program.layout.observed / 2, 1)
     cost = cost + (_NUMPY_SLOWNESS if backend.name == "numpy" else 0)
     parameters = problem.cells(sample.cells)
-    claims = [_claim(sample.values, row) for row in range(len(sample.cells))]
+    claims = [claim_of(sample.values, row) for row in range(len(sample.cells))]
     alone = _labelled_alone(integrator, problem, parameters, claims, cost)
     few = min(_PLAIN_CELLS, len(alone))
     plain = _integrated_plainly(integrator, problem, parameters[:, :few], claims[:few], cost)
@@ -69,7 +69,7 @@ def audit_sample(
             audit.differ += 1
             audit.cells.append(
                 DifferingCell(
-                    at=_position(problem, sample.cells[row]),
+                    at=position_of(problem, sample.cells[row]),
                     regime=claims[row].regime.name.lower(),
                     route=against[0],
                     detail=opinions[against[0]].detail,
@@ -82,12 +82,12 @@ def audit_sample(
     return audit
 
 
-def _claim(values: Values, row: int) -> Claim:
+def claim_of(values: Values, row: int) -> Claim:
     variables = {name: column[row] for name, column in values.items()}
     return Claim(variables, np.ones(len(variables["mean"]), bool))
 
 
-def _position(problem: Problem, cell: int) -> dict[str, float]:
+def position_of(problem: Problem, cell: int) -> dict[str, float]:
     indices = np.unravel_index(cell, problem.shape)
     at = {name: axis[i] for (name, axis), i in zip(problem.axes.items(), indices, strict=True)}
     return at | {name: values[indices[0]] for name, values in problem.points.items()}
@@ -115,7 +115,7 @@ def _labelled_alone(
         own = replace(integrator, solver=solver, statistics=Statistics(), counts_roots=counts_roots)
         allowed = min(budget / cost, _MOST_CELL_STEPS)
         found = _within(allowed, own, parameters[:, [row]])
-        opinions.append(_compare(claim, _claim(found, 0), problem) if found else _UNSETTLED)
+        opinions.append(_compare(claim, claim_of(found, 0), problem) if found else _UNSETTLED)
         steps = own.statistics.steps if found else allowed
         budget -= cost * steps + _VERDICT_STEPS * max(len(problem.system.states) / 4, 1) ** 2
     return opinions

@@ -14,6 +14,8 @@ _MOST_CELLS = 32  # the budget in steps seldom reaches so many
 _AUDITED = (
     "regime", "survivors", "minimum", "maximum", "mean", "period", "converged",
     "growth_rate", "t_end", "subharmonic", "patterned",
+    "mean_error", "variance", "variance_error", "invasion", "invasion_error", "stationary", "step",
+    "loss_probability", "loss_probability_error", "loss_time", "loss_time_error",
 )  # fmt: skip
 
 

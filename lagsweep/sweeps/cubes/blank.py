@@ -103,7 +103,7 @@ def _lay_out(store: zarr.storage.MemoryStore, problem: Problem) -> None:
             dtype=variable.dtype,
             fill_value=variable.fill,
             dimension_names=[*problem.axes, *stored_dims(variable, problem.system)],
-            attributes=variable.attributes,
+            attributes=variable.attributes(problem.system.noisy),
         )
     # HTTP has no directory listings: without this, a remote cube would open empty.
     with warnings.catch_warnings():

@@ -74,6 +74,8 @@ def plan_chunks(problem: Problem) -> Chunks:
 
 
 def _cells_per_chunk(problem: Problem) -> int:
+    if problem.system.noisy:
+        return max(1, _FEWEST_CELLS // problem.ensemble.replicates, problem.n_cells // _MOST_CHUNKS)
     cells = max(
         _FEWEST_CELLS,
         min(problem.n_cells // _CHUNKS_TO_SHARE, _USUAL_CELLS),

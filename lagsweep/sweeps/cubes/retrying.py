@@ -15,14 +15,17 @@ _OTHER_REMEDIES = {
     Reason.UNSTABLE_REST: "move the history off the equilibrium",
     Reason.UNDERFLOW: "write the population's rate as x*(...)",
     Reason.APERIODIC_FORCE: "give the force's periods a simple ratio",
+    Reason.SAMPLING_ERROR: "raise `ensemble.replicates` or `ensemble.t_end`",
+    Reason.REPLICATES_DIFFER: "read `loss_probability` there, or raise `ensemble.t_end`",
+    Reason.STILL_DECLINING: "raise `ensemble.t_end`",
 }
 
 
 def other_remedies(undecided: Mapping[int, int]) -> list[str]:
     """A sentence for each reason that a larger budget seldom mends, given the cells of each."""
     return [
-        f"{undecided[reason]:,} undecided as `{reason.name.lower()}`, where a larger budget seldom "
-        f"helps: {remedy}."
+        f"{undecided[reason]:,} undecided as `{reason.name.lower()}`, where more steps seldom "
+        f"help: {remedy}."
         for reason, remedy in _OTHER_REMEDIES.items()
         if undecided.get(reason)
     ]

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lagsweep.schemas.cube import Regime, cube_variables, plain_name, stored_dims, trailing_sizes
+from lagsweep.schemas.cube import (
+    Regime,
+    cube_variables,
+    is_decided,
+    plain_name,
+    stored_dims,
+    trailing_sizes,
+)
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.problems.equivalence import canonical_outputs, model_differences, same_values
 from lagsweep.schemas.problems.loading import load
@@ -58,7 +65,7 @@ class OldCube:
     def _other_problem(self) -> str:
         old = self.old
         new = self.problem
-        fields = model_differences(old.system, new.system)
+        fields = model_differences(old.system, new.system) + new.ensemble_differences(old)
         for name in sorted(old.fixed.keys() & new.fixed.keys()):
             if not same_values(old.fixed[name], new.fixed[name]):
                 fields.append(f"`{name}`")
@@ -122,7 +129,7 @@ class OldCube:
         """A decided cell stands whatever its budget was. Another, only if it would end alike."""
         old = self.old.solver
         new = self.problem.solver
-        regimes = [Regime.EXTINCTION, Regime.PREDATOR_FREE, Regime.STEADY, Regime.OSCILLATORY]
+        regimes = list(filter(is_decided, Regime))
         if old == new:
             regimes.append(Regime.UNDECIDED)
         same_steps = old.model_dump(exclude=set(_BUDGETS)) == new.model_dump(exclude=set(_BUDGETS))

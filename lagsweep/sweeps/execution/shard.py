@@ -13,8 +13,15 @@ from time import perf_counter
 import numpy as np
 
 from lagsweep.kernels.devices.cost_model import abandon_device, faster_devices, plan_backend
-from lagsweep.kernels.devices.fallback import DeviceFault, label_safely, prepare_device
-from lagsweep.kernels.devices.selection import cpu_backend, devices, start_integrator
+from lagsweep.kernels.devices.fallback import (
+    DeviceFault,
+    label_safely,
+    prepare_cpu,
+    prepare_device,
+    tally_safely,
+)
+from lagsweep.kernels.devices.selection import cpu_backend, devices
+from lagsweep.kernels.ensembles import verdicts
 from lagsweep.kernels.groups import Values
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.integrator import Statistics
@@ -26,6 +33,7 @@ from lagsweep.schemas.errors import BackendError, LagsweepError
 from lagsweep.schemas.outcomes import Outcome, count_outcomes
 from lagsweep.schemas.problems.loading import load
 from lagsweep.schemas.problems.problem import Problem
+from lagsweep.sweeps.audit.ensembles import audit_ensembles
 from lagsweep.sweeps.audit.relabelling import audit_sample
 from lagsweep.sweeps.audit.sample import Sample, draw_sample
 from lagsweep.sweeps.cubes.chunks import plan_chunks
@@ -60,6 +68,7 @@ class Shard:
     work: Work = Work.LABEL
     device: str = ""  # the identity of the one to use; empty for the CPU
     cells: tuple[int, ...] = ()  # those to finish, as positions in the grid
+    parts: tuple[int, ...] = ()  # of its one chunk's replicates, if those are not all run at once
     suspended: np.ndarray | None = field(default=None, compare=False)  # where each left off
     worker: str = field(default="", compare=False)  # that it was made for
     cores: int = field(default=1, compare=False)  # that a device would have to outrun
@@ -72,7 +81,7 @@ class Shard:
 class Report:
     """What a shard did. `counts` has the cells in each regime, those done before included."""
 
-    counts: np.ndarray = field(default_factory=lambda: np.zeros(Regime.FAILED + 1, int))
+    counts: np.ndarray = field(default_factory=lambda: np.zeros(max(Regime) + 1, int))
     outcomes: Counter[Outcome] = field(default_factory=Counter)  # the same cells, by survivors too
     computed: int = 0  # cells that were neither done already nor reused
     reused: int = 0
@@ -90,6 +99,7 @@ class Report:
     unfinished: dict[int, Values] = field(default_factory=dict)  # with cells handed back
     finished: Values = field(default_factory=dict)  # such cells, in the order of their shard
     audit: Audit | None = None
+    tallies: dict[int, verdicts.Tally] = field(default_factory=dict)  # by part
 
     def count(self, regimes: np.ndarray, survivors: np.ndarray | None) -> None:
         self.counts += np.bincount(regimes.ravel(), minlength=len(self.counts))
@@ -145,7 +155,8 @@ def label_shard(
     if shard.work == Work.AUDIT:
         sample = shard.sample or (cube and draw_sample(cube, problem))
         assert sample
-        return Report(audit=audit_sample(problem, sample, cpu, checkpoint))
+        audit = audit_ensembles if problem.system.noisy else audit_sample
+        return Report(audit=audit(problem, sample, cpu, checkpoint))
     if shard.work == Work.FINISH:
         report = Report()
         report.finished = _label(shard, cpu, np.array(shard.cells), report, checkpoint, tally)
@@ -194,7 +205,7 @@ def _label(
     """Notes in the report what they cost."""
     problem = _problem(shard.spec)
     if backend.name != "cuda":
-        start_integrator(problem, backend)  # building the kernel is no part of the cells' cost
+        prepare_cpu(problem, backend)  # building the kernel is no part of the cells' cost
     started = perf_counter()
     parameters = problem.cells(cells)
     labelled = label_safely(problem, backend, parameters, checkpoint, tally, shard.suspended)
@@ -228,6 +239,14 @@ def _label_chunks(
     flat = np.concatenate([cells.ravel() for cells in pending.values()])
     taken, values = _take_old_cells(shard, problem, flat, report)
     left = np.delete(flat, taken) if taken.size else flat
+    if shard.parts and left.size:
+        started = perf_counter()
+        found = tally_safely(problem, backend, problem.cells(flat), shard.parts, checkpoint, tally)
+        tallies = dict(zip(shard.parts, found[0], strict=True))
+        seconds = perf_counter() - started
+        return Report(
+            backend=backend.name, labelling_seconds=seconds, statistics=found[1], tallies=tallies
+        )
     if left.size:
         computed = _label(shard, backend, left, report, checkpoint, tally)
         values = _interleaved(computed, values, taken) if taken.size else computed

@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from lagsweep.kernels.codegen.stopping import hear_stop
+from lagsweep.kernels.devices.ensembles import prepare_ensembles
 from lagsweep.kernels.devices.selection import start_integrator
+from lagsweep.kernels.ensembles.sampling import sample_ensembles
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.integrator import Statistics
 from lagsweep.kernels.trajectories import sample_outputs, sample_trajectories
@@ -39,15 +42,17 @@ def simulate_grid(
 ) -> tuple[np.ndarray, Statistics]:
     """Every cell's trajectory at `times`, and what it cost.
 
-    The values are (states and then outputs, *grid, times, points).
+    The values are (states and then outputs, *grid, times, points), or with noise (..., replicates).
     """
     system = problem.system
     n_cells = problem.n_cells
     n_components = len(system.reported) * system.mesh.points
-    n_bytes = np.dtype(float).itemsize * n_components * n_cells * len(times)
+    n_bytes = np.dtype(float).itemsize * n_components * problem.n_paths * len(times)
     if n_bytes > _MOST_BYTES:
         cause = f"the trajectories would take {n_bytes / 2**30:,.0f} GiB. Use fewer times or cells."
         raise SpecError(cause, "times")
+    if system.noisy:
+        return simulate_ensembles(problem, times, backend)
     stopping = threading.Event()
 
     def checkpoint() -> None:
@@ -84,3 +89,21 @@ def simulate_grid(
             stopping.set()  # so that Ctrl-C need not wait for the other threads
     values = values.reshape(len(system.reported), system.mesh.points, *problem.shape, len(times))
     return np.moveaxis(values, 1, -1), statistics
+
+
+def simulate_ensembles(
+    problem: Problem, times: np.ndarray, backend: Backend, survival: bool = False
+) -> tuple[np.ndarray, Statistics]:
+    """As `simulate_grid`. With `survival`, each path's chance of not being lost by those times."""
+    prepare_ensembles(problem, backend)
+    order = np.argsort(times, kind="stable")
+    shape = (len(problem.system.reported), problem.n_cells, problem.ensemble.replicates, len(times))
+    values = np.empty(shape)
+    statistics = Statistics()
+    parameters = problem.cells(np.arange(problem.n_cells))
+    pieces = sample_ensembles(
+        problem, backend, parameters, times[order], hear_stop, statistics, survival
+    )
+    for rows, replicates, found in pieces:
+        values[:, rows, replicates.start : replicates.stop] = found[..., np.argsort(order)]
+    return values.reshape(shape[0], *problem.shape, *shape[2:]).swapaxes(-1, -2), statistics

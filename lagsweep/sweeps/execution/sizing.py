@@ -52,5 +52,6 @@ def device_shard_cells(problem: Problem, cells_left: int, at_once: int) -> float
     parameter_bytes = _DOUBLE_BYTES * len(problem.system.parameters)
     bytes_per_cell = problem.cube_bytes / problem.n_cells + parameter_bytes
     usual = min(_USUAL_DEVICE_CELLS, _DEVICE_SHARD_BYTES / bytes_per_cell)
-    wanted = max(math.ceil(cells_left / usual), at_once)
-    return cells_left / max(1, min(wanted, cells_left // FEWEST_DEVICE_CELLS))
+    paths_each = problem.n_paths // problem.n_cells
+    wanted = max(math.ceil(cells_left * paths_each / usual), at_once)
+    return cells_left / max(1, min(wanted, cells_left * paths_each // FEWEST_DEVICE_CELLS))

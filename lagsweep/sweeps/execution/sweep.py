@@ -22,6 +22,7 @@ from lagsweep.sweeps.cubes.warnings import corrected_labels
 from lagsweep.sweeps.execution.device_owners import HERE, Crew
 from lagsweep.sweeps.execution.handed_back import HandedBack
 from lagsweep.sweeps.execution.heartbeat import Underway
+from lagsweep.sweeps.execution.parts import Parts
 from lagsweep.sweeps.execution.shard import (
     Checkpoint,
     Report,
@@ -93,6 +94,7 @@ class Sweep:
         self._pace = Pace()
         self.crew = Crew()
         self.handed_back = HandedBack(self.cube.chunks)
+        self.parts = Parts(problem, self.cube.chunks)
         # If so, cores take only the cells that devices hand back.
         self.is_for_devices = self.backend == "cuda" and not problem.system.spatial
         self._queued: deque[int] = deque()  # chunks that go into shards before the next
@@ -157,10 +159,11 @@ class Sweep:
         if self.error is not None or worker in self.crew.preparing:
             return None
         self._dissolve_returned()
-        if self.cells_left and self._is_worth_asking(cores, worker):
+        is_left = bool(self.cells_left or self.parts.waiting)
+        if is_left and self._is_worth_asking(cores, worker):
             return Work.OFFER
         has_device = bool(self.crew.device_of(worker))
-        if has_device and self.cells_left and not self.handed_back.is_full:
+        if has_device and is_left and not self.handed_back.is_full:
             return Work.LABEL if worker in self.crew.ready else Work.BUILD
         if self.returned:
             return self.returned[0]
@@ -168,10 +171,10 @@ class Sweep:
             return Work.AUDIT
         if self.handed_back.is_due(more_will_come=self.is_for_devices and self.cells_left > 0):
             return Work.FINISH
-        return Work.LABEL if self.cells_left and not (has_device or self.is_for_devices) else None
+        return Work.LABEL if is_left and not (has_device or self.is_for_devices) else None
 
     def _is_worth_asking(self, cores: int, worker: str) -> bool:
-        is_large = self.backend == "auto" and self.problem.n_cells >= fewest_cells(cores)
+        is_large = self.backend == "auto" and self.problem.n_paths >= fewest_cells(cores)
         return (is_large or self.backend == "cuda") and not self.crew.has_answered(worker)
 
     def _dissolve_returned(self) -> None:
@@ -181,14 +184,17 @@ class Sweep:
             is_left = shard.work == Work.LABEL and self.is_for_devices
             if shard.device or shard.work == Work.OFFER or is_left:
                 self.crew.preparing.discard(shard.worker)
-                self._put_back(shard.chunks)
+                self._put_back(shard)
                 self._is_new = False
             else:
                 self.returned.append(shard)
 
-    def _put_back(self, chunks: tuple[int, ...]) -> None:
-        self._queued.extend(chunks)
-        self.cells_left += sum(map(self.cube.chunks.size, chunks))
+    def _put_back(self, shard: Shard) -> None:
+        if shard.parts:
+            self.parts.put_back(shard)
+        else:
+            self._queued.extend(shard.chunks)
+            self.cells_left += sum(map(self.cube.chunks.size, shard.chunks))
 
     def next_shard(self, cores: int, worker: str = HERE) -> Shard | None:
         """For that worker, in a crew of that many cores. None if there is no work for it."""
@@ -209,9 +215,18 @@ class Sweep:
                 self._audit_is_out = True
                 sample = None if self.where else draw_sample(self.cube, self.problem)
                 return replace(shard, chunks=sampled_chunks(self.cube), sample=sample)
-            shard = replace(shard, chunks=self._next_chunks(cores, device), device=device)
+            if self.parts.n_each > 1:
+                shard = self._with_next_parts(replace(shard, device=device))
+            else:
+                shard = replace(shard, chunks=self._next_chunks(cores, device), device=device)
             reuse = None if self._obstacle else self.reuse
             return replace(shard, untouched=self._is_new, reuse=reuse)
+
+    def _with_next_parts(self, shard: Shard) -> Shard:
+        if not self.parts.waiting:
+            self.parts.begin(*self._take(0, 1))
+        chunk, parts = self.parts.take(bool(shard.device))
+        return replace(shard, chunks=(chunk,), parts=parts)
 
     def _next_chunks(self, cores: int, device: str) -> tuple[int, ...]:
         if self._fixed_shard_chunks:
@@ -253,6 +268,11 @@ class Sweep:
         checkpoint: Checkpoint = lambda: None,
     ) -> None:
         """Takes in a shard that has ended, and writes its values if its worker did not."""
+        if shard.parts and not report.declined:
+            with self._lock:
+                if not self.parts.complete(shard, report):
+                    self.total.statistics += report.statistics
+                    return
         whole = set(shard.chunks) - report.unfinished.keys()
         if report.unfinished:
             note_backends(report, self.cube)  # before any of those is written
@@ -283,7 +303,7 @@ class Sweep:
 
     def _note_role(self, shard: Shard, report: Report, worker: str) -> None:
         self.crew.preparing.discard(shard.worker)
-        self._put_back(shard.chunks)
+        self._put_back(shard)
         self._is_new &= shard.untouched or not shard.chunks
         if worker != shard.worker:  # it was on trial elsewhere
             return

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,11 @@ from lagsweep.schemas.errors import SpecError, quoted
 from lagsweep.schemas.problems.forcing import check_labellable
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.cubes.store import problem_of
-from lagsweep.sweeps.verification.comparison import Outcome
+from lagsweep.sweeps.verification.claims import Claim
+from lagsweep.sweeps.verification.comparison import Opinion, Outcome
 from lagsweep.sweeps.verification.reading import read_claims, standard_form
 from lagsweep.sweeps.verification.rounds import tightened, try_claims
 from lagsweep.sweeps.verification.sampling import choose_cells
-from lagsweep.sweeps.verification.trial import Trial
 
 # Steps are shared among a mesh's points, and the NumPy backend is far slower.
 _MOST_STEPS = 16_000_000  # some seconds for a cell that uses them all
@@ -37,6 +37,41 @@ def verify_cube(
     progress_bar: Callable[[int], AbstractContextManager[Callable[..., None]]],
 ) -> pd.DataFrame:
     """The table of `lagsweep.verify`. `progress_bar` takes the number of cells to redo."""
+    problem, chosen = choose(cube, n, seed, max_steps)
+    most_steps = max_steps or _default_steps(problem, backend)
+    integrator = start_integrator(tightened(problem, most_steps), backend, hear_stop)
+    with progress_bar(len(chosen.claims)) as update:
+        trials = try_claims(
+            integrator, problem, chosen.parameters, chosen.claims, lambda done: update(done, 0)
+        )
+    return chosen.table([trial.opinion() for trial in trials], [trial.time for trial in trials])
+
+
+class Chosen(NamedTuple):
+    """The cells to redo."""
+
+    axes: dict[str, np.ndarray]
+    parameters: np.ndarray
+    claims: list[Claim]
+    reasons: list[str]
+
+    def table(self, opinions: list[Opinion], times: list[float]) -> pd.DataFrame:
+        agreement = {Outcome.AGREES: True, Outcome.DIFFERS: False}
+        columns = {
+            "regime": [_word(claim.regime) for claim in self.claims],
+            "found": [_word(opinion.found) for opinion in opinions],
+            "agrees": pd.array([agreement.get(opinion.outcome) for opinion in opinions], "boolean"),
+            "outcome": [opinion.outcome.value for opinion in opinions],
+            "detail": [opinion.detail for opinion in opinions],
+            "chosen_for": self.reasons,
+            "t_end": times,
+        }
+        named = {stored_name(name, self.axes): data for name, data in columns.items()}
+        return pd.DataFrame(self.axes | named)
+
+
+def choose(cube: xr.Dataset, n: int, seed: int, max_steps: int | None) -> tuple[Problem, Chosen]:
+    """Also checks the arguments of `lagsweep.verify`."""
     _check_count(n, "n", least=1)
     _check_count(seed, "seed", least=0)
     if max_steps is not None:
@@ -50,12 +85,8 @@ def verify_cube(
     axes, claims = read_claims(cube, problem, list(chosen))
     parameters = problem.parameter_table(axes)
     parameters = np.broadcast_to(parameters, (len(parameters), len(claims)))
-    most_steps = max_steps or _default_steps(problem, backend)
-    integrator = start_integrator(tightened(problem, most_steps), backend, hear_stop)
-    with progress_bar(len(claims)) as update:
-        trials = try_claims(integrator, problem, parameters, claims, lambda done: update(done, 0))
     axes |= {name: values[axes[problem.point_dim]] for name, values in problem.points.items()}
-    return _table(axes, list(chosen.values()), trials)
+    return problem, Chosen(axes, parameters, claims, list(chosen.values()))
 
 
 def _check_count(value: Any, field: str, least: int) -> None:
@@ -66,21 +97,6 @@ def _check_count(value: Any, field: str, least: int) -> None:
 def _default_steps(problem: Problem, backend: Backend) -> int:
     slowness = _NUMPY_SLOWNESS if backend.name == "numpy" else 1
     return _MOST_STEPS // problem.system.mesh.points // slowness
-
-
-def _table(axes: dict[str, np.ndarray], reasons: list[str], trials: list[Trial]) -> pd.DataFrame:
-    opinions = [trial.opinion() for trial in trials]
-    agreement = {Outcome.AGREES: True, Outcome.DIFFERS: False}
-    columns = {
-        "regime": [_word(trial.claim.regime) for trial in trials],
-        "found": [_word(opinion.found) for opinion in opinions],
-        "agrees": pd.array([agreement.get(opinion.outcome) for opinion in opinions], "boolean"),
-        "outcome": [opinion.outcome.value for opinion in opinions],
-        "detail": [opinion.detail for opinion in opinions],
-        "chosen_for": reasons,
-        "t_end": [trial.time for trial in trials],
-    }
-    return pd.DataFrame(axes | {stored_name(name, axes): data for name, data in columns.items()})
 
 
 def _word(regime: Regime | None) -> str:

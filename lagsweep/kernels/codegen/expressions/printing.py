@@ -6,7 +6,7 @@ define from the table.
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -93,7 +93,7 @@ def literal(value: float) -> str:
     return "(-infinity())" if value < 0 else "(infinity())"
 
 
-class _Block:
+class Block:
     """One assignment per operation, so that no line nests deeply.
 
     Each method adds the assignments that it needs, and returns the name that holds its result.
@@ -186,7 +186,7 @@ def _is_plain_product(term: sympy.Expr) -> bool:
 
 
 def statements(
-    outputs: Sequence[sympy.Expr], block: _Block
+    outputs: Sequence[sympy.Expr], block: Block
 ) -> tuple[list[tuple[str, str]], list[str]]:
     """Assignments as (name, code), and the name that holds each output."""
     shared, reduced = sympy.cse(outputs, sympy.numbered_symbols("shared"), order="none")
@@ -203,7 +203,7 @@ def cpp_body(
 
     The statement `midway` comes after all that does not depend on the symbols named in `late`.
     """
-    lines, results = statements(outputs, _Block())
+    lines, results = statements(outputs, Block())
     waiting = set(late)
     for name, code in lines:
         if not waiting.isdisjoint(_NAME.findall(code)):
@@ -220,13 +220,20 @@ def numpy_function(arguments: str, outputs: Sequence[sympy.Expr]) -> Callable[..
 
     If the first of them is (rows, ...), the result is (outputs, ...), and of the same type.
     """
-    block = _Block()
-    lines, results = statements(outputs, block)
+    block = Block()
+    _, results = statements(outputs, block)
+    return python_function(arguments, block, results)
+
+
+def python_function(
+    arguments: str, block: Block, results: Sequence[str], further: Mapping[str, Any] = {}
+) -> Callable[..., np.ndarray]:
+    """As `numpy_function`, from statements. `further` has functions that the language lacks."""
     first = arguments.partition(",")[0]
-    body = [f"{name} = {code}" for name, code in lines]
+    body = [f"{name} = {code}" for code, name in block.lines.items()]
     body += [f"out = empty(({len(results)}, *{first}.shape[1:]), {first}.dtype)"]
     body += [f"out[{index}] = {value}" for index, value in enumerate(results)]
-    namespace = _numpy_namespace()
+    namespace = _numpy_namespace() | dict(further)
     namespace |= {f"v_{one.key}": partial(entry, one.values) for one in block.tables}
     # The source holds our own symbols and numbers, never a user's text.
     exec("\n    ".join([f"def function({arguments}):", *body, "return out"]), namespace)

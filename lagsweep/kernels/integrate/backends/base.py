@@ -43,6 +43,9 @@ class Backend(ABC):
         """Within this, the calling thread's work waits for no other thread's."""
         return nullcontext()
 
+    def wait(self) -> None:  # noqa: B027
+        """Until the calling thread's launches have ended."""
+
     def download(self, array: Any) -> np.ndarray:
         """An array of `arrays`, on the host."""
         return np.asarray(array)
@@ -88,7 +91,7 @@ class CompiledBackend(Backend):
     @abstractmethod
     def scalar_kernel(
         self,
-        program: Program,
+        program: object,
         name: str,
         signature: Signature,
         sizes: Sizes,

@@ -94,7 +94,7 @@ class CudaBackend(CompiledBackend):
             raise BackendError(f"no CUDA device answers ({error}). Check the driver.") from None
         self.description = f"CUDA on {self.properties['name'].decode()}"
         self.identity: str = self.properties["uuid"][:_UUID_BYTES].hex()  # in any process
-        self._modules: WeakKeyDictionary[Program, dict[str, Any]] = WeakKeyDictionary()
+        self._modules: WeakKeyDictionary[object, dict[str, Any]] = WeakKeyDictionary()
         self._compiling: dict[str, threading.Lock] = {}  # by kernel, so that they build at once
         self._idle_streams: list[Any] = []  # kept, since CuPy pools freed memory by stream
 
@@ -153,7 +153,7 @@ class CudaBackend(CompiledBackend):
         source = partial(cuda_source, program, BLOCK, kernel.name, stepper)
         return self._module(program, f"{kernel.name} {stepper.header}", source)
 
-    def _module(self, program: Program, name: str, source: Callable[[], str]) -> Any:
+    def _module(self, program: object, name: str, source: Callable[[], str]) -> Any:
         with self._compiling.setdefault(name, threading.Lock()):
             modules = self._modules.setdefault(program, {})
             if name not in modules:
@@ -197,7 +197,7 @@ class CudaBackend(CompiledBackend):
 
     def scalar_kernel(
         self,
-        program: Program,
+        program: object,
         name: str,
         signature: Signature,
         sizes: Sizes,
@@ -212,6 +212,10 @@ class CudaBackend(CompiledBackend):
         sizes = sizes_of(program.layout)
         self._launch(module, WALK, sizes, n_threads, **slots.arguments, turns=_TURNS)
         return 0
+
+    @_driver()
+    def wait(self) -> None:
+        self.arrays.cuda.get_current_stream().synchronize()
 
     @_driver()
     def download(self, array: Any) -> np.ndarray:

@@ -42,7 +42,7 @@ class NativeBackend(CompiledBackend):
     def __init__(self) -> None:
         self.compiler = find_compiler()
         self.description = f"SIMD lanes compiled by {self.compiler.name}"
-        self._libraries: WeakKeyDictionary[Program, dict[str, Library]] = WeakKeyDictionary()
+        self._libraries: WeakKeyDictionary[object, dict[str, Library]] = WeakKeyDictionary()
         self._writing = threading.Lock()
         self._takes_drafts = False
 
@@ -55,7 +55,7 @@ class NativeBackend(CompiledBackend):
         self._time_loop(program, stepper).built(self._takes_drafts)
 
     def _library(
-        self, program: Program, name: str, source: Callable[[], str], draft: tuple[str, ...]
+        self, program: object, name: str, source: Callable[[], str], draft: tuple[str, ...]
     ) -> Library:
         with self._writing:
             libraries = self._libraries.setdefault(program, {})
@@ -88,7 +88,7 @@ class NativeBackend(CompiledBackend):
 
     def scalar_kernel(
         self,
-        program: Program,
+        program: object,
         name: str,
         signature: Signature,
         sizes: Sizes,

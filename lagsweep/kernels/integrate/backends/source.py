@@ -37,6 +37,12 @@ def scalar_prelude(block: int | None = None) -> str:
     return spelling + _files("scalar")
 
 
+def arithmetic_source(block: int | None = None) -> str:
+    """Defines `real` and its elementary functions: as a CPU's lanes, or for a GPU's blocks."""
+    lanes = f"#define REGISTERS {EXPLICIT.registers}\n" + _files("lanes")
+    return (lanes if block is None else scalar_prelude(block)) + _files("elementary")
+
+
 def roots_source(layout: Layout, block: int | None = None) -> str:
     """It depends on sizes alone, so that models share it."""
     sizes = {"STATES": layout.states, "ORDER": layout.order, "DELAYS": layout.delays}

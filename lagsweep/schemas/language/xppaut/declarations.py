@@ -54,6 +54,9 @@ class Declarations:
     folded: dict[str, str] = field(default_factory=dict)  # `@ fold=name`, and where that stands
     fold_period: float = 2 * math.pi
     first_time: float = 0.0  # `@ t0=`
+    wieners: list[str] = field(default_factory=list)
+    total: float = 20.0  # `@ total=`
+    method: str = "runge-kutta"
     comments: list[Comment] = field(default_factory=list)
 
     def declare(self, name: str, where: str) -> str:

@@ -64,7 +64,8 @@ def _flows(formula: Formula, writer: Writer) -> bool:
     """Whether it may change between events."""
     names = _names(formula, writer)
     states = names & writer.file.equations.keys()
-    return "t" in names or any(writer.write(writer.file.equations[x]).value != 0 for x in states)
+    rates = (writer.write_with_noise(writer.file.equations[state]) for state in states)
+    return "t" in names or any(rate.value != 0 or rate.noise for rate in rates)
 
 
 def _is_on_counters(flag: Flag, writer: Writer) -> bool:
@@ -109,7 +110,7 @@ def starts_after_flags(writer: Writer, starts: dict[str, Term]) -> dict[str, Ter
         known = dict.fromkeys(file.equations, literal(0)) | starts
         known["t"] = literal(file.first_time)
         for name, formula in file.definitions.items():
-            known[name] = writer.write(formula, known)
+            known[name] = writer.write_with_noise(formula, known)
         at_zero = terms.negation(writer.write(flag.condition, known))
         for name, term in _assigned(flag, writer, known).items():
             starts[name] = terms.choice(at_zero, term, known[name])

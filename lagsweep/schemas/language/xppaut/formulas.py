@@ -42,6 +42,7 @@ class Writer:
         structural: Parameters on which an index depends, so that no sweep may change them.
         definitions: The file's own, and then the entries of its tables, by their spelling.
         tables: Those from files, where they are called as functions.
+        draws: The law of each parameter that stands for a random number in a start.
     """
 
     def __init__(self, file: Declarations, limits: Limits) -> None:
@@ -52,6 +53,8 @@ class Writer:
         self.structural: set[str] = set()
         self.definitions: dict[str, Term] = {}
         self.tables: dict[str, dict[str, list[float]]] = {}
+        self.draws: dict[str, str] = {}
+        self._is_in_a_start = False
         self._functions = _our_functions()
         self._entries: dict[tuple[str, int], Term] = {}
         self._networks: dict[str, Network] = {}
@@ -63,11 +66,43 @@ class Writer:
         self._nodes = 0
         self._nodes_before = 0  # this formula
         for name, formula in file.definitions.items():
-            self.definitions[file.spelt(name)] = self.write(formula)
+            self.definitions[file.spelt(name)] = self.write_with_noise(formula)
 
     def write(self, formula: Formula, replaced: Mapping[str, Term] | None = None) -> Term:
+        term = self.write_with_noise(formula, replaced)
+        if term.noise:
+            raise refusal("noise (a wiener outside of an equation)", formula.where)
+        return term
+
+    def write_with_noise(
+        self, formula: Formula, replaced: Mapping[str, Term] | None = None
+    ) -> Term:
         self._nodes_before = self._nodes
-        return self.term(formula.tree, Scope(formula.where, {}, replaced or {}))
+        try:
+            return self.term(formula.tree, Scope(formula.where, {}, replaced or {}))
+        except terms.NotLinear:
+            cause = "white noise has a meaning only as a factor of a term"
+            raise SpecError(f"{cause}. Write the wiener as in x'=f+g*w.", formula.where) from None
+
+    def write_start(self, formula: Formula) -> Term:
+        """Only here may it draw random numbers."""
+        self._is_in_a_start = True
+        term = self.write(formula)
+        self._is_in_a_start = False
+        return term
+
+    def _draw(self, name: str, args: list[Term], scope: Scope) -> Term:
+        if not self._is_in_a_start or (name, len(args)) not in (("ran", 1), ("normal", 2)):
+            feature = (
+                f"this noise (`{name}`, which only a start may call; an equation takes a wiener)"
+            )
+            raise refusal(feature, scope.where)
+        label = f"draw{len(self.draws) + 1}"
+        while label in self.file.spelling:
+            label += "_"
+        self.draws[label] = "uniform" if name == "ran" else "normal"
+        scaled = terms.product(args[-1], Term(label))
+        return scaled if name == "ran" else terms.total(args[0], scaled)
 
     def term(self, node: Node, scope: Scope) -> Term:
         where = scope.where
@@ -96,8 +131,12 @@ class Writer:
         text = file.spelt(name)
         if name in scope.replaced:
             return scope.replaced[name]
+        if name in file.wieners:
+            return literal(0)._replace(noise=((text, literal(1)),))
         if name in file.parameters and name not in self.moving:
             return Term(text, float(file.parameters[name]), frozenset([name]))
+        if text in self.definitions and self.definitions[text].is_only_noise:
+            return self.definitions[text]
         if text in self.definitions:
             return self.definitions[text]._replace(text=text, divisor=None)
         if name in file.functions or name in file.tables or name in file.networks:
@@ -125,6 +164,8 @@ class Writer:
         if state not in self.file.equations:
             problem = f"`delay` cannot take these arguments: {quoted(state)} is no state."
             raise SpecError(f"{problem} Delay the states that it is made of.", scope.where)
+        if lag.noise:
+            raise terms.NotLinear
         return Term(f"{self.file.spelt(state)}(t - {lag.text})")
 
     def applied(self, name: str, args: list[Term], scope: Scope) -> Term:
@@ -250,6 +291,8 @@ class Writer:
                 return terms.difference(literal(1), terms.call("erf", x))
             case _, [x] if name in _REWRITTEN:
                 return terms.call(name, x)._replace(text=_REWRITTEN[name].format(x.text))
+        if name in ("ran", "normal", "poisson"):
+            return self._draw(name, args, scope)
         if name in self._functions:
             return terms.call(self._functions[name], *args)
         if name in _MISSING_FUNCTIONS:

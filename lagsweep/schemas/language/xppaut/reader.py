@@ -132,6 +132,10 @@ class _Reader:
                     self.file.folded[at_index(value, j, where)] = where
             elif name.startswith("tor_per"):
                 self.file.fold_period = _leading_number(value)
+            elif name.startswith("total"):
+                self.file.total = _leading_number(value)
+            elif name.startswith("meth"):
+                self.file.method = value.strip("\"'")
             elif name == "t0":
                 self.file.first_time = _leading_number(value)
 
@@ -143,7 +147,7 @@ class _Reader:
         elif keyword.startswith("sp"):
             name, _, formula = rest.partition("=")
             self.file.networks[self.file.declare(name.strip(), where)] = self.parse(formula, where)
-        elif keyword[0] in "pni":
+        elif keyword[0] in "pniw":
             self.read_values(keyword, rest, where)
         elif "=" not in rest:
             _skip(f"{keyword} {rest}", where)
@@ -162,6 +166,8 @@ class _Reader:
                 raise SpecError(f"cannot read {quoted(item)}. {remedy}", where)
             if keyword[0] == "i":
                 self.file.starts[name.lower()] = value or "0"
+            elif keyword[0] == "w":
+                self.file.wieners.append(self.file.declare(name, where))
             else:
                 self.file.parameters[self.file.declare(name, where)] = value or "0"
 

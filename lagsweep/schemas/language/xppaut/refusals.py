@@ -8,7 +8,6 @@ MAP_SUFFIXES = (".dis", ".dif")  # XPPAUT iterates the equations in such a file
 _NEXT_ITERATE = re.compile(r"[^=(]+\(\s*(t\s*\+\s*1|1\s*\+\s*t)\s*\)\s*=", re.IGNORECASE)
 # XPPAUT reads only the start of a keyword.
 _KEYWORDS = {
-    "w": "noise (wiener)",
     "ma": "Markov processes",
     "mksol": "outside libraries (pHtools)",
     "vec": "vector statements",
@@ -20,7 +19,6 @@ _KEYWORDS = {
 }
 _SYNTAX = {
     r"\bint\s*(\[[^\]]*\]\s*)?\{": "Volterra terms",
-    r"\b(ran|normal|poisson)\s*\(": "noise (random numbers)",
     r"^sp\w*\s.*=\s*gill\s*\(": "noise (Gillespie's method)",
     r"^sp\w*\s.*=\s*import\s*\(": "outside libraries (import)",
     r"^0\s*=": "algebraic equations",

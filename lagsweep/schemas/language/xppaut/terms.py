@@ -20,6 +20,7 @@ class Term(NamedTuple):
         parameters: Those that the value depends on.
         logical: Whether it is always 0 or 1.
         divisor: The value of b, if this is 1/b.
+        noise: What multiplies each `wiener` in it. The text is the rest.
     """
 
     text: str
@@ -27,11 +28,24 @@ class Term(NamedTuple):
     parameters: frozenset[str] = frozenset()
     logical: bool = False
     divisor: float | None = None
+    noise: tuple[tuple[str, "Term"], ...] = ()
 
     @property
     def is_literal(self) -> bool:
         """Whether it has the same value in every cell, at all times."""
-        return self.value is not None and not self.parameters
+        return self.value is not None and not (self.parameters or self.noise)
+
+    @property
+    def drift(self) -> "Term":
+        return self._replace(noise=())
+
+    @property
+    def is_only_noise(self) -> bool:
+        return bool(self.noise) and self.drift.is_literal and self.value == 0
+
+
+class NotLinear(Exception):
+    """White noise has met something other than a sum or a factor."""
 
 
 class Scope(NamedTuple):
@@ -59,6 +73,8 @@ def folded(term: Term) -> Term:
 
 def combined(text: str, rule: Callable[..., Any], operands: Sequence[Term]) -> Term:
     """`rule` gives the value from those of the operands."""
+    if any(operand.noise for operand in operands):
+        raise NotLinear
     if any(operand.value is None for operand in operands):
         return Term(text)
     with np.errstate(all="ignore"):
@@ -70,10 +86,24 @@ def combined(text: str, rule: Callable[..., Any], operands: Sequence[Term]) -> T
 def total(*terms: Term) -> Term:
     if not terms:
         return literal(0)
+    if noises := [pair for term in terms for pair in term.noise]:
+        names = dict.fromkeys(name for name, _ in noises)
+        sums = ((name, total(*(own for key, own in noises if key == name))) for name in names)
+        drift = total(*(term.drift for term in terms if not term.is_only_noise))
+        return drift._replace(noise=tuple(sums))
     return combined(_joined(" + ", terms), lambda *values: sum(values), terms)
 
 
 def product(*factors: Term) -> Term:
+    for place, noisy in enumerate(factors):
+        if noisy.noise:
+            others = (*factors[:place], *factors[place + 1 :])
+            if any(other.noise for other in others):
+                raise NotLinear
+            drift = literal(0) if noisy.is_only_noise else product(*others, noisy.drift)
+            noise = ((name, product(*others, own)) for name, own in noisy.noise)
+            return drift._replace(noise=tuple(noise))
+
     def value(*values: float) -> float:
         """With true divisions, since 49*(1/49) falls short of 1, and an index must not."""
         result = np.float64(1)
@@ -85,6 +115,8 @@ def product(*factors: Term) -> Term:
 
 
 def negative(term: Term) -> Term:
+    if term.noise:
+        return product(literal(-1), term)
     return combined(f"(-{term.text})", np.negative, [term])
 
 
@@ -103,6 +135,8 @@ def power(base: Term, exponent: Term) -> Term:
 def call(name: str, *args: Term) -> Term:
     """Of `mod`, or of a function in the table."""
     text = name + _joined(", ", args)
+    if any(arg.noise for arg in args):
+        raise NotLinear
     if name == "mod":
         return folded(combined(text, np.mod, args)) if len(args) == 2 else Term(text)
     function = FUNCTIONS[name]

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Collection
+from random import Random
+from statistics import NormalDist
 from typing import Any
 
 from lagsweep.schemas.errors import SpecError, note, quoted
@@ -34,9 +36,18 @@ def parse_ode(
     _check_derived(file)
     writer = Writer(file, limits)
     moving = {name: file.parameters[name] for name in writer.moving}
-    rates = {name: writer.write(formula) for name, formula in file.equations.items()}
+    rates = {name: writer.write_with_noise(formula) for name, formula in file.equations.items()}
+    noise = {
+        file.spelt(x): {w: g.text for w, g in rate.noise} for x, rate in rates.items() if rate.noise
+    }
+    rates = {name: rate.drift for name, rate in rates.items()}
     equations = {name: rate.text for name, rate in held_rates(writer, rates).items()}
-    history = {name: writer.write(formula).text for name, formula in file.history.items()}
+    history = {}
+    for name, formula in file.history.items():
+        n_drawn = len(writer.draws)
+        history[name] = writer.write_start(formula).text
+        if len(writer.draws) > n_drawn:  # or else its start would be the number that it begins with
+            del file.starts[name]
     initial = {name: term.text for name, term in _starts(writer, moving).items()}
     events = events_of_flags(writer)
     outputs = auxiliary_outputs(writer, aux, source)
@@ -61,7 +72,20 @@ def parse_ode(
     roles = read_roles(file.comments, file.equations) | {"angles": angles}
     for role, names in roles.items():
         model[role] = list(map(file.spelt, names))
+    model["parameters"] |= _one_draw(writer.draws)
+    if noise or writer.draws:
+        model |= {"noise": noise, "draws": writer.draws, "ensemble": {"t_end": file.total or None}}
+    if noise and not file.method.startswith("e"):
+        model["calculus"] = "stratonovich"
+        note(source, "its noise is Stratonovich's, as in XPPAUT without `@ meth=euler`.")
     return model | {"events": events, "outputs": outputs, "tables": writer.tables}
+
+
+def _one_draw(laws: dict[str, str]) -> dict[str, float]:
+    """For a run that has no replicates."""
+    random = Random(0)
+    shares = {name: random.random() for name in laws}
+    return {n: NormalDist().inv_cdf(u) if laws[n] == "normal" else u for n, u in shares.items()}
 
 
 def _rename_states(file: Declarations, reserved: Collection[str], source: str) -> None:
@@ -89,7 +113,7 @@ def _starts(writer: Writer, moving: dict[str, str]) -> dict[str, Term]:
     """The values at t = 0 that the file gives."""
     file = writer.file
     starts = {name: literal(float(value)) for name, value in (file.starts | moving).items()}
-    starts |= {name: writer.write(formula) for name, formula in file.array_starts.items()}
+    starts |= {name: writer.write_start(formula) for name, formula in file.array_starts.items()}
     # A bare number is stored as one.
     return {
         name: term._replace(text=repr(term.value)) if term.is_literal else term

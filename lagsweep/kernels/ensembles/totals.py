@@ -1,0 +1,43 @@
+"""Populations whose sum neither their rates nor their noises change."""
+
+import numpy as np
+import sympy
+
+from lagsweep.kernels.codegen.expressions.equations import TIME
+from lagsweep.kernels.codegen.expressions.printing import numpy_function
+from lagsweep.kernels.ensembles.equations import NoisyEquations
+
+_ROUNDING = 1e-9
+_SPARE_POINTS = 16  # beyond one for each state
+_SPREAD = 3.0  # of the points, in e-folds, so that they lie on both sides of a switch
+
+
+@np.errstate(all="ignore")
+def conserved_groups(equations: NoisyEquations) -> list[list[int]]:
+    """Found at random values of everything, so they hold in every cell."""
+    jumping = {state for event in equations.events for state in event.sets}
+    states = [s for s in equations.deep if s < equations.n_states and s not in jumping]
+    if len(states) < 2:
+        return []
+    terms = [term for s in states for term in (equations.rates[s], *equations.noise[s])]
+    names = sorted(set().union(*(term.free_symbols for term in terms)) | {TIME}, key=str)
+    renamed = {name: sympy.Symbol(f"v[{index}]") for index, name in enumerate(names)}
+    shape = (len(names), len(states) + _SPARE_POINTS)
+    points = np.exp(np.random.default_rng(0).uniform(-_SPREAD, _SPREAD / 4, shape))
+    values = numpy_function("v", [term.xreplace(renamed) for term in terms])(points)
+    values = values.reshape(len(states), -1)
+    values = values[:, np.isfinite(values).all(axis=0) & values.any(axis=0)]
+    if values.shape[1] < len(states):
+        return []
+    values /= np.abs(values).max(axis=0)
+    left, sizes, _ = np.linalg.svd(values)
+    null = left[:, sizes < _ROUNDING]
+    # A group's members have equal rows in the projection onto the sums that vanish.
+    groups = np.unique(np.abs(null @ null.T) > _ROUNDING**0.5, axis=0)
+    exact = [
+        members
+        for members in groups
+        if members.sum() > 1
+        and (np.abs(members @ values) <= _ROUNDING * (members @ np.abs(values))).all()
+    ]
+    return [np.array(states)[members].tolist() for members in exact]
