@@ -16,6 +16,7 @@ nav:
       - docs/forcing.md
       - docs/delays.md
       - docs/gamma.md
+      - docs/noise.md
       - docs/stiffness.md
       - docs/spatial.md
       - docs/samples.md

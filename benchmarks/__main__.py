@@ -33,6 +33,7 @@ PARTS = (
     "zoo",
     "branches",
     "analyses",
+    "noise",
     "xppaut",
 )
 ON_REQUEST = ("gpu",)  # it fails without a device

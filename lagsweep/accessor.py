@@ -85,7 +85,8 @@ class Accessor(TrajectoryFigures):
 
         Returns:
             A row per regime, with its `cells`, their `share` of the cube, and how many are
-                `bistable` and `converged`, or with noise `stationary`. There is a row `pending` only while cells are.
+                `bistable` and `converged`, or with noise `stationary`. There is a row `pending`
+                only while cells are.
         """
         regimes = self._cube["regime"].values
         # After `where`, flags are floats, and NaN for a masked cell.

@@ -31,7 +31,7 @@ class Cramped(CudaBackend):
 def compare(found, expected):
     """Counts of cells. Where neither side has converged, as in chaos, rounding may part them."""
     n_cells = len(expected["regime"])
-    is_sure = found["converged"] | expected["converged"]
+    is_sure = found.get("converged", True) | expected.get("converged", True)
     identical = np.ones(n_cells, bool)
     apart = {}
     for name, wanted in expected.items():

@@ -10,6 +10,7 @@ from pathlib import Path
 from benchmarks.gpu import specs
 from benchmarks.gpu.proof import JobFailed, OutOfTime, Proof
 from lagsweep.sweeps.execution.processes import cpu_count
+from tests.support.cells import span
 from tests.support.host_cupy import DEVICE_MODELS
 
 REPORT = Path("gpu-report.md")
@@ -30,10 +31,11 @@ class Sizes:
     flagships: tuple[int, ...]  # cells
     costly: list[str]
     refinement: float  # of the costly sweeps' axes
+    noisy: tuple[int, int, float]  # a map's side, its replicates and its horizon
 
 
-FULL = Sizes(DEVICE_MODELS, 40, (10**6, 10**7), list(specs.costly(1)), 2)
-SMALL = Sizes(["digestion-holling2"], 6, (150,), ["plain"], _WARMING)
+FULL = Sizes(DEVICE_MODELS, 40, (10**6, 10**7), list(specs.costly(1)), 2, (32, 1024, 500))
+SMALL = Sizes(["digestion-holling2"], 6, (150,), ["plain"], _WARMING, (2, 32, 20))
 
 
 def prove(sizes, parts=None, stand_in=False, report=REPORT):
@@ -166,6 +168,21 @@ def flagship(proof, sizes):
         proof.row(*_judged(proof, "flagship", proof.job("compare_cubes", _SWEEP_SECONDS, **pair)))
 
 
+def noise(proof, sizes):
+    side, replicates, t_end = sizes.noisy
+    grid = {"c": span(0.3, 1.3, side), "k": span(0, 4, side)}
+    ensemble = {"replicates": replicates, "t_end": t_end}
+    spec = {"model": "fear-noisy", "grid": grid, "ensemble": ensemble}
+    proof.table("backend", "seconds", "steps a second")
+    for backend in ("cuda", "native"):
+        found = _sweep(proof, _SWEEP_SECONDS, spec, backend, f"noise-{backend}")
+        proof.row(backend, f"{found['seconds']:.1f}", f"{found['steps'] / found['in_sweep']:.2g}")
+    pair = {"found": _cube(proof, "noise-cuda"), "expected": _cube(proof, "noise-native")}
+    proof.say()
+    proof.table("cells", "identical in every bit", "differing")
+    proof.row(*_judged(proof, "noise", proof.job("compare_cubes", _SWEEP_SECONDS, **pair)))
+
+
 def costly(proof, sizes):
     """A sweep that is stopped for time has its answer, and is no failure."""
     proof.table("sweep", "cells", "`cuda`, s", "`native` on all cores, s", "steps a cell")
@@ -187,4 +204,4 @@ def costly(proof, sizes):
         proof.row(name, cells, *times, steps)
 
 
-PARTS = {part.__name__: part for part in (agreement, sanitizer, kernels, flagship, costly)}
+PARTS = {part.__name__: part for part in (agreement, sanitizer, kernels, flagship, noise, costly)}

@@ -27,7 +27,7 @@ class NoisyParts(Parts):
             f"In each of {self.problem.n_cells:,} combinations of parameters, "
             f"{ensemble.replicates:,} replicates of the {reading} equations were run to time "
             f"{t_end:g} with {self._product()}, from the seed {ensemble.seed}, by Heun's method in "
-            f"exponential form at fixed steps from {np.nanmin(steps):.2g} to {np.nanmax(steps):.2g}. "
+            f"exponential form at steps from {np.nanmin(steps):.2g} to {np.nanmax(steps):.2g}. "
             f"Averages leave out the time before {burn_in:g}. Errors join the standard error with "
             "the bias of the step, measured at twice the step on the same Brownian paths. "
             "Equilibria, thresholds and branches are those of the model without noise."

@@ -78,14 +78,14 @@ class Reason(IntEnum):
     # Undecided, and only with noise.
     SAMPLING_ERROR = 15
     REPLICATES_DIFFER = 16
-    STILL_DECLINING = 17
+    STILL_CHANGING = 17
 
 
 _ONLY_WITH_NOISE = (
     Regime.FLUCTUATING,
     Reason.SAMPLING_ERROR,
     Reason.REPLICATES_DIFFER,
-    Reason.STILL_DECLINING,
+    Reason.STILL_CHANGING,
 )
 
 

@@ -26,7 +26,8 @@ from lagsweep.schemas.specs.catalog import catalog_names
 from tests.support.emulator.arrays import DeviceArray
 from tests.support.emulator.modules import SourceModule, signatures
 
-DEVICE_MODELS = [name for name in catalog_names() if not load({"model": name}).system.spatial]
+_SYSTEMS = {name: load({"model": name}).system for name in catalog_names()}
+DEVICE_MODELS = [name for name, system in _SYSTEMS.items() if not (system.spatial or system.noisy)]
 WARP = 32
 MOST_REGISTERS = 255
 # Those of an A100's multiprocessor.

@@ -1,4 +1,4 @@
-"""Runs a sweep's cells with noise on a backend, and labels those whose noise vanishes without it."""
+"""Runs cells with noise on a backend, and labels those whose noise vanishes without it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.backends.cuda import CudaBackend
 from lagsweep.kernels.integrate.integrator import Statistics
 from lagsweep.kernels.labelling import label_cells
-from lagsweep.schemas.problems.ensembles import noise_vanishes
+from lagsweep.schemas.problems.ensembles import noise_vanishes, window_of
 from lagsweep.schemas.problems.problem import Problem
 
 _CHECKED_CELLS = 5
@@ -83,3 +83,12 @@ def ensemble_values(problem: Problem, tallies: Sequence[Tally]) -> Values:
         values["reason"][is_quiet] = tally.facts["reason"]
         values["survivors"][is_quiet, : len(problem.system.states)] = tally.facts["survivors"]
     return values
+
+
+@np.errstate(all="ignore")
+def expected_steps(problem: Problem, backend: Backend) -> float:
+    """Of all its paths, at the first guess of a few cells' steps. Nothing is built or run."""
+    cells = np.unique(np.linspace(0, problem.n_cells - 1, _CHECKED_CELLS).astype(np.int64))
+    groups = groups_of(problem, backend, problem.cells(cells), lambda: None, Statistics(), 1)
+    steps = np.concatenate([own.natural_step for _, own in groups])
+    return float(problem.n_paths * np.mean(window_of(problem.ensemble)[1] / steps))

@@ -4,7 +4,7 @@ One step is stated once, in `method.py`, and printed for every backend:
 
     equations.py    the model in Itô's form, and how each state is stepped
     arithmetic.py   straight-line code, over numbers that keep an exponent of their own
-    method.py       the step; `watching.py` adds what is measured on the way
+    method.py       the step, which keeps `totals.py`; `watching.py` adds what is measured on the way
     program.py      that step as C++ and as Python
 
     randomness.py   Philox, and normal deviates
@@ -16,6 +16,7 @@ One step is stated once, in `method.py`, and printed for every backend:
     moments.py      what each replicate says, and its scatter
     pilot.py        the first replicates of a cell, which settle its step and its trials
     tallies.py      all its replicates, in parts
+    fates.py        whether each population is lost
     verdicts.py     the cube's variables
     sampling.py     paths, and survival curves
 """

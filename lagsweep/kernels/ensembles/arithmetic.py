@@ -17,7 +17,6 @@ from lagsweep.kernels.codegen.expressions.equations import ZERO, symbol
 from lagsweep.kernels.codegen.expressions.functions import (
     LINEAR_AT_ZERO,
     Exp,
-    Log,
     Pow,
     Sqrt,
     elementary,
@@ -29,12 +28,14 @@ ONE = sympy.S.One
 LN2 = math.log(2)
 EXPONENT_OF_ZERO = -(2.0**40)  # far below any other, and sums of a few stay exact
 _FATAL = -1e6  # e-folds in one step: only a rate that is singular at zero gives so many
+_DEEPEST_FACTOR = -300.0  # e-folds that a mantissa takes in one step; the exponent takes the rest
 _LINEAR_BELOW = -200.0  # an exponent under which sin(x), tanh(x) and the like are multiples of x
 
-Step, Sign, Floor, Abs = map(elementary, ("step", "sign", "floor", "abs"))
+Sign, Floor, Abs = map(elementary, ("sign", "floor", "abs"))
 Max, Min, If = map(elementary, ("max", "min", "if"))
-# These three are in cpp/scaled.h.
-Binade, TwoTo, Greater = map(elementary, ("binade", "two_to", "greater"))
+# These are in cpp/scaled.h. `Greater` keeps a NaN in its second argument.
+Binade, TwoTo, NearLog = map(elementary, ("binade", "two_to", "near_log"))
+Greater, Where = map(elementary, ("greater", "where"))
 
 
 def binade(m: Any) -> Any:
@@ -47,7 +48,13 @@ def _two_to(e: Any) -> Any:
     return np.where(e < -1022, 0.0, np.exp2(np.minimum(e, 1023)))
 
 
-NUMPY_FUNCTIONS = {"v_binade": binade, "v_two_to": _two_to, "v_greater": np.maximum}
+NUMPY_FUNCTIONS = {
+    "v_binade": binade,
+    "v_two_to": _two_to,
+    "v_near_log": lambda m: np.log(np.maximum(m, 1)),
+    "v_greater": np.maximum,
+    "v_where": lambda condition, a, b: np.where(condition > 0, a, b),
+}
 
 
 class Scaled(NamedTuple):
@@ -86,7 +93,7 @@ class Code:
         chosen, otherwise = self.let(chosen), self.let(otherwise)
         if chosen == otherwise:
             return chosen
-        return self.let(If(self.let(Step(self.let(condition))), chosen, otherwise))
+        return self.let(Where(self.let(condition), chosen, otherwise))
 
     def choose(self, condition: Any, chosen: Scaled, otherwise: Scaled) -> Scaled:
         return Scaled(
@@ -94,7 +101,7 @@ class Code:
         )
 
     def clip(self, x: Any, low: float, high: float) -> sympy.Expr:
-        x = self.let(Max(x, sympy.Float(low))) if low > -math.inf else x
+        x = self.let(Greater(sympy.Float(low), self.let(x))) if low > -math.inf else x
         return self.let(Min(x, sympy.Float(high)) if high < math.inf else x)
 
     def plain(self, x: Scaled, unit: sympy.Expr = ZERO) -> sympy.Expr:
@@ -103,27 +110,35 @@ class Code:
         return self.let(x.mantissa if shift == ZERO else x.mantissa * self.let(TwoTo(shift)))
 
     def log(self, x: Scaled) -> sympy.Expr:
-        return self.let(self.let(Log(x.mantissa)) + LN2 * x.exponent)
+        """Of a number that is `normalised`."""
+        return self.let(self.let(NearLog(x.mantissa)) + LN2 * x.exponent)
 
     def exp(self, z: Any) -> Scaled:
         z = self.let(z)
-        bounded = self.let(Max(z, sympy.Float(_FATAL)))
-        exponent = self.let(Floor(self.let(bounded * (1 / LN2))))
-        mantissa = self.let(Exp(self.let(bounded - LN2 * exponent)))
-        return Scaled(self.where(_FATAL - z, 0, mantissa), exponent)
+        bounded = self.let(Greater(sympy.Float(_DEEPEST_FACTOR), z))
+        rest = self.let(Floor(self.let(self.let(z - bounded) * (1 / LN2))))
+        return Scaled(self.let(Exp(bounded)), self.where(_FATAL - z, EXPONENT_OF_ZERO, rest))
 
     def product(self, *factors: Scaled) -> Scaled:
         mantissas, exponents = zip(*factors, strict=True)
         return Scaled(self.let(sympy.Mul(*mantissas)), self.let(sympy.Add(*exponents)))
 
     def total(self, terms: Iterable[Scaled]) -> Scaled:
-        """Its mantissa is under two for each term."""
         terms = [Scaled(*map(self.let, term)) for term in terms if term.mantissa != ZERO]
+        if len(terms) == 1:
+            return terms[0]
         if all(term.exponent == ZERO for term in terms):
             return Scaled(self.let(sympy.Add(*(term.mantissa for term in terms))))
-        sizes = [self.let(term.exponent + self.let(Binade(term.mantissa))) for term in terms]
-        top = self.let(reduce(Greater, sizes, sympy.Float(EXPONENT_OF_ZERO)))
+        sizes = [self.where(Abs(m), exponent, EXPONENT_OF_ZERO) for m, exponent in terms]
+        top = self.let(reduce(Greater, sizes))
         return Scaled(self.let(sympy.Add(*(self.plain(term, top) for term in terms))), top)
+
+    def normalised(self, x: Scaled) -> Scaled:
+        """With a mantissa from one to two, or else zero."""
+        size = self.let(Binade(self.let(x.mantissa)))
+        exponent = self.let(Greater(sympy.Float(EXPONENT_OF_ZERO), self.let(x.exponent + size)))
+        mantissa = self.let(x.mantissa * self.let(TwoTo(self.let(-size))))
+        return Scaled(self.where(EXPONENT_OF_ZERO / 2 - exponent, 0, mantissa), exponent)
 
     def aligned(self, first: Scaled, second: Scaled) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr]:
         """Both mantissas, and the exponent that they then share."""
@@ -194,7 +209,7 @@ class Point:
         if isinstance(expr, If):
             return code.choose(Abs(self.plain(expr.args[0])), *map(self.scaled, expr.args[1:]))
         if isinstance(expr, (Min, Max)):
-            first, second, _ = code.aligned(*(code.total([self.scaled(a)]) for a in expr.args))
+            first, second, _ = code.aligned(*(code.normalised(self.scaled(a)) for a in expr.args))
             lead = second - first if isinstance(expr, Min) else first - second
             return code.choose(lead, *map(self.scaled, expr.args))
         mantissa, exponent = self.scaled(expr.args[0])

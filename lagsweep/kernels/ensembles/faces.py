@@ -1,7 +1,8 @@
-"""Which states must be rare together for a population to stay rare, as E and I are in an epidemic."""
+"""Which states must be rare together for one to stay rare, as E and I are in an epidemic."""
 
 import numpy as np
 
+from lagsweep.kernels.codegen.start.initial_history import history_at
 from lagsweep.kernels.ensembles.program import NoisyProgram
 from lagsweep.schemas.language.evaluate import evaluate
 from lagsweep.schemas.language.tree import Node
@@ -45,7 +46,7 @@ class Faces:
         return rare
 
     def of(self, population: int) -> np.ndarray:
-        """A least one that holds it; empty where it is fed in any case. Prey stay out if they can."""
+        """A least one that holds it, without prey if it can be. Empty where it is always fed."""
         alone = np.zeros_like(self._largest)
         alone[population] = True
         alone = self._closed(alone)
@@ -67,3 +68,20 @@ class Faces:
             for total in sorted(trees)
         ]
         return np.vstack([rare, *rows])
+
+
+def starting_shares(program: NoisyProgram, parameters: np.ndarray, rare: np.ndarray) -> np.ndarray:
+    """Of each history in a trial: zero if it is `rare`, and more than one to keep a total whole."""
+    n_states = len(program.system.states)
+    shares = np.where(rare, 0.0, 1.0)
+    invariants = program.quiet.invariants
+    totals = invariants.totals(parameters)
+    start = history_at(program.system, parameters, 0.0, jumped=True)
+    for total in range(len(totals)):
+        x = start * shares[:n_states]
+        held, gradient = (own[total] for own in invariants.at_equilibrium(totals, x, parameters))
+        growth = (totals.value[total] - held) / (gradient * x).sum(axis=0)
+        shares[:n_states] *= np.where(
+            (gradient != 0) & (growth > -1) & (growth < np.inf), 1 + growth, 1
+        )
+    return shares

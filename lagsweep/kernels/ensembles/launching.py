@@ -56,7 +56,7 @@ class Runs(NamedTuple):
     marks: np.ndarray  # (marks, cells), ascending; a path ends at its last
     replicates: range
     stride: int = 1
-    rare: np.ndarray | None = None  # (states and totals, cells)
+    shares: np.ndarray | None = None  # of each history, as `starting_shares` gives them
 
 
 @dataclass
@@ -87,39 +87,30 @@ class Launcher:
             size = max(1, budget // (8 * BUNDLE * doubles[left[0]]))
             batch, left = left[:size], left[size:]
             batch = batch[np.argsort(-marks[-1, batch], kind="stable")]
-            own = (array[..., batch] for array in joined)
-            records[batch] = self._batch(*own, int(n_past[batch].max()), recorded, t_end)
+            own = [array[..., batch] for array in joined]
+            records[batch] = self._batch(own, int(n_past[batch].max()), recorded, t_end)
         parts = np.split(records, np.cumsum([len(own[1]) for own in bundles])[:-1])
         return [_by_replicate(part, runs) for part, runs in zip(parts, wanted, strict=True)]
 
     def _bundles(self, runs: Runs) -> list[np.ndarray]:
         n_cells = len(runs.step)
         firsts = np.array(runs.replicates[::BUNDLE], np.int64)
-        rare = runs.rare
-        if rare is None:
-            rare = np.zeros((len(self.program.equations.x), n_cells), bool)
-        by_cell = (runs.parameters, runs.step, runs.marks, np.full(n_cells, runs.stride), rare)
+        whole = np.ones((len(self.program.equations.x), n_cells))
+        shares = whole if runs.shares is None else runs.shares
+        by_cell = (runs.parameters, runs.step, runs.marks, np.full(n_cells, runs.stride), shares)
         return [
             *(np.repeat(own, len(firsts), axis=-1) for own in by_cell),
             np.tile(firsts, n_cells),
         ]
 
     def _batch(
-        self,
-        parameters: np.ndarray,
-        step: np.ndarray,
-        marks: np.ndarray,
-        strides: np.ndarray,
-        rare: np.ndarray,
-        firsts: np.ndarray,
-        n_past: int,
-        recorded: list[int],
-        t_end: float,
+        self, bundles: list[np.ndarray], n_past: int, recorded: list[int], t_end: float
     ) -> np.ndarray:
-        """The bundles with the most steps come first."""
+        """Of some of `_bundles`. Those with the most steps come first."""
+        parameters, step, marks, strides, shares, firsts = bundles
         program = self.program
         backend = self.backend
-        starts = Starts(program, self.seed, parameters, firsts, rare)
+        starts = Starts(program, self.seed, parameters, firsts, shares)
         arrays = {
             "constants": program.constants(parameters, step, t_end).T,
             "ages": program.ages(parameters, step)[0].reshape(-1, len(step)).T,

@@ -1,7 +1,7 @@
 """One step of a path with noise: Heun's method, in exponential form where the noise allows.
 
-With z = h growth and the factor N = exp(noise . dB - h |noise|^2/2), whose mean is one, such a state
-goes to
+With z = h growth and the factor N = exp(noise . dB - h |noise|^2/2), whose mean is one, such a
+state goes to
 
     N (x e^z + h (phi1(z) - phi2(z)) inflow at the start) + h phi2(z) inflow at the end.
 
@@ -56,8 +56,8 @@ class Slope(NamedTuple):
 class Method:
     """The statements of a step, from the fields `f`, the past `r` and the normal deviates `z`.
 
-    The past is a record of each earlier step. Entry i of `r` is the slot `loads[i][1]` of the record
-    whose age is number `loads[i][0]`, counting a start and an end for each delay.
+    The past is a record of each earlier step. Entry i of `r` is the slot `loads[i][1]` of the
+    record whose age is number `loads[i][0]`, counting a start and an end for each delay.
     """
 
     def __init__(self, equations: NoisyEquations) -> None:
@@ -70,6 +70,7 @@ class Method:
         self.stored = sorted({state for _, state in equations.reads})
         self.slots = [(s, part) for s in self.stored for part in range(2 + (s in equations.deep))]
         self.loads: list[tuple[int, int]] = []
+        self.conserved = conserved_groups(equations)
         self.n_deviates = equations.n_noises
         self.increments = [
             code.let(Sqrt(self.h) * symbol("z", k)) for k in range(equations.n_noises)
@@ -86,7 +87,8 @@ class Method:
         adapted = self._point(self.first, predicted, at_end=True, is_for_noise=True)
         ends = [self._slope(state, ahead, adapted) for state in range(len(self.first))]
         self.noise = [self._averaged(state, end).noise for state, end in enumerate(ends)]
-        self.last = self._conserving(self._absorbed(self._advanced(ends)))
+        last = self._conserving(self._absorbed(self._advanced(ends)))
+        self.last = [code.normalised(x) if s in equations.deep else x for s, x in enumerate(last)]
         self.end = self._point(self.first, self.last, at_end=True)
         self.record = [self._interval(s, self.first, self.last)[part] for s, part in self.slots]
         self._keep()
@@ -108,7 +110,7 @@ class Method:
                 carried = code.choose(goes_on, self._carried(state), x)
                 code.update(carried.mantissa, "carried", state)
                 code.update(carried.exponent, "carried exponent", state)
-                x = code.total([Scaled(code.where(goes_on, x.mantissa, 0), x.exponent)])
+                x = code.normalised(Scaled(code.where(goes_on, x.mantissa, 0), x.exponent))
             code.update(x.mantissa, "mantissa", state)
             if state in self.equations.deep:
                 code.update(x.exponent, "exponent", state)
@@ -181,6 +183,7 @@ class Method:
                     else Scaled(point.plain(expr))
                 )
                 new = self._within_bounds(state, new)
+                new = code.normalised(new) if state in self.equations.deep else new
                 states[state] = code.choose(after - before, new, states[state])
         return states
 
@@ -191,7 +194,7 @@ class Method:
             return Scaled(code.clip(x.mantissa, low, high))
         if high < math.inf:
             x = code.choose(code.plain(x) - high, Scaled(sympy.Float(high)), x)
-        return code.total([Scaled(code.clip(x.mantissa, low, math.inf), x.exponent)])
+        return Scaled(code.clip(x.mantissa, low, math.inf), x.exponent)
 
     def _slope(self, state: int, point: Point, adapted: Point) -> Slope:
         code = self.code
@@ -254,7 +257,7 @@ class Method:
                 slope.offsets.append(0.5 * skews[k])
 
     def _averaged(self, state: int, end: Slope) -> Slope:
-        """Over both ends, but for the inflow, and for a rough noise. Its correction is Itô's too."""
+        """Over both ends, but for the inflow and a rough noise. Its correction is Itô's too."""
         start = self.slopes[state]
         motion = self.equations.motions[state]
 
@@ -347,9 +350,9 @@ class Method:
         """Exponential steps keep a total only to their order, and its error would add up."""
         code = self.code
         states = list(states)
-        for group in conserved_groups(self.equations):
+        for group in self.conserved:
             before, after = (
-                code.let(sympy.Add(*(code.plain(own[state]) for state in group)))
+                code.let(sympy.Add(*(weight * code.plain(own[s]) for s, weight in group.items())))
                 for own in (self.first, states)
             )
             ratio = code.where(after, before / after, 1)

@@ -4,7 +4,7 @@ Errors come from that scatter alone, since the successive values of one path are
 independent. A run is cut into the burn-in, what whole seasons leave over, and four quarters.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,11 @@ Figures = dict[str, np.ndarray]  # (cells, states and outputs, replicates)
 
 _WHOLE = 1e-9
 _QUARTERS = 4
+_OF_FIRST_ORDER = ("loss_probability", "loss_time")
+SURE = 4.0  # standard errors: chance gives a sign so far out in 3 of 100,000 cells
+_SPREADING = (
+    0.2  # of the variance, from the first half to the second; a random walk's gains a third
+)
 _BY_QUANTITY = (
     "origin",
     "sum",
@@ -78,10 +83,15 @@ def marks_of(step: np.ndarray, period: np.ndarray, burn_in: float, t_end: float)
     last = np.maximum(np.ceil(t_end / step * (1 - _WHOLE)), _QUARTERS)
     first = np.minimum((burn_in / step).round(), last - _QUARTERS)
     quarter = (last - first) / _QUARTERS
-    seasons = np.floor(quarter * step / period * (1 + _WHOLE)) * period / step
-    quarter = np.where(seasons >= 1, seasons, quarter)
+    seasons = np.floor((t_end - burn_in) / _QUARTERS / period * (1 + _WHOLE)) * period / step
+    quarter = np.where(seasons >= 1, np.minimum(seasons, quarter), quarter)
     ends = last - (quarter * np.arange(_QUARTERS, -1, -1)[:, None]).round()
     return np.vstack([first, ends]).astype(np.int64)
+
+
+def has_whole_seasons(period: np.ndarray, burn_in: float, t_end: float) -> np.ndarray:
+    """In each quarter; true without seasons."""
+    return _QUARTERS * period <= (t_end - burn_in) * (1 + _WHOLE)
 
 
 def recorded_fields(program: NoisyProgram) -> list[int]:
@@ -100,9 +110,11 @@ class Reading:
 
     def _field(self, name: str) -> np.ndarray:
         """(cells, marks, states and outputs, replicates); NaN for those that lack it."""
-        rows = [self.program.fields.get((name, own)) for own in range(self.program.n_reported)]
-        values = self._records[:, :, [self._rows.get(row, 0) for row in rows]]  # type: ignore[arg-type]
-        values[:, :, [row is None for row in rows]] = np.nan
+        n_cells, n_marks, _, n_replicates = self._records.shape
+        values = np.full((n_cells, n_marks, self.program.n_reported, n_replicates), np.nan)
+        for own in range(self.program.n_reported):
+            if (name, own) in self.program.fields:
+                values[:, :, own] = self._records[:, :, self._rows[self.program.fields[name, own]]]
         return values
 
     def figures(self, centre: np.ndarray | None = None) -> Figures:
@@ -140,10 +152,10 @@ class Reading:
         Unlike its ends, those hardly feel a cycle. `bend` is the last slope less the first.
         """
         logs = (self._field("log origin") + self._field("log sum") / self._steps)[:, 2:]
-        quarter = self._steps[:, 2:].mean(axis=1) * self._step
-        first, middle, last = np.moveaxis(np.diff(logs, axis=1), 1, 0) / quarter
+        apart = (self._steps[:, 2:-1] + self._steps[:, 3:]) / 2 * self._step[:, None]
+        first, middle, last = np.moveaxis(np.diff(logs, axis=1) / apart, 1, 0)
         slope = 0.3 * first + 0.4 * middle + 0.3 * last
-        return {"slope": slope, "bend": last - first, "depth": logs[:, -1]}
+        return {"slope": slope, "fall": -slope, "bend": last - first, "depth": logs[:, -1]}
 
 
 def moments_of(figures: Figures) -> dict[str, Moments]:
@@ -157,3 +169,29 @@ def with_differences(fine: Figures, coarse: Figures) -> dict[str, Moments]:
         for name, values in coarse.items()
     }
     return moments_of(fine | changes)
+
+
+def bias_of(moments: dict[str, Moments], name: str, order: np.ndarray | int) -> Moments:
+    change = moments[f"{name}_change"]
+    ratio = 1 if name in _OF_FIRST_ORDER else 2**order - 1
+    return replace(change, mean=change.mean / ratio, squares=change.squares / ratio**2)
+
+
+def sure(count: np.ndarray) -> np.ndarray:
+    """`SURE` in Student's distribution, by Peiser's series, made larger for a handful."""
+    freedom = count - 1.0
+    return np.asarray(
+        SURE * (1 + (SURE**2 + 1) / (4 * freedom) + 30 / freedom**2 + 1e3 / freedom**4)
+    )
+
+
+def error_of(moments: dict[str, Moments], name: str, order: np.ndarray | int) -> np.ndarray:
+    return np.asarray(np.hypot(moments[name].error, bias_of(moments, name, order).mean))
+
+
+def is_spreading(moments: dict[str, Moments]) -> np.ndarray:
+    """Where a variance grows so fast that there is none to report."""
+    drift = moments["spread_drift"]
+    return np.asarray(
+        drift.mean > np.maximum(SURE * drift.error, _SPREADING * moments["spread"].mean)
+    )

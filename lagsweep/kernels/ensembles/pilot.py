@@ -5,18 +5,20 @@ bias at h, for a weak order p. In a trial, some states start so rare that they f
 equation along the others' path, and the slope of a logarithm is then an invasion exponent.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from lagsweep.kernels.ensembles import steps
-from lagsweep.kernels.ensembles.faces import Faces
+from lagsweep.kernels.ensembles.faces import Faces, starting_shares
 from lagsweep.kernels.ensembles.launching import Launcher, Runs
 from lagsweep.kernels.ensembles.moments import (
     Figures,
     Moments,
     Reading,
+    bias_of,
+    is_spreading,
     marks_of,
     recorded_fields,
     with_differences,
@@ -30,25 +32,18 @@ _PAIRED_SHARE = 8  # one in so many replicates also runs at twice the step,
 _MOST_PAIRED = 512  # and at most so many of one part
 _FEWEST_STEPS = 32  # after the burn-in
 _MOST_STEPS = 2**26  # of a path, unless the solver has its own limit
-MOST_PAST = 2**20  # steps in a delay: a bundle's past is then some hundred megabytes
+_MOST_PAST = 2**20  # steps in a delay: a bundle's past is then some hundred megabytes
 _MOST_HALVINGS = 7
 _MOST_HALVINGS_AT_ONCE = 3
 # A bias may be half the standard error, or this share of its figure, whichever is larger.
 _TOLERANCE = 2e-3
 _NEGLIGIBLE = 1e-3  # of a state's earlier size: what is left of a dying population
 _FALLING = 1.0  # e-folds over the window, in nine replicates out of ten
-_OF_FIRST_ORDER = ("loss_probability", "loss_time")
 
 
 def n_paired(n_replicates: int) -> int:
     bundles = -(-n_replicates // (_PAIRED_SHARE * BUNDLE))
     return min(BUNDLE * bundles, _MOST_PAIRED, n_replicates)
-
-
-def bias_of(moments: dict[str, Moments], name: str, order: np.ndarray | int) -> Moments:
-    change = moments[f"{name}_change"]
-    ratio = 1 if name in _OF_FIRST_ORDER else 2**order - 1
-    return replace(change, mean=change.mean / ratio, squares=change.squares / ratio**2)
 
 
 @dataclass(frozen=True)
@@ -70,11 +65,11 @@ class Cells:
         step: np.ndarray,
         replicates: range,
         stride: int = 1,
-        rare: np.ndarray | None = None,
+        shares: np.ndarray | None = None,
     ) -> Runs:
         step = stride * step[cells]
         marks = marks_of(step, self.period[cells], *window_of(self.ensemble))
-        return Runs(self.parameters[:, cells], step, marks, replicates, stride, rare)
+        return Runs(self.parameters[:, cells], step, marks, replicates, stride, shares)
 
     def read(self, *wanted: Runs) -> list[Reading]:
         launcher = self.launcher
@@ -87,9 +82,12 @@ class Cells:
         program = self.launcher.program
         _, t_end = window_of(self.ensemble)
         longest_lag = program.longest_lag(self.parameters)
-        return np.maximum(t_end / (self.solver.max_steps or _MOST_STEPS), longest_lag / MOST_PAST)
+        most = self.solver.max_steps or (np.inf if self.ensemble.step else _MOST_STEPS)
+        return np.maximum(t_end / most, longest_lag / _MOST_PAST)
 
-    def first_step(self) -> np.ndarray:
+    @cached_property
+    def natural_step(self) -> np.ndarray:
+        """The user's, or else a first guess."""
         program = self.launcher.program
         burn_in, t_end = window_of(self.ensemble)
         if self.ensemble.step:
@@ -97,7 +95,18 @@ class Cells:
             return steps.given_step(program, self.parameters, longest)
         longest = min((t_end - burn_in) / _FEWEST_STEPS, self.solver.max_step or np.inf)
         natural = steps.natural_step(program, self.parameters, t_end)
-        return self.aligned(np.minimum(natural, longest) * program.weak_order / 2)
+        return np.minimum(natural, longest) * program.weak_order / 2
+
+    @property
+    def is_too_long(self) -> np.ndarray:
+        """Such a cell takes a few steps for form's sake, and its figures are dropped."""
+        return np.asarray(self.natural_step < self.shortest_step())
+
+    def first_step(self) -> np.ndarray:
+        step = self.natural_step if self.ensemble.step else self.aligned(self.natural_step)
+        _, t_end = window_of(self.ensemble)
+        idle = np.maximum(t_end, self.launcher.program.longest_lag(self.parameters))
+        return np.where(self.is_too_long, idle, step)
 
     def aligned(self, longest: np.ndarray) -> np.ndarray:
         marks = steps.landmarks(
@@ -138,7 +147,7 @@ def run_pilot(cells: Cells) -> Pilot:
         halvings = np.zeros(len(step))
         halvings[left] = _halvings(cells, with_differences(*found))
         shorter = cells.aligned(np.maximum(step / 2**halvings, shortest))
-        left = np.flatnonzero((halvings > 0) & (shorter < 0.75 * step))
+        left = np.flatnonzero((halvings > 0) & (shorter < 0.75 * step) & ~cells.is_too_long)
         step[left] = shorter[left]
     return Pilot(step, *kept)
 
@@ -173,22 +182,8 @@ def _halvings(cells: Cells, moments: dict[str, Moments]) -> np.ndarray:
     )
 
 
-SURE = 4.0  # standard errors: chance gives a sign so far out in 3 of 100,000 cells
-_SPREADING = (
-    0.2  # of the variance, from the first half to the second; a random walk's gains a third
-)
-
-
-def is_spreading(moments: dict[str, Moments]) -> np.ndarray:
-    """Where a variance grows so fast that there is none to report."""
-    drift = moments["spread_drift"]
-    return np.asarray(
-        drift.mean > np.maximum(SURE * drift.error, _SPREADING * moments["spread"].mean)
-    )
-
-
 def rare_sets(cells: Cells, pilot: Pilot) -> tuple[np.ndarray, np.ndarray]:
-    """Each population's face, and what is rare in its trial: (cells, quantities, states and totals).
+    """Each population's face, and what is rare in its trial: (cells, quantities, all states).
 
     A trial also lacks the other populations that are falling, as a predator's does its dying prey.
     It is empty where the face has a state that is not followed to any depth and is still there.
@@ -201,7 +196,9 @@ def rare_sets(cells: Cells, pilot: Pilot) -> tuple[np.ndarray, np.ndarray]:
     n_states = len(program.system.states)
     for population in program.populations:
         own[:, population, :n_states] = faces.of(population).T
-    is_gone = (pilot.fine["last_mean"] == 0).all(axis=-1)
+    for group in program.method.conserved:  # whose members cannot all be lost
+        own[own[..., list(group)].all(axis=2)] = False
+    is_gone = ((pilot.fine["at_zero"] == 1) & (pilot.fine["last_mean"] == 0)).all(axis=-1)
     falls = pilot.fine["slope"] * (t_end - burn_in) < -_FALLING
     is_shallow = ~np.isin(np.arange(shape[2]), program.equations.deep)
     is_shallow = np.tile(is_shallow, (shape[0], 1))
@@ -218,7 +215,7 @@ def rare_sets(cells: Cells, pilot: Pilot) -> tuple[np.ndarray, np.ndarray]:
 def run_trials(
     cells: Cells, step: np.ndarray, rare: np.ndarray, replicates: range, paired: range
 ) -> dict[str, Moments]:
-    """Of the `slopes` of each population that has a set in `rare`. Those with one set share a run."""
+    """Of the `slopes` of each population that has a set in `rare`. Equal sets share a run."""
     cell, population = np.nonzero(rare.any(axis=2))
     names = ("slope", "bend", "depth", "slope_change")
     moments = {name: Moments.of_none(rare.shape[:2]) for name in names}
@@ -226,6 +223,7 @@ def run_trials(
         table = np.column_stack([cell, rare[cell, population]])
         distinct, which = np.unique(table, axis=0, return_inverse=True)
         own, sets = distinct[:, 0], distinct[:, 1:].T.astype(bool)
+        sets = starting_shares(cells.launcher.program, cells.parameters[:, own], sets)
         fine, coarse = cells.read(
             cells.runs(own, step, replicates, 1, sets), cells.runs(own, step, paired, 2, sets)
         )

@@ -22,7 +22,7 @@ from lagsweep.kernels.codegen.source import constants, table
 from lagsweep.kernels.ensembles.arithmetic import EXPONENT_OF_ZERO, NUMPY_FUNCTIONS
 from lagsweep.kernels.ensembles.equations import NoisyEquations
 from lagsweep.kernels.ensembles.method import Method
-from lagsweep.kernels.ensembles.randomness import PHILOX
+from lagsweep.kernels.ensembles.randomness import COSINE, PHILOX, SINE
 from lagsweep.kernels.ensembles.watching import SUMS, watch
 from lagsweep.schemas.language.functions import STAIRCASES
 
@@ -106,6 +106,7 @@ class NoisyProgram:
         method = self.method
         sizes = {
             "BUNDLE": BUNDLE,
+            "TERMS": len(SINE),
             "FIELDS": len(self.fields),
             "SUMS": len(self.sums),
             "SLOTS": len(method.slots),
@@ -123,6 +124,8 @@ class NoisyProgram:
             constants(sizes, "int"),
             constants(PHILOX, "unsigned long long"),
             constants({"EXPONENT_OF_ZERO": EXPONENT_OF_ZERO}, "double"),
+            table("SINE", SINE, "double"),
+            table("COSINE", COSINE, "double"),
             table("SUM", self.sums),
             table("LOAD_AGE", (age for age, _ in method.loads)),
             table("LOAD_SLOT", (slot for _, slot in method.loads)),

@@ -4,6 +4,7 @@ The key is the seed. The counter is a block of four steps, the noise and the rep
 cell, so that neighbouring cells share their luck and a map is smooth.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,17 @@ PHILOX = {
     "LOW_HALF": 0xFFFFFFFF,
 }
 PER_BLOCK = 4
+_TERMS = range(8, -1, -1)  # of Taylor's series, from the last; the next is 5e-13 at a right angle
+SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in _TERMS]
+COSINE = [(-1) ** n / math.factorial(2 * n) for n in _TERMS]
 _FIRST_DRAW = 2**31  # among the noises' numbers, that of a random start
 _LOW = PHILOX["LOW_HALF"]
 
 
 def philox(counter: list[Any], key: int) -> list[np.ndarray]:
     """Four words of 32 bits from four, each held in 64."""
-    a, b, c, d = (np.asarray(word, np.uint64) for word in counter)
+    words: list[Any] = [np.asarray(word, np.uint64) for word in counter]
+    a, b, c, d = words
     for turn in range(PHILOX["ROUNDS"]):
         first = a * np.uint64(PHILOX["FIRST_MULTIPLIER"])
         second = c * np.uint64(PHILOX["SECOND_MULTIPLIER"])
@@ -49,7 +54,7 @@ def normals(seed: int, block: Any, noise: Any, replicate: Any) -> np.ndarray:
     pairs = []
     for size, turn in (uniforms[:2], uniforms[2:]):
         radius = np.sqrt(-2 * np.log(size))
-        angle = 2 * np.pi * turn
+        angle = np.pi * (2 * turn - 1)
         pairs += [radius * np.cos(angle), radius * np.sin(angle)]
     return np.array(pairs)
 

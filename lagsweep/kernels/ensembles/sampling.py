@@ -35,19 +35,22 @@ def _step(cells: Cells) -> np.ndarray:
     if ensemble.step:
         return steps.given_step(program, cells.parameters, ensemble.step)
     if ensemble.t_end:
-        return (
-            run_pilot(replace(cells, ensemble=ensemble.model_copy(update={"burn_in": 0.0}))).step
-            / _FINER_THAN_A_RUN
-        )
+        return _piloted(cells, ensemble.t_end)
     natural = steps.natural_step(program, cells.parameters, None)
     natural = np.where(np.isfinite(natural), natural, _PACE_OF_NOTHING)
     # Powers of two, so that cells with alike rates share a pilot.
     horizons = 2 ** np.ceil(np.log2(_PILOT_STEPS * natural))
     step = np.empty(len(natural))
     for horizon in np.unique(horizons):
-        own = cells.parameters[:, horizons == horizon]
-        window = ensemble.model_copy(update={"t_end": float(horizon), "burn_in": 0.0})
-        step[horizons == horizon] = run_pilot(replace(cells, parameters=own, ensemble=window)).step
+        own = replace(cells, parameters=cells.parameters[:, horizons == horizon])
+        step[horizons == horizon] = _piloted(own, float(horizon))
+    return step
+
+
+def _piloted(cells: Cells, horizon: float) -> np.ndarray:
+    window = cells.ensemble.model_copy(update={"t_end": horizon, "burn_in": 0.0})
+    cells = replace(cells, ensemble=window)
+    step = np.where(cells.is_too_long, cells.natural_step, run_pilot(cells).step)
     return step / _FINER_THAN_A_RUN
 
 
@@ -89,7 +92,7 @@ class _Sampler:
     def _history(self, times: np.ndarray, replicates: range) -> np.ndarray:
         """(cells, times, states, replicates)."""
         n_cells = times.shape[1]
-        nobody = np.zeros((0, n_cells), bool)
+        nobody = np.zeros((0, n_cells))
         pieces = []
         for first in replicates[:: BUNDLE if self.program.system.model.draws else len(replicates)]:
             where = (self.cells.parameters, np.full(n_cells, first), nobody)
@@ -139,7 +142,7 @@ def sample_ensembles(
     statistics: Statistics,
     survival: bool = False,
 ) -> Iterator[tuple[np.ndarray, range, np.ndarray]]:
-    """In pieces: cells, replicates, and their values, which are (quantities, cells, replicates, times)."""
+    """In pieces: cells, replicates, and values, as (quantities, cells, replicates, times)."""
     n_values = len(times) * len(problem.system.reported)
     size = max(BUNDLE, min(_VALUES_AT_ONCE // n_values // BUNDLE * BUNDLE, PART))
     replicates = range(problem.ensemble.replicates)

@@ -13,7 +13,7 @@ RARE_EXPONENT = -(2.0**30)  # no run has the steps to grow from here, and the di
 
 
 class Starts:
-    """Of bundles, from the replicates `firsts` on. `rare` is (states and totals, bundles)."""
+    """Of bundles, from the replicates `firsts` on. `shares` are as in `Runs`."""
 
     def __init__(
         self,
@@ -21,11 +21,12 @@ class Starts:
         seed: int,
         parameters: np.ndarray,
         firsts: np.ndarray,
-        rare: np.ndarray,
+        shares: np.ndarray,
     ) -> None:
         self.program = program
         self.system = program.system
-        self.rare = rare[..., None, None]
+        self.shares = shares[..., None, None]
+        self.rare = self.shares == 0
         # Values are (bundles, times, replicates).
         self.values = dict(zip(self.system.parameters, parameters[..., None, None], strict=True))
         replicates = firsts[:, None, None] + np.arange(BUNDLE)
@@ -40,7 +41,8 @@ class Starts:
     def _scaled(self, state: int, *values: Any) -> list[Any]:
         """Their mantissas, and for a deep state the exponent that they share."""
         if state not in self.program.equations.deep:
-            return [np.where(self.rare[state], 0, value) for value in values]
+            return [self.shares[state] * value for value in values]
+        values = tuple((self.shares[state] + self.rare[state]) * value for value in values)
         exponent = binade(np.max(np.abs(np.broadcast_arrays(*values)), axis=0))
         shift = -np.where(exponent == EXPONENT_OF_ZERO, 0, exponent).astype(int)
         mantissas = [np.ldexp(value, shift) for value in values]

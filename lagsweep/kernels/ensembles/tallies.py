@@ -7,13 +7,20 @@ order, so the bits do not depend on who ran which.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from lagsweep.kernels.codegen.gamma.choice import expansions, fastest_rate
 from lagsweep.kernels.codegen.program import program_for
+from lagsweep.kernels.ensembles.fates import Invasion
 from lagsweep.kernels.ensembles.launching import Launcher
-from lagsweep.kernels.ensembles.moments import Moments, moments_of, with_differences
+from lagsweep.kernels.ensembles.moments import (
+    Moments,
+    has_whole_seasons,
+    moments_of,
+    with_differences,
+)
 from lagsweep.kernels.ensembles.pilot import (
     Cells,
     Pilot,
@@ -23,9 +30,10 @@ from lagsweep.kernels.ensembles.pilot import (
     run_trials,
 )
 from lagsweep.kernels.ensembles.program import BUNDLE, Levels, noisy_program
-from lagsweep.kernels.ensembles.verdicts import Tally, surely_invades
+from lagsweep.kernels.ensembles.verdicts import Tally
 from lagsweep.kernels.integrate.backends.base import Backend
 from lagsweep.kernels.integrate.integrator import Statistics
+from lagsweep.schemas.problems.ensembles import window_of
 from lagsweep.schemas.problems.problem import Problem
 
 PART = 8192  # replicates; a pilot is then a small share of a part's work
@@ -82,18 +90,20 @@ class _Plan:
 def _plan(cells: Cells) -> _Plan:
     program = cells.launcher.program
     pilot = run_pilot(cells)
+    burn_in, t_end = window_of(cells.ensemble)
     faces, rare = rare_sets(cells, pilot)
     few = range(min(BUNDLE, cells.ensemble.replicates))
     trials = run_trials(cells, pilot.step, rare, few, few)
-    is_settled = surely_invades(trials, program.weak_order) | (
-        len(few) == cells.ensemble.replicates
-    )
+    invasion = Invasion.of(trials, program.weak_order)
+    is_settled = invasion.is_positive | ~invasion.is_known | (len(few) == cells.ensemble.replicates)
     for moments in trials.values():
         moments[~is_settled] = Moments.of_none((1,))
-    facts = {
+    facts: dict[str, Any] = {
         "step": pilot.step,
         "centre": pilot.centre(1),
         "order": np.full(len(pilot.step), program.weak_order),
+        "is_too_long": cells.is_too_long,
+        "is_too_short": ~has_whole_seasons(cells.period, burn_in, t_end),
         "has_face": faces.any(axis=2),
         "rare": rare[..., : program.n_states],
     }
@@ -101,9 +111,23 @@ def _plan(cells: Cells) -> _Plan:
     return _Plan(pilot, blank, rare & ~is_settled[..., None])
 
 
+_last_plan: dict[tuple, _Plan] = {}
+
+
+def _shared_plan(cells: Cells) -> _Plan:
+    """A worker mostly takes several parts of a cell in a row."""
+    launcher = cells.launcher
+    settings = (cells.ensemble.model_dump_json(), cells.solver.model_dump_json())
+    key = (launcher.program, launcher.backend.name, cells.parameters.tobytes(), *settings)
+    plan = _last_plan.get(key) or _plan(cells)
+    _last_plan.clear()
+    _last_plan[key] = plan
+    return plan
+
+
 def tally_parts(cells: Cells, numbers: Sequence[int]) -> list[Tally]:
     """For each of these parts. All their runs go side by side."""
-    plan = _plan(cells)
+    plan = _shared_plan(cells) if cells.ensemble.replicates > PART else _plan(cells)
     pilot = plan.pilot
     everyone = np.arange(len(pilot.step))
     parts = [parts_of(cells.ensemble.replicates)[number] for number in numbers]
@@ -133,7 +157,7 @@ def tally_parts(cells: Cells, numbers: Sequence[int]) -> list[Tally]:
         for name, own in trials.items():
             settled = plan.blank.moments[f"trial_{name}"]
             moments[f"trial_{name}"] = own if part.start else settled + own
-        tallies.append(replace(plan.blank, moments=moments))
+        tallies.append(Tally(dict(plan.blank.facts), moments))
     return tallies
 
 

@@ -1,4 +1,4 @@
-"""Populations whose sum neither their rates nor their noises change."""
+"""Populations whose weighted sum neither their rates nor their noises change."""
 
 import numpy as np
 import sympy
@@ -8,13 +8,14 @@ from lagsweep.kernels.codegen.expressions.printing import numpy_function
 from lagsweep.kernels.ensembles.equations import NoisyEquations
 
 _ROUNDING = 1e-9
+_DIGITS = 11  # of a weight, so that every machine writes the same code
 _SPARE_POINTS = 16  # beyond one for each state
 _SPREAD = 3.0  # of the points, in e-folds, so that they lie on both sides of a switch
 
 
 @np.errstate(all="ignore")
-def conserved_groups(equations: NoisyEquations) -> list[list[int]]:
-    """Found at random values of everything, so they hold in every cell."""
+def conserved_groups(equations: NoisyEquations) -> list[dict[int, float]]:
+    """Each with its weights. Found at random values of everything, so they hold in every cell."""
     jumping = {state for event in equations.events for state in event.sets}
     states = [s for s in equations.deep if s < equations.n_states and s not in jumping]
     if len(states) < 2:
@@ -32,12 +33,13 @@ def conserved_groups(equations: NoisyEquations) -> list[list[int]]:
     values /= np.abs(values).max(axis=0)
     left, sizes, _ = np.linalg.svd(values)
     null = left[:, sizes < _ROUNDING]
-    # A group's members have equal rows in the projection onto the sums that vanish.
-    groups = np.unique(np.abs(null @ null.T) > _ROUNDING**0.5, axis=0)
-    exact = [
-        members
-        for members in groups
-        if members.sum() > 1
-        and (np.abs(members @ values) <= _ROUNDING * (members @ np.abs(values))).all()
-    ]
-    return [np.array(states)[members].tolist() for members in exact]
+    # A group's row of the projection onto the sums that vanish is a multiple of its weights.
+    groups: list[dict[int, float]] = []
+    for row in null @ null.T:
+        members = np.abs(row) > _ROUNDING**0.5
+        weights = np.where(members, row, 0) / (row.max() or 1)
+        is_exact = (np.abs(weights @ values) <= _ROUNDING * (weights @ np.abs(values))).all()
+        is_new = all(states[members.argmax()] not in group for group in groups)
+        if members.sum() > 1 and (weights >= 0).all() and is_exact and is_new:
+            groups.append({states[i]: round(weights[i], _DIGITS) for i in np.flatnonzero(members)})
+    return groups

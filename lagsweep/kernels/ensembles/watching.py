@@ -10,7 +10,7 @@ import sympy
 
 from lagsweep.kernels.codegen.expressions.equations import ZERO
 from lagsweep.kernels.codegen.expressions.functions import Exp, Log
-from lagsweep.kernels.ensembles.arithmetic import Abs, Max, Point, Scaled
+from lagsweep.kernels.ensembles.arithmetic import Abs, Greater, Point
 from lagsweep.kernels.ensembles.method import Method
 
 SUMS = ("steps", "sum", "squares", "log sum")
@@ -54,9 +54,11 @@ def _keep_ends(method: Method, state: int, first: sympy.Expr, last: sympy.Expr) 
 
 
 def _logarithm(method: Method, point: Point, state: int) -> sympy.Expr:
+    code = method.code
     x = point.values[method.equations.x[state]]
-    size = method.code.let(Max(x.mantissa, sympy.Float(_LEAST_SIZE)))
-    return method.code.log(Scaled(size, x.exponent))
+    if state in method.equations.deep:
+        return code.log(x)
+    return code.let(Log(code.let(Greater(sympy.Float(_LEAST_SIZE), x.mantissa))))
 
 
 def _sum_logarithms(method: Method, state: int) -> None:
@@ -112,7 +114,7 @@ def _watch_passage(method: Method, index: int, quantity: sympy.Expr, level: floa
     is_blurred = code.where(a, variance * method.t - code.let(a - b) ** 2, 0)
     share = _share_before_the_end(method)
     by_then = code.where(is_blurred, share, code.where(when - share, 0, 1))
-    since = code.where(is_blurred, 0.5 * share**2, Max(code.let(share - when), ZERO))
+    since = code.where(is_blurred, 0.5 * share**2, Greater(ZERO, code.let(share - when)))
     lost = code.field("lost", index)
     kept = code.let(1 - lost)
     code.update(lost + kept * chance * by_then, "lost", index)

@@ -19,7 +19,7 @@ from lagsweep.schemas.language.names import (
 )
 from lagsweep.schemas.language.parser import parse
 from lagsweep.schemas.limits import Limits
-from lagsweep.schemas.problems.ensembles import checked_ensemble, merged_ensemble
+from lagsweep.schemas.problems.ensembles import checked_ensemble, merged_ensemble, with_usual_draws
 from lagsweep.schemas.problems.points import count_points, scattered_parameters, with_points
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.schemas.problems.ties import resolve_parameters
@@ -44,7 +44,7 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
     named += len(spec.grid) + len(scattered)
     limits.enforce("parameters", named, "parameters", "Use fewer parameters and definitions.")
     limits.enforce("steps", spec.solver.max_steps or 0, "solver.max_steps", "Lower it.")
-    model = _merged(_declared(model), spec)
+    model = _merged(_declared(with_usual_draws(model)), spec)
     known = [*model.parameters, *_undeclared_parameters(model, spec, limits)]
     _refuse_misplaced(spec.parameters.keys() - set(known), model)
     overrides = respell(spec.parameters, known, "parameters", "parameter")
@@ -63,7 +63,7 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
     draws = respell(model.draws, parameters, "draws", "parameter")
     model = model.model_copy(update={"ensemble": None, "draws": draws})
     system = build_system(model, parameters, limits, noisy=ensemble is not None)
-    ensemble = ensemble and checked_ensemble(ensemble, spec, system)
+    ensemble = ensemble and checked_ensemble(ensemble, spec, system, limits)
     _check_requests(spec, system)
     measure = sorted(set(spec.measure))
     system = replace(system, n_exponents=_count_exponents(spec, system))
@@ -83,8 +83,8 @@ def build_problem(spec: Spec, model: Model, limits: Limits) -> Problem:
     fixed, ties = resolve_parameters(given, swept, model, limits)
     for name in draws if ensemble else ():
         if name not in fixed or any(name in tie.names("parameter") for tie in ties.values()):
-            problem = "each replicate draws this. Neither sweep it nor tie it."
-            raise SpecError(problem, f"draws.{name}")
+            cause = "each replicate draws this. Neither sweep it nor tie it."
+            raise SpecError(cause, f"draws.{name}")
     resolved = Spec(
         model=model,
         parameters=overrides,

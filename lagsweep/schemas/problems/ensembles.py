@@ -8,13 +8,22 @@ import numpy as np
 
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.language.evaluate import evaluate
+from lagsweep.schemas.language.names import find
 from lagsweep.schemas.language.switches import VARYING
 from lagsweep.schemas.language.tree import Node
+from lagsweep.schemas.limits import Limits
 from lagsweep.schemas.specs.model import Ensemble, Model
 from lagsweep.schemas.specs.spec import Spec
 from lagsweep.schemas.systems.system import System, respell
 
 _ZERO_WITH_ITS_FIRST = ("neg", "sqrt", "abs", "pow", "integral")
+
+
+def with_usual_draws(model: Model) -> Model:
+    """A draw that has no value of its own has its law's mean, where there is no ensemble."""
+    means = {name: 0.5 * (law == "uniform") for name, law in model.draws.items()}
+    missing = {n: mean for n, mean in means.items() if find(n, model.parameters, "draws") is None}
+    return model.model_copy(update={"parameters": model.parameters | missing})
 
 
 def merged_ensemble(model: Model, spec: Spec) -> Ensemble | None:
@@ -35,7 +44,7 @@ def merged_ensemble(model: Model, spec: Spec) -> Ensemble | None:
     return Ensemble(**own | given)
 
 
-def checked_ensemble(ensemble: Ensemble, spec: Spec, system: System) -> Ensemble:
+def checked_ensemble(ensemble: Ensemble, spec: Spec, system: System, limits: Limits) -> Ensemble:
     """With its thresholds under the model's own spelling."""
     if spec.measure:
         raise SpecError("models with noise have no extra measures. Remove it.", "measure")
@@ -44,6 +53,9 @@ def checked_ensemble(ensemble: Ensemble, spec: Spec, system: System) -> Ensemble
     if ensemble.t_end and (ensemble.burn_in or 0) >= ensemble.t_end:
         cause = f"it leaves no time to average over, since `t_end` is {ensemble.t_end:g}"
         raise SpecError(f"{cause}. Make it shorter.", "ensemble.burn_in")
+    if ensemble.t_end and ensemble.step:
+        steps = round(min(ensemble.t_end / ensemble.step, 1e300))
+        limits.enforce("steps", steps, "ensemble.step", "Lengthen it, or shorten `t_end`.")
     thresholds = respell(ensemble.thresholds, system.reported, "ensemble.thresholds", "state")
     for name, level in thresholds.items():
         low, high = system.bounds(name)

@@ -1,5 +1,6 @@
 """A model's noise, with its expressions resolved, and what cannot go with it."""
 
+import re
 from typing import NamedTuple
 
 from lagsweep.schemas.errors import SpecError
@@ -8,6 +9,8 @@ from lagsweep.schemas.language.resolver import NOISE, Resolver
 from lagsweep.schemas.language.switches import has_varying_lag
 from lagsweep.schemas.language.tree import Node
 from lagsweep.schemas.specs.model import Model
+
+_INCREMENT = re.compile(r"\bd[WB]_?\w?\b")
 
 
 class NoiseTerm(NamedTuple):
@@ -27,12 +30,15 @@ def resolve_noise(model: Model, resolver: Resolver) -> tuple[NoiseTerm, ...]:
     for state, name, text in model.noise_texts():
         field = noise_field(state, name)
         source = valid_name(name, field) if isinstance(model.noise[state], dict) else f"<{state}"
+        if (found := _INCREMENT.search(str(text))) and found[0] not in resolver.known:
+            cause = f"the increment `{found[0]}` is implied"
+            raise SpecError(f"{cause}. Write only its factor, as in sigma*x.", field)
         terms.append(NoiseTerm(state, source, resolver.resolve(text, field, NOISE)))
     return tuple(terms)
 
 
 def check_served(model: Model, trees: dict[str, Node]) -> None:
-    """Refuses what an ensemble's fixed steps cannot serve. `trees` act after the start, by field."""
+    """Refuses what fixed steps cannot serve. `trees` act after the start, by field."""
     if model.space is not None:
         raise SpecError("spatial models cannot have noise. Remove it, or `space`.", "noise")
     for field, tree in trees.items():

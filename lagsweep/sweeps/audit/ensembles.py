@@ -1,4 +1,4 @@
-"""The audit and `verify` for a cube with noise: cells are run again with other luck, at half the step."""
+"""The audit and `verify` with noise: cells are run again with other luck, at half the step."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager

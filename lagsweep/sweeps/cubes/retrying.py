@@ -17,7 +17,7 @@ _OTHER_REMEDIES = {
     Reason.APERIODIC_FORCE: "give the force's periods a simple ratio",
     Reason.SAMPLING_ERROR: "raise `ensemble.replicates` or `ensemble.t_end`",
     Reason.REPLICATES_DIFFER: "read `loss_probability` there, or raise `ensemble.t_end`",
-    Reason.STILL_DECLINING: "raise `ensemble.t_end`",
+    Reason.STILL_CHANGING: "raise `ensemble.t_end`",
 }
 
 

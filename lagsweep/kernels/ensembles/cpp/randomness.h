@@ -40,9 +40,18 @@ INLINE void normals(unsigned long long seed, unsigned long long block, int noise
   const real uniforms[] = {uniform(a), uniform(b), uniform(c), uniform(d)};
   UNROLL for (int k = 0; k < 4; k += 2) {
     real radius = v_sqrt(-2.0 * v_log(uniforms[k]));
-    real angle = 6.283185307179586 * uniforms[k + 1];
-    four[k] = radius * cosine(angle);
-    four[k + 1] = radius * sine(angle);
+    // Taylor's series at half the angle, which is pi (2 u - 1).
+    real half = 3.141592653589793 * (uniforms[k + 1] - 0.5);
+    real square = half * half;
+    real sine = SINE[0];
+    real cosine = COSINE[0];
+    UNROLL for (int term = 1; term < TERMS; term++) {
+      sine = fused(sine, square, SINE[term]);
+      cosine = fused(cosine, square, COSINE[term]);
+    }
+    sine = sine * half;
+    four[k] = radius * (cosine - sine) * (cosine + sine);
+    four[k + 1] = (radius + radius) * sine * cosine;
   }
 }
 
