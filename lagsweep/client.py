@@ -2,26 +2,28 @@
 
 import json
 import os
+import re
 import tempfile
 import uuid
+import warnings
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 from urllib.parse import quote
 
 import httpx
+import numpy as np
 import tenacity
 
+from lagsweep.schemas.analyses import ANALYSES, OfCube, analysis_of, formats_of
 from lagsweep.schemas.display.notebook import escaped, job_markdown
 from lagsweep.schemas.errors import ServiceError, SpecError, SweepError, quoted
 from lagsweep.schemas.jobs import ACTIVE, JobInfo, JobPage, Refusal
 from lagsweep.schemas.problems.loading import SpecLike, load
+from lagsweep.schemas.saving import whole_file
 from lagsweep.sweeps.cubes.warnings import warn_of_labels
 from lagsweep.terminal import library_console, progress_bar
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 # A service that has never answered is more likely mistyped than restarting.
 _FIRST_CONTACT_SECONDS = 10.0
@@ -33,6 +35,11 @@ _BAD_SPEC_CODES = (413, 422)
 # Pauses start short, so that a small job is seen to end at once, and grow to spare the service.
 _RETRY_PAUSES = tenacity.wait_exponential(multiplier=0.05, exp_base=1.5, max=2.0)
 _POLL_PAUSES = tenacity.wait_exponential(multiplier=0.05, exp_base=1.5, max=0.5)
+_JOB_ID = re.compile("[0-9a-f]{16}")
+
+
+def is_job_id(given: object) -> bool:
+    return isinstance(given, str) and bool(_JOB_ID.fullmatch(given))
 
 
 class _Unavailable(Exception):
@@ -44,7 +51,7 @@ class Client:
 
     Args:
         url: Where the service listens, as `http://HOST:PORT`.
-        token: Its token; by default `LAGSWEEP_TOKEN`.
+        token: The service's, or your own; by default `LAGSWEEP_TOKEN`.
         patience: Seconds to keep trying while the service is away, as during a restart. A service
             that has never answered gets ten at most.
 
@@ -108,6 +115,44 @@ class Client:
             raise ServiceError(f"this service is too old to reuse a job's cells. {remedy}")
         return job
 
+    def analyse(
+        self, kind: str, spec: "SpecLike | Job", idempotency_key: str | None = None, **options: Any
+    ) -> "Job":
+        """Queue an analysis. Its `result()` is what the local function of that name returns.
+
+        Args:
+            kind: `simulate`, `boundaries`, `branches`, `curves`, `equilibria`, `attractors`,
+                `verify` or `report`.
+            spec: As for `submit`. `verify` and `report` also take a sweep's job or its id, and
+                wait for that to stop.
+            idempotency_key: As for `submit`.
+            **options: Those of the local function, but for `backend`, `scheduler` and `workers`.
+                A report's `folder` is a new one on this machine, and by default a temporary one.
+
+        Returns:
+            The job, which the service has stored by then.
+
+        Raises:
+            SpecError: The kind, the spec or an option is bad, or past a limit of the service.
+            ServiceError: As for `submit`, or the service is too old for analyses.
+        """
+        folder = options.pop("folder", None) if kind == "report" else None
+        subject: dict[str, Any]
+        if isinstance(spec, Job) or (is_job_id(spec) and _takes_job(kind)):
+            subject = {"job": spec.id if isinstance(spec, Job) else spec}
+        else:
+            subject = {"spec": load(spec).with_remarks()}
+        body = subject | analysis_of(kind, subject | _listed(options)).options
+        target = None if folder is None else _vacant(folder, "folder")
+        headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
+        try:
+            response = self._request("POST", f"/v1/analyses/{kind}", json=body, headers=headers)
+        except ServiceError as error:
+            if str(error) != "Not Found":
+                raise
+            raise ServiceError("this service is too old for analyses. Upgrade it.") from None
+        return Job(self, response.json()["id"], kind, target)
+
     def job(self, id: str) -> "Job":
         """Attach to a job that was submitted earlier.
 
@@ -120,15 +165,14 @@ class Client:
         Raises:
             ServiceError: There is no such job, or the service does not answer.
         """
-        job = Job(self, id)
-        job.info()
-        return job
+        return Job(self, id, Job(self, id).info().kind)
 
-    def jobs(self, status: str | None = None) -> list[JobInfo]:
-        """List the service's jobs.
+    def jobs(self, status: str | None = None, analyses: bool = False) -> list[JobInfo]:
+        """List the service's sweeps, whoever owns them.
 
         Args:
             status: Only those that are `queued`, `running`, `done`, `failed` or `cancelled`.
+            analyses: List those too.
 
         Returns:
             What the service says of each, newest first.
@@ -139,8 +183,9 @@ class Client:
         """
         found: list[JobInfo] = []
         query: dict[str, Any] = {"status": status} if status else {}
+        path = "/v1/jobs" if analyses else "/v1/sweeps"
         while True:
-            page = JobPage(**self._request("GET", "/v1/sweeps", params=query).json())
+            page = JobPage(**self._request("GET", path, params=query).json())
             found += page.items
             if page.next_cursor is None:
                 return found
@@ -169,6 +214,26 @@ class Client:
         return _checked(response)
 
 
+def _vacant(path: str | os.PathLike[str], field: str) -> Path:
+    target = Path(path).expanduser()
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise SpecError(f"{target} exists already. Choose another path.", field)
+    return target
+
+
+def _takes_job(kind: str) -> bool:
+    return issubclass(ANALYSES.get(kind, object), OfCube)
+
+
+def _listed(value: Any) -> Any:
+    """Arrays and NumPy's numbers as JSON has them."""
+    if isinstance(value, dict):
+        return {name: _listed(own) for name, own in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_listed, value))
+    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
+
+
 def _answer(send: Callable[[], httpx.Response]) -> httpx.Response:
     try:
         response = send()
@@ -193,16 +258,23 @@ def _checked(response: httpx.Response) -> httpx.Response:
 
 
 class Job:
-    """A sweep on a service. Get one from `Client.submit` or `Client.job`.
+    """A sweep or an analysis on a service, from `Client.submit`, `Client.analyse` or `Client.job`.
+
+    Anyone may read it. Only its owner, or the service's own token, may cancel, resume or delete it.
 
     Attributes:
         id: What `Client.job` takes to attach to it again.
     """
 
-    def __init__(self, client: Client, id: str) -> None:
+    def __init__(
+        self, client: Client, id: str, kind: str = "sweep", folder: Path | None = None
+    ) -> None:
         self.id: str = id
         self._client = client
-        self._path = f"/v1/sweeps/{quote(id, safe='')}"
+        self._kind = kind
+        self._folder = folder  # for a report
+        self._page: Path | None = None
+        self._path = f"/v1/{'sweeps' if kind == 'sweep' else 'jobs'}/{quote(id, safe='')}"
 
     def __repr__(self) -> str:
         return f"<Job {self.id} at {self._client.url}>"
@@ -215,9 +287,9 @@ class Job:
             spec = http.get(f"{self._path}/spec", timeout=_SHOWING_SECONDS)
         except (httpx.TransportError, ServiceError) as error:
             return escaped(f"Job {self.id} at {self._client.url}: {str(error) or 'no answer'}")
-        return job_markdown(
-            info.model_dump(), self._client.url, spec.json() if spec.is_success else None
-        )
+        sent = spec.json() if spec.is_success else {}
+        shown = sent if self._kind == "sweep" else sent.get("spec")
+        return job_markdown(info.model_dump(), self._client.url, shown)
 
     def info(self) -> JobInfo:
         """Ask how the job stands.
@@ -284,7 +356,7 @@ class Job:
             This job.
 
         Raises:
-            SweepError: The job failed. Its finished cells are kept, and it can be resumed.
+            SweepError: The job failed. It can be resumed, and a sweep keeps its finished cells.
             TimeoutError: It was still queued or running after `timeout`.
             ServiceError: The job was deleted, or the service does not answer.
         """
@@ -311,19 +383,25 @@ class Job:
             raise SweepError(f"job {self.id} failed: {last.message}")
         return self
 
-    def result(self) -> "xr.Dataset":
-        """Open the job's cube where it is, finished or not.
+    def result(self) -> Any:
+        """Open a sweep's cube where it is, finished or not; or wait for an analysis, and fetch it.
 
         Returns:
             The cube, read lazily over HTTP, with the client's patience. Cells not yet computed
-                are `pending`. Reading raises `StoreError` once the job has been deleted.
+                are `pending`. Reading raises `StoreError` once the job has been deleted. For an
+                analysis, what its local function returns.
 
         Raises:
-            ServiceError: The job has no cube, or the service does not answer.
+            SweepError: The analysis failed.
+            ServiceError: The job has no cube or result, or the service does not answer.
 
         Warns:
-            RuntimeWarning: As for `lagsweep.open`.
+            RuntimeWarning: As for `lagsweep.open`, or as the local analysis would.
         """
+        if self._kind == "report":
+            return self._report()
+        if self._kind != "sweep":
+            return self._table()
         from lagsweep.sweeps.cubes.opening import open_cube
 
         # Asked first, for the service's own explanation.
@@ -332,14 +410,45 @@ class Job:
         url = f"{self._client.url}{self._path}/cube"
         return open_cube(url, options, warn=True, patience=self._client._patience)
 
+    def _fetch(self, format: str) -> bytes:
+        self.wait()
+        return self._client._request("GET", f"{self._path}/result?format={format}").content
+
+    def _table(self) -> Any:
+        from lagsweep.results import from_data  # pandas is slow to import
+
+        data = json.loads(self._fetch("json"))
+        for warning in data["warnings"]:
+            warnings.warn(warning, RuntimeWarning, stacklevel=3)
+        return from_data(data)
+
+    def _report(self) -> Path:
+        """It is fetched once."""
+        self._folder = self._folder or Path(tempfile.mkdtemp(prefix="lagsweep-report-"))
+        self._page = self._page or self.download(self._folder) / "index.html"
+        return self._page
+
+    def _save_table(self, path: str | os.PathLike[str]) -> Path:
+        target = Path(path).expanduser()
+        format = target.suffix.lower().removeprefix(".")
+        if format not in formats_of(self._kind):
+            raise SpecError(f"cannot write `{target.name}`. End it with .csv or .json.", "path")
+        content = self._fetch(format)
+        with whole_file(target) as draft:
+            draft.write_bytes(content)
+        return target
+
     def download(self, path: str | os.PathLike[str]) -> Path:
         """Copy the cube, as far as it is filled, to a folder that appears whole or not at all.
 
+        An analysis is waited for, and then its result is saved.
+
         Args:
-            path: A folder that does not exist yet, or is empty.
+            path: A folder that does not exist yet, or is empty. For a table or for trajectories,
+                a `.csv` or `.json` file.
 
         Returns:
-            That folder, for `lagsweep.open`.
+            That path.
 
         Raises:
             SpecError: Something is at `path` already.
@@ -350,10 +459,11 @@ class Job:
             RuntimeWarning: The cube has cells from a release whose labels have since been
                 corrected.
         """
-        target = Path(path).expanduser()
-        is_empty_folder = target.is_dir() and not any(target.iterdir())
-        if target.exists() and not is_empty_folder:
-            raise SpecError(f"{target} exists already. Choose another path.", "path")
+        if self._kind not in ("sweep", "report"):
+            return self._save_table(path)
+        target = _vacant(path, "path")
+        if self._kind == "report":
+            self.wait()
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".draft-", dir=target.parent) as folder:
             archive = Path(folder, "cube.zip")
@@ -361,14 +471,16 @@ class Job:
             self._client._retried(lambda: self._fetch_archive(archive))
             with zipfile.ZipFile(archive) as contents:
                 contents.extractall(draft)
-            if is_empty_folder:
+            if target.exists():
                 target.rmdir()  # Windows renames nothing onto a folder
             draft.replace(target)
-        warn_of_labels(json.loads((target / "zarr.json").read_bytes())["attributes"])
+        if self._kind == "sweep":
+            warn_of_labels(json.loads((target / "zarr.json").read_bytes())["attributes"])
         return target
 
     def _fetch_archive(self, archive: Path) -> httpx.Response:
-        with self._client._http.stream("GET", f"{self._path}/download") as response:
+        route = "download" if self._kind == "sweep" else "result"
+        with self._client._http.stream("GET", f"{self._path}/{route}") as response:
             if response.is_success:
                 with archive.open("wb") as file:
                     file.writelines(response.iter_bytes())

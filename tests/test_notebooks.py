@@ -111,13 +111,13 @@ def test_check_labels_a_sample(tmp_path):
 def test_the_estimate_scales_the_samples_time_to_the_grid(monkeypatch):
     """On a clock by which each cell takes a millisecond, and the first sample a second more."""
     clock = [0.0]
-    label_cells = estimate.label_cells
+    label_safely = estimate.label_safely
 
-    def timed(integrator, parameters, measure):
+    def timed(problem, backend, parameters, checkpoint):
         clock[0] += 1e-3 * parameters.shape[1] + (clock[0] == 0)
-        return label_cells(integrator, parameters, measure)
+        return label_safely(problem, backend, parameters, checkpoint)
 
-    monkeypatch.setattr(estimate, "label_cells", timed)
+    monkeypatch.setattr(estimate, "label_safely", timed)
     monkeypatch.setattr(estimate, "perf_counter", lambda: clock[0])
     grid = {"r0": span(0.001, 0.005, 1000), "k": span(0, 1, 1000)}
     problem = load({"model": "digestion-holling2", "grid": grid})

@@ -20,8 +20,8 @@ from lagsweep.cli import app
 from lagsweep.schemas.jobs import JobInfo
 from lagsweep.schemas.specs.catalog import catalog_names
 from lagsweep.schemas.specs.spec import json_schema
+from lagsweep.service.app import PUBLIC_ROUTERS
 from lagsweep.service.job_store import JobStore
-from lagsweep.service.routes import cubes, overview, sweeps
 from tests.support.processes import Server
 from tests.support.stores import finished_chunks
 
@@ -49,6 +49,10 @@ def public_surface():
         "plot_curves",
         "open",
         "verify",
+        "equilibria",
+        "attractors",
+        "plot_attractors",
+        "report",
         "Client",
     ):
         lines.append(f"lagsweep.{name}({signature(getattr(lagsweep, name))})")
@@ -64,7 +68,7 @@ def public_surface():
         lines += [f"$ lagsweep {name}"] + [
             f"$ lagsweep {name} {' '.join(p.opts)}" for p in command.params
         ]
-    routes = [route for resource in (sweeps, cubes, overview) for route in resource.router.routes]
+    routes = [route for router in PUBLIC_ROUTERS for route in router.routes]
     lines += [f"{method} {route.path}" for route in routes for method in route.methods]
     schema = json_schema()
     for section, shape in ({"Spec": schema} | schema["$defs"]).items():

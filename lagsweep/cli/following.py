@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lagsweep.cli.delegating import Delegate
 from lagsweep.cli.options import (
     FIGURES,
     BackendOption,
     SchedulerOption,
+    ServiceOption,
     SetOption,
     SpecArgument,
     WorkersOption,
@@ -37,12 +39,15 @@ def boundaries(
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
     settings: SetOption = None,
+    url: ServiceOption = None,
 ) -> None:
     """Find every crossing along one axis, for each combination of the others."""
     from lagsweep.schemas.problems.loading import load
 
     check_output(out, (".csv",))
-    table = _workforce(backend, scheduler, workers).boundaries(load(spec, settings=settings), along)
+    table = _workforce(backend, scheduler, workers, url).boundaries(
+        load(spec, settings=settings), along
+    )
     if out:
         save_csv(table, out)
     else:
@@ -62,6 +67,7 @@ def branches(
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
     settings: SetOption = None,
+    url: ServiceOption = None,
 ) -> None:
     """Follow equilibria and cycles, stable or not, along one axis. Prints their events and ends."""
     from lagsweep.schemas.problems.loading import load
@@ -73,7 +79,7 @@ def branches(
     if state:
         respell({state: None}, [*problem.system.states, "period"], "--state", "state")
     _check_one_slice(problem, plot, n_free=1)
-    table = _workforce(backend, scheduler, workers).branches(problem, along, max_branches)
+    table = _workforce(backend, scheduler, workers, url).branches(problem, along, max_branches)
     _report(table, list(problem.axes), out, "branch", ["type", "period", "event", "end"])
     if plot:
         from lagsweep.figures import plot_branches
@@ -97,6 +103,7 @@ def curves(
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
     settings: SetOption = None,
+    url: ServiceOption = None,
 ) -> None:
     """Follow bifurcations in the plane of two axes. Prints their special points and ends."""
     from lagsweep.schemas.problems.loading import load
@@ -105,7 +112,9 @@ def curves(
     check_output(plot, FIGURES, "--plot")
     problem = load(spec, settings=settings)
     _check_one_slice(problem, plot, n_free=2)
-    table = _workforce(backend, scheduler, workers).curves(problem, axes, max_curves, kind or None)
+    table = _workforce(backend, scheduler, workers, url).curves(
+        problem, axes, max_curves, kind or None
+    )
     shown = ["kind", *(["mode"] if problem.system.spatial else []), "period", "event", "end"]
     _report(table, list(problem.axes), out, "curve", shown)
     if plot:
@@ -122,13 +131,14 @@ def equilibria(
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
     settings: SetOption = None,
+    url: ServiceOption = None,
 ) -> None:
     """List every equilibrium within the bounds, with its stability."""
     from lagsweep.schemas.problems.loading import load
     from lagsweep.sweeps.analyses.equilibria import with_roots_as_text
 
     check_output(out, (".csv",))
-    table = _workforce(backend, scheduler, workers).equilibria(load(spec, settings=settings))
+    table = _workforce(backend, scheduler, workers, url).equilibria(load(spec, settings=settings))
     if out:
         save_csv(with_roots_as_text(table, 17), out)
     else:
@@ -149,6 +159,7 @@ def attractors(
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
     settings: SetOption = None,
+    url: ServiceOption = None,
 ) -> None:
     """Find the attractors of each cell, and the share of histories that reaches each."""
     from lagsweep.schemas.problems.loading import load
@@ -160,7 +171,9 @@ def attractors(
     ranges = {
         name: ends.strip("[]").split(",") for name, ends in pairs(over, "--over", "x=0,3").items()
     }
-    table = _workforce(backend, scheduler, workers).attractors(problem, ranges or None, n, seed)
+    table = _workforce(backend, scheduler, workers, url).attractors(
+        problem, ranges or None, n, seed
+    )
     if out:
         save_csv(table, out)
     else:
@@ -182,16 +195,27 @@ def report(
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
     settings: SetOption = None,
+    url: ServiceOption = None,
 ) -> None:
-    """Do every analysis that applies to a model, and write a page with its figures and tables."""
+    """Do every analysis that applies to a model, and write a page with its figures and tables.
+
+    With --url, SPEC may be the id of a sweep there.
+    """
+    workforce = _workforce(backend, scheduler, workers, url)
+    if isinstance(workforce, Delegate):
+        print(workforce.of_spec_or_job("report", spec, settings, folder=out, budget=budget))
+        return
     from lagsweep.reports.writing import write_report
     from lagsweep.schemas.problems.loading import load
 
-    workforce = _workforce(backend, scheduler, workers)
     print(write_report(load(spec, settings=settings), out, workforce, budget))
 
 
-def _workforce(backend: str, scheduler: str | None, workers: int | None) -> "Workforce":
+def _workforce(
+    backend: str, scheduler: str | None, workers: int | None, url: str | None
+) -> "Workforce | Delegate":
+    if url is not None:
+        return Delegate(url, backend, scheduler, workers)
     from lagsweep.runs.bifurcations import Workforce
     from lagsweep.terminal import plain_console
 

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lagsweep.cli.delegating import Delegate
 from lagsweep.cli.options import (
     FIGURES,
     BackendOption,
     SchedulerOption,
+    ServiceOption,
     SetOption,
     SpecArgument,
     WorkersOption,
@@ -119,6 +121,7 @@ def simulate(
     ] = None,
     backend: BackendOption = "auto",
     settings: SetOption = None,
+    url: ServiceOption = None,
 ) -> None:
     """Write the trajectory of every cell."""
     import numpy as np
@@ -131,7 +134,11 @@ def simulate(
     if not 0 < t_end < np.inf:
         raise SpecError(f"{t_end} is not a time ahead. Give a positive number.", "--t-end")
     changed = load(spec, settings=settings).spec
-    trajectories = api.simulate(changed, np.linspace(0, t_end, samples), backend)
+    times = np.linspace(0, t_end, samples)
+    if url is None:
+        trajectories = api.simulate(changed, times, backend)
+    else:
+        trajectories = Delegate(url, backend).result("simulate", changed, times=times)
     if out and out.suffix.lower() == ".nc":
         write_netcdf(trajectories, out)
     else:

@@ -23,6 +23,9 @@ BackendOption = Annotated[str, typer.Option(help="auto, cuda, native or numpy.")
 SchedulerOption = Annotated[
     str | None, typer.Option(help="Address of a Dask scheduler, instead of the embedded cluster.")
 ]
+ServiceOption = Annotated[
+    str | None, typer.Option(help="A service to do it, as a job. Its token is LAGSWEEP_TOKEN.")
+]
 WorkersOption = Annotated[
     int | None, typer.Option(help="Threads or processes; by default one per core or GPU.")
 ]

@@ -26,7 +26,7 @@ UrlOption = Annotated[
 
 
 def serve(
-    host: Annotated[str, typer.Option(help="Any but loopback needs LAGSWEEP_TOKEN.")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(help="Any but loopback needs a token.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
     data: Annotated[Path, typer.Option(help="Folder of the job store.")] = Path("lagsweep-data"),
     cubes: Annotated[
@@ -45,6 +45,9 @@ def serve(
     keep_gb: Annotated[
         float | None,
         typer.Option(envvar="LAGSWEEP_KEEP_GB", help="Delete old jobs while cubes take more."),
+    ] = None,
+    tokens: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A name and a token on each line.")
     ] = None,
 ) -> None:
     """Run the REST service and its web page."""
@@ -65,6 +68,7 @@ def serve(
         limits=configured_limits(limit or []),
         keep_days=keep_days,
         keep_gb=keep_gb,
+        tokens=tokens,
     )
     try:
         from lagsweep.service.server import serve as run_service
@@ -124,7 +128,7 @@ def submit(
             print(f"warning: {audit.warning}", file=sys.stderr)
     if reuse:
         print(f"Reused: {info.cells_reused:,} cells. {info.message}".strip(), file=sys.stderr)
-    if info.regimes.get("undecided"):
+    if info.regimes.get("undecided") and not problem.system.noisy:
         from lagsweep.sweeps.cubes.retrying import larger_budget
 
         options = {"--reuse": job.id, "--url": None if url == _DEFAULT_URL else url}
@@ -142,9 +146,10 @@ def jobs(
     cancel: Annotated[bool, typer.Option("--cancel", help="Stop it, keeping its cells.")] = False,
     resume: Annotated[bool, typer.Option("--resume", help="Finish it.")] = False,
     delete: Annotated[bool, typer.Option("--delete", help="Remove it and its cube.")] = False,
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="Download its cube.")] = None,
+    out: Annotated[Path | None, typer.Option("--out", "-o", help="Download its result.")] = None,
+    analyses: Annotated[bool, typer.Option("--analyses", help="List those too.")] = False,
 ) -> None:
-    """List a service's jobs, or act on one."""
+    """List a service's sweeps, or act on one job."""
     from lagsweep.client import Client
     from lagsweep.schemas.jobs import ACTIVE
 
@@ -165,11 +170,13 @@ def jobs(
         if delete:
             job.delete()
             return
-    listed = [job.info()] if job_id else client.jobs()
+    listed = [job.info()] if job_id else client.jobs(analyses=analyses)
     for info in listed:
+        kind = "" if info.kind == "sweep" else f"{info.kind} of "
+        owner = f" ({info.owner})" if info.owner else ""
         line = (
             f"{info.id}  {info.status:<9}  {info.cells_done:,}/{info.cells_total:,}  "
-            f"{info.created:%Y-%m-%d %H:%M}  {info.name or info.model}  {info.message}"
+            f"{info.created:%Y-%m-%d %H:%M}  {kind}{info.name or info.model}{owner}  {info.message}"
         )
         # Other people's text must not reach the terminal as control codes.
         print("".join(filter(str.isprintable, line)).rstrip())

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from lagsweep.cli.analysis import CubeArgument
-from lagsweep.cli.options import BackendOption, check_output
+from lagsweep.cli.delegating import Delegate
+from lagsweep.cli.options import BackendOption, ServiceOption, check_output
 from lagsweep.schemas.saving import save_csv
 
 _MEANINGS = {
@@ -28,13 +29,21 @@ def verify(
         Path | None, typer.Option("--out", "-o", help="A .csv file of all rows.")
     ] = None,
     backend: BackendOption = "auto",
+    url: ServiceOption = None,
 ) -> None:
-    """Redo a sample of a cube's cells by plain integration. Exits with 1 if any differs."""
+    """Redo a sample of a cube's cells by plain integration. Exits with 1 if any differs.
+
+    With --url, CUBE is the id of a sweep there, or a spec to sweep first.
+    """
     from lagsweep import api
     from lagsweep.schemas.cube import plain_name
 
     check_output(out, (".csv",))
-    table = api.verify(cube, n, seed, max_steps, backend)
+    if url is None:
+        table = api.verify(cube, n, seed, max_steps, backend)
+    else:
+        options = {"n": n, "seed": seed, "max_steps": max_steps}
+        table = Delegate(url, backend).of_spec_or_job("verify", cube, None, **options)
     if out:
         save_csv(table, out)
 

@@ -61,15 +61,20 @@ def report(
     return write_report(load(spec), Path(folder), workforce, budget)
 
 
-def write_report(problem: Problem, folder: Path, workforce: Workforce, budget: Any) -> Path:
+def write_report(
+    problem: Problem,
+    folder: Path,
+    workforce: Workforce,
+    budget: Any,
+    reuse: str | None = None,
+    clock: Callable[[], float] = time.monotonic,
+) -> Path:
+    """`reuse` is a cube to take the map's cells from. `clock` measures the budget."""
     if isinstance(budget, bool) or not isinstance(budget, int | float) or not budget > 0:
         raise SpecError(f"{quoted(budget)} is not a time. Give seconds, above zero.", "budget")
     folder = folder.expanduser()
-    if (
-        folder.exists()
-        and not (folder / _SPEC).exists()
-        and (folder.is_file() or any(folder.iterdir()))
-    ):
+    is_taken = folder.exists() and (folder.is_file() or any(folder.iterdir()))
+    if is_taken and not (folder / _SPEC).exists():
         raise SpecError(f"{quoted(str(folder))} holds something else. Give a new folder.", "folder")
     check_labellable(problem)
     has_own_axes = bool(problem.axes)
@@ -78,7 +83,7 @@ def write_report(problem: Problem, folder: Path, workforce: Workforce, budget: A
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _SPEC).touch()
     place = (workforce.backend, workforce.scheduler, workforce.workers, workforce.console)
-    sweep = run_sweep(problem, folder / CUBE, *place)
+    sweep = run_sweep(problem, folder / CUBE, *place, reuse if has_own_axes else None)
 
     title = problem.spec.name or system.model.name or "Numerical results"
     document = Document(folder, title, headings(problem))
@@ -90,7 +95,7 @@ def write_report(problem: Problem, folder: Path, workforce: Workforce, budget: A
         workforce.console.print(f"Report: {heading.lower()}")
         document.section(heading)
         for step in steps:
-            for sentence in _within(budget, step):
+            for sentence in _within(budget, step, clock):
                 document.say(sentence, "left-out")
 
     def choice() -> None:
@@ -125,12 +130,12 @@ def write_report(problem: Problem, folder: Path, workforce: Workforce, budget: A
     return document.save()
 
 
-def _within(seconds: float, step: Callable[[], None]) -> list[str]:
+def _within(seconds: float, step: Callable[[], None], clock: Callable[[], float]) -> list[str]:
     """Returns what the reader must be told: its warnings, and why it stopped if it did."""
-    deadline = time.monotonic() + seconds
+    deadline = clock() + seconds
 
     def check() -> None:
-        if time.monotonic() > deadline:
+        if clock() > deadline:
             raise _OutOfTime
 
     stopped = []

@@ -1,8 +1,8 @@
 """The analyses from start to end, on the workers and with progress shown."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -62,9 +62,9 @@ class Workforce:
         with self._spreader(problem, len(blocks(lines))) as spreader:
             return boundary_table(spreader, lines)
 
-    def branches(self, problem: Problem, along: str | None, most: int) -> pd.DataFrame:
+    def branches(self, problem: Problem, along: str | None, max_branches: int) -> pd.DataFrame:
         refuse_noise(problem.system, "branches")
-        check_followable(problem, "branches", most, "max_branches")
+        check_followable(problem, "branches", max_branches, "max_branches")
         along = axis_along(problem, along)
         lines = slices(problem, [along])
         if not problem.system.ordinary:
@@ -72,13 +72,13 @@ class Workforce:
             check_smooth(problem.system, points, "branches")
         warn_if_neutral(problem.system, "branches")
         with self._spreader(problem, len(lines)) as spreader:
-            return branch_table(spreader, along, most)
+            return branch_table(spreader, along, max_branches)
 
     def curves(
-        self, problem: Problem, axes: Sequence[str] | None, most: int, kinds: Any = None
+        self, problem: Problem, axes: Sequence[str] | None, max_curves: int, kinds: Any = None
     ) -> pd.DataFrame:
         refuse_noise(problem.system, "curves")
-        check_followable(problem, "curves", most, "max_curves")
+        check_followable(problem, "curves", max_curves, "max_curves")
         check_autonomous(problem, "curves")
         free = plane_axes(problem, axes)
         warn_if_neutral(problem.system, "curves")
@@ -86,7 +86,7 @@ class Workforce:
         # Without cycles, a whole plane takes less time than a cluster does to start.
         n_lines = MOST_LINES if set(wanted) & set(CYCLE_CURVES) else 1
         with self._spreader(problem, n_lines * len(slices(problem, free))) as spreader:
-            return curve_table(spreader, free, most, wanted)
+            return curve_table(spreader, free, max_curves, wanted)
 
     def equilibria(self, problem: Problem) -> pd.DataFrame:
         refuse_noise(problem.system, "equilibria")
@@ -106,7 +106,7 @@ class Workforce:
                 cells, x, columns, _ = find_equilibria(spreader, blocks)
             stable = columns["stable"]
         search = Search(problem, ranges or default_ranges(problem, x, self.cube), self.cube)
-        search.sample(n, seed)
+        search.sample(int(n), int(seed))
         search.shake()
         search.start_beside(cells[stable], x[stable])
         search.start_from_neighbours()
@@ -135,6 +135,27 @@ class Workforce:
             client = None if address is None else stack.enter_context(connected(address))
             progress = stack.enter_context(_Stages(self.console))
             yield Spreader(problem, self.backend, client, progress.report)
+
+
+class _WouldWork(Exception):
+    """An analysis has passed its checks."""
+
+
+class Rehearsal(Workforce):
+    """Makes an analysis's checks, and stops where its work would begin."""
+
+    def __init__(self) -> None:
+        super().__init__("numpy", None, None, Console(quiet=True))
+
+    def check(self, kind: str, problem: Problem, options: Mapping[str, Any]) -> None:
+        with suppress(_WouldWork):
+            getattr(self, kind)(problem, **options)
+
+    def cube(self, problem: Problem) -> NoReturn:
+        raise _WouldWork
+
+    def _spreader(self, problem: Problem, n_tasks: int) -> NoReturn:
+        raise _WouldWork
 
 
 class _Stages(Progress):

@@ -22,11 +22,13 @@ class JobInfo(BaseModel):
     created: datetime
     updated: datetime
     name: str = Field(default="", description="The spec's `name`.")
-    reuse: str | None = Field(default=None, description="The job whose cells it takes.")
+    reuse: str | None = Field(default=None, description="The job whose cube it reads.")
     cells_reused: int = Field(default=0, description="How many it has taken so far.")
     audit: dict[str, Any] | None = Field(
         default=None, description="The cube's attribute `audit`, once the job is done."
     )
+    kind: str = Field(default="sweep", description="`sweep`, or the name of an analysis.")
+    owner: str = Field(default="", description="The name that goes with the submitter's token.")
 
 
 class JobPage(BaseModel):

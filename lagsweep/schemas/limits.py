@@ -25,8 +25,12 @@ class Limits:
     expression_size: int = 20_000  # terms of one expression, with its definitions written out
     expression_nodes: int = 1_000_000  # those of the whole model
     steps: int = 10**10
-    ensemble_steps: int = 10**18  # of all cells and replicates
-    queued_jobs: int = 1000
+    # Only the service applies the rest.
+    ensemble_steps: int = 10**14  # of all cells and replicates: a day on fifty cores
+    queued_jobs: int = 1000  # of one owner
+    analysis_cells: int = 10**6  # times the histories of `attractors`
+    analysis_seconds: int = 86_400
+    result_values: int = 5 * 10**6  # of `simulate`: about 100 MB of JSON
 
     def enforce(self, name: str, value: int, field: str, remedy: str) -> None:
         """Refuses a `value` above the limit called `name`."""

@@ -12,15 +12,24 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
+from lagsweep.schemas.analyses import ANALYSES
 from lagsweep.schemas.errors import SpecError, StoreError
 from lagsweep.schemas.jobs import Refusal
 from lagsweep.schemas.specs.spec import Spec
 from lagsweep.schemas.version import VERSION
 from lagsweep.service.context import Service
 from lagsweep.service.guards import Guard, refuse
-from lagsweep.service.routes import cubes, overview, page, sweeps
+from lagsweep.service.routes import analyses, cubes, jobs, overview, page, sweeps
 from lagsweep.sweeps.cubes.storage.base import Gone
 
+PUBLIC_ROUTERS = (
+    sweeps.router,
+    jobs.router_at("/v1/sweeps", "sweeps", "sweep"),
+    cubes.router,
+    analyses.router,
+    jobs.router_at("/v1/jobs", "jobs", None),
+    overview.router,
+)
 _LIMIT_CODES = {"body_bytes": 413, "queued_jobs": 429}  # any other limit is a 422
 _RETRY_SECONDS = 10  # what a client is told to wait when the queue is full
 
@@ -28,9 +37,9 @@ _RETRY_SECONDS = 10  # what a client is told to wait when the queue is full
 def create_app(service: Service) -> FastAPI:
     app = FastAPIOffline(title="lagsweep", version=VERSION, redoc_url=None, redirect_slashes=False)
     app.state.service = service
-    app.add_middleware(Guard, token=service.settings.token, metrics=service.metrics)
-    for resource in (sweeps, cubes, overview, page):
-        app.include_router(resource.router)
+    app.add_middleware(Guard, people=service.people, metrics=service.metrics)
+    for router in (*PUBLIC_ROUTERS, page.router):
+        app.include_router(router)
     app.mount("/static", StaticFiles(directory=page.STATIC))
 
     @app.exception_handler(SpecError)
@@ -63,11 +72,12 @@ def create_app(service: Service) -> FastAPI:
 
 
 def _openapi(app: FastAPI) -> dict[str, Any]:
-    """The spec is read from the raw body, so its schema is added by hand."""
+    """Submissions are read from the raw body, so their schemas are added by hand."""
     summary = "Parameter sweeps of delay differential equations."
     document = get_openapi(title=app.title, version=app.version, summary=summary, routes=app.routes)
     spec = Spec.model_json_schema(ref_template="#/components/schemas/{model}")
     components = document["components"]
     components["schemas"] |= spec.pop("$defs") | {"Spec": spec}
+    components["schemas"] |= {kind.__name__: kind.model_json_schema() for kind in ANALYSES.values()}
     components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     return document | {"security": [{"token": []}, {}]}

@@ -10,8 +10,13 @@ from lagsweep.service.helper import Helper
 from lagsweep.service.janitor import Janitor
 from lagsweep.service.job_store import JobStore
 from lagsweep.service.metrics import Metrics
+from lagsweep.service.people import People
 from lagsweep.service.runner import Runner
 from lagsweep.service.settings import Settings
+from lagsweep.sweeps.cubes.storage import storage_at
+from lagsweep.sweeps.cubes.storage.base import Storage
+
+PATIENCE = 2.0  # seconds with a store that is away; after that, the client does the waiting
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class Service:
     runner: Runner
     metrics: Metrics
     janitor: Janitor
+    people: People
     # Two, so that a map never waits for a trajectory.
     reader: Helper = field(default_factory=Helper)
     integrator: Helper = field(default_factory=Helper)
@@ -30,11 +36,14 @@ class Service:
         if job is None:
             expires = self.settings.keep_days or self.settings.keep_gb
             cause = ", or it has expired" if expires else ""
-            raise HTTPException(404, f"there is no such job{cause}. List them at /v1/sweeps.")
+            raise HTTPException(404, f"there is no such job{cause}. List them at /v1/jobs.")
         if job.status not in ACTIVE:
             return job
-        message = self.runner.obstacle or f"{job.message} {self.runner.note(job.id)}".strip()
+        message = self.runner.obstacle or f"{job.message} {self.runner.note(job)}".strip()
         return job.model_copy(update={"message": message})
+
+    def result_storage(self, job: JobInfo) -> Storage:
+        return storage_at(self.settings.result_location(job.id), patience=PATIENCE)
 
 
 async def _service(request: Request) -> Service:
@@ -50,15 +59,25 @@ async def _job(id: str, service: TheService) -> JobInfo:
 
 TheJob = Annotated[JobInfo, Depends(_job)]
 
+
+async def _own_job(job: TheJob, request: Request) -> JobInfo:
+    if not request.state.caller.may_change(job):
+        who = f"{job.owner}, or LAGSWEEP_TOKEN," if job.owner else "LAGSWEEP_TOKEN"
+        raise HTTPException(403, f"only {who} may change this job. You can read or reuse it.")
+    return job
+
+
+OwnJob = Annotated[JobInfo, Depends(_own_job)]
+
 _MEANINGS = {
     401: "The token is missing or wrong.",
-    403: "The request came from another site.",
+    403: "The request came from another site, or would change another owner's job.",
     404: "There is no such job or key.",
-    409: "The idempotency key was used for another spec, or the job is being reused.",
-    410: "The chunk, or its whole cube, has been lost or deleted.",
+    409: "The idempotency key was used for another spec, or the job is being read, or unfinished.",
+    410: "The result, the chunk or its whole cube has been lost or deleted.",
     413: "The body is past the limit `body_bytes`.",
     422: "Bad input, or a spec past a limit.",
-    429: "The queue is past the limit `queued_jobs`.",
+    429: "The owner's queue is past the limit `queued_jobs`.",
 }
 
 

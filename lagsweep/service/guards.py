@@ -1,6 +1,5 @@
 """Who may ask: by token, or failing that, only this machine and the service's own page."""
 
-import hmac
 import time
 from urllib.parse import urlsplit
 
@@ -10,6 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from lagsweep.schemas.jobs import Refusal
 from lagsweep.service.metrics import Metrics
+from lagsweep.service.people import Caller, People
 from lagsweep.service.settings import is_loopback
 
 # Everything else needs the token. None of these holds any data.
@@ -27,9 +27,9 @@ def refuse(
 class Guard:
     """ASGI middleware that turns away what may not be asked, and times every request."""
 
-    def __init__(self, app: ASGIApp, token: str | None, metrics: Metrics) -> None:
+    def __init__(self, app: ASGIApp, people: People, metrics: Metrics) -> None:
         self.app = app
-        self.token = token
+        self.people = people
         self.metrics = metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -45,14 +45,22 @@ class Guard:
                 self.metrics.requests.labels(route, message["status"]).observe(seconds)
             await send(message)
 
-        respond = self.objection(scope["path"], Headers(scope=scope)) or self.app
+        headers = Headers(scope=scope)
+        caller = self._bearer(headers) if self.people.need_tokens else Caller()
+        scope.setdefault("state", {})["caller"] = caller
+        respond = self.objection(scope["path"], headers, caller) or self.app
         await respond(scope, receive, timed_send)
 
-    def objection(self, path: str, headers: Headers) -> JSONResponse | None:
+    def _bearer(self, headers: Headers) -> Caller | None:
+        scheme, _, given = headers.get("authorization", "").partition(" ")
+        caller = self.people.bearer_of(given.strip().encode("latin-1"))
+        return caller if scheme.lower() == "bearer" else None
+
+    def objection(self, path: str, headers: Headers, caller: Caller | None) -> JSONResponse | None:
         """The refusal that a request gets, or None if it may pass."""
         is_open = path in _OPEN_PATHS or path.startswith(_OPEN_FOLDERS)
-        if self.token:
-            if is_open or _bears(self.token, headers):
+        if self.people.need_tokens:
+            if is_open or caller:
                 return None
             problem = "this service needs its token. Send `Authorization: Bearer TOKEN`."
             return refuse(401, problem, {"WWW-Authenticate": "Bearer"})
@@ -67,12 +75,6 @@ class Guard:
             problem = "requests with another site's Origin need a token. Set LAGSWEEP_TOKEN."
             return refuse(403, problem)
         return None
-
-
-def _bears(token: str, headers: Headers) -> bool:
-    scheme, _, given = headers.get("authorization", "").partition(" ")
-    matches = hmac.compare_digest(given.strip().encode("latin-1"), token.encode())
-    return matches and scheme.lower() == "bearer"
 
 
 def _names_this_machine(host: str) -> bool:

@@ -109,12 +109,14 @@ class Janitor:
         return {job_id: size for (job_id, _), size in self._sizes.items()}
 
     def _bytes(self, job_id: str) -> int:
-        files, path = filesystem(self.settings.cube_location(job_id))
-        found = files.find(path, detail=True)
-        return sum(details["size"] for details in found.values())
+        places = map(filesystem, self.settings.locations(job_id))
+        found = (files.find(path, detail=True).values() for files, path in places)
+        return sum(details["size"] for own in found for details in own)
 
     def _remove_cube(self, job_id: str) -> None:
-        remove_cube(self.settings.cube_location(job_id))
+        """Or its result, if it is an analysis."""
+        for where in self.settings.locations(job_id):
+            remove_cube(where)
 
     def _run(self) -> None:
         next_expiry = 0.0

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Collection
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lagsweep.schemas.errors import ServiceError
 from lagsweep.schemas.jobs import ACTIVE, JobInfo, JobPage, JobStatus
@@ -29,6 +29,25 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         )""",
         "CREATE INDEX jobs_by_status ON jobs (status)",
     ),
+    (
+        # SQLite cannot drop a constraint, so the table is made anew.
+        """CREATE TABLE owned_jobs (
+            number INTEGER PRIMARY KEY AUTOINCREMENT,
+            id TEXT NOT NULL UNIQUE,
+            idempotency_key TEXT,
+            status TEXT NOT NULL,
+            info TEXT NOT NULL,
+            spec TEXT NOT NULL,
+            kind TEXT NOT NULL DEFAULT 'sweep',
+            owner TEXT NOT NULL DEFAULT '',
+            UNIQUE (owner, idempotency_key)
+        )""",
+        "INSERT INTO owned_jobs (number, id, idempotency_key, status, info, spec)"
+        " SELECT number, id, idempotency_key, status, info, spec FROM jobs",
+        "DROP TABLE jobs",
+        "ALTER TABLE owned_jobs RENAME TO jobs",
+        "CREATE INDEX jobs_by_status ON jobs (status, kind, owner)",
+    ),
 )
 # For those who fetch a cube without this release's client, which would say more.
 _CORRECTED = (
@@ -39,12 +58,23 @@ _LEAST_ROOM = 2**16  # bytes: a few of the pages that one more job would add
 log = logging.getLogger("lagsweep.service")
 
 
+class Submission(NamedTuple):
+    """What a job is made from."""
+
+    spec: str  # as JSON; for an analysis, the whole request
+    model: str
+    cells: int
+    name: str = ""
+    reuse: str | None = None
+    kind: str = "sweep"
+
+
 class KeyReused(Exception):
     """An idempotency key came again with another spec."""
 
 
 class BeingReused(Exception):
-    """The job of this id is taking cells from the one that was to be deleted."""
+    """The job of this id is reading the cube of the one that was to be deleted."""
 
 
 def _format_of(database: sqlite3.Connection) -> int:
@@ -108,19 +138,23 @@ class JobStore:
         rows = self._select("SELECT spec FROM jobs WHERE id = ?", job_id)
         return rows[0][0] if rows else None
 
-    def page(self, limit: int, cursor: int | None, status: JobStatus | None) -> JobPage:
+    def page(
+        self, limit: int, cursor: int | None, status: JobStatus | None, kind: str | None
+    ) -> JobPage:
         """Newest first. One row more than `limit` is read, to learn whether a page follows."""
+        chosen = "FROM jobs WHERE (?1 IS NULL OR status = ?1) AND (?2 IS NULL OR kind = ?2)"
         rows = self._select(
-            "SELECT number, info FROM jobs WHERE (?1 IS NULL OR number < ?1)"
-            " AND (?2 IS NULL OR status = ?2) ORDER BY number DESC LIMIT ?3",
-            cursor,
+            f"SELECT number, info {chosen} AND (?3 IS NULL OR number < ?3)"
+            " ORDER BY number DESC LIMIT ?4",
             status,
+            kind,
+            cursor,
             limit + 1,
         )
-        counts = self.counts()
+        ((total,),) = self._select(f"SELECT count(*) {chosen}", status, kind)
         return JobPage(
             items=[self._info(info) for _, info in rows[:limit]],
-            total=counts[status] if status else counts.total(),
+            total=total,
             next_cursor=rows[limit - 1][0] if len(rows) > limit else None,
         )
 
@@ -130,49 +164,47 @@ class JobStore:
     def counts(self) -> Counter[str]:
         return Counter(dict(self._select("SELECT status, count(*) FROM jobs GROUP BY status")))
 
-    def active(self) -> list[str]:
-        """Oldest first."""
-        rows = self._select("SELECT id FROM jobs WHERE status IN (?, ?) ORDER BY number", *ACTIVE)
+    def active(self) -> dict[str, str]:
+        """The owner of each, by id, oldest first."""
+        query = "SELECT id, owner FROM jobs WHERE status IN (?, ?) ORDER BY number"
+        rows = self._select(query, *ACTIVE)
         unsaved = dict(self._unsaved)
-        saved = [job_id for (job_id,) in rows if job_id not in unsaved]
-        return saved + [job.id for job in unsaved.values() if job.status in ACTIVE]
+        saved = {job_id: owner for job_id, owner in rows if job_id not in unsaved}
+        return saved | {job.id: job.owner for job in unsaved.values() if job.status in ACTIVE}
 
-    def _make_room(self, limits: Limits) -> None:
-        limits.enforce("queued_jobs", len(self.active()) + 1, "", "Wait for a job to finish.")
+    def _make_room(self, limits: Limits, owner: str) -> None:
+        queued = list(self.active().values()).count(owner)
+        limits.enforce("queued_jobs", queued + 1, "", "Wait for a job to finish.")
 
     def add(
-        self,
-        spec: str,
-        model: str,
-        cells: int,
-        key: str | None,
-        limits: Limits,
-        name: str = "",
-        reuse: str | None = None,
+        self, new: Submission, limits: Limits, key: str | None = None, owner: str = ""
     ) -> JobInfo:
-        """Queues a job, or returns the one that this idempotency key queued before."""
+        """Queues a job, or returns the one that this owner's idempotency key queued before."""
         with self._writing:
-            rows = self._select("SELECT info, spec FROM jobs WHERE idempotency_key = ?", key)
-            if rows:
-                earlier_info, earlier_spec = rows[0]
-                if earlier_spec != spec or self._info(earlier_info).reuse != reuse:
+            query = "SELECT info, spec FROM jobs WHERE owner = ? AND idempotency_key = ?"
+            for info, spec in self._select(query, owner, key):
+                earlier = self._info(info)
+                if (spec, earlier.reuse, earlier.kind) != (new.spec, new.reuse, new.kind):
                     raise KeyReused
-                return self._info(earlier_info)
-            self._make_room(limits)
+                return earlier
+            self._make_room(limits, owner)
             now = datetime.now(UTC)
             job = JobInfo(
                 id=secrets.token_hex(8),
                 status="queued",
-                model=model,
-                cells_total=cells,
+                model=new.model,
+                cells_total=new.cells,
                 created=now,
                 updated=now,
-                name=name,
-                reuse=reuse,
+                name=new.name,
+                reuse=new.reuse,
+                kind=new.kind,
+                owner=owner,
             )
             self._writer.execute(
-                "INSERT INTO jobs (id, idempotency_key, status, info, spec) VALUES (?, ?, ?, ?, ?)",
-                (job.id, key, job.status, job.model_dump_json(), spec),
+                "INSERT INTO jobs (id, idempotency_key, status, info, spec, kind, owner)"
+                " VALUES (?, ?, ?, ?, ?, ?, ?)",
+                (job.id, key, job.status, job.model_dump_json(), new.spec, job.kind, owner),
             )
             return job
 
@@ -198,7 +230,7 @@ class JobStore:
         with self._writing:
             job = self.get(job_id)
             if job and job.status in stopped:
-                self._make_room(limits)
+                self._make_room(limits, job.owner)
             return self.change(job_id, stopped, status="queued", message="")
 
     def flush(self) -> bool:

@@ -7,22 +7,18 @@ simply starts again from those two.
 import json
 import logging
 import threading
-from collections import deque
+from collections import Counter, deque
 from datetime import datetime
 from typing import NamedTuple
 
-from lagsweep.schemas.cube import Regime
 from lagsweep.schemas.errors import LagsweepError
-from lagsweep.schemas.jobs import ACTIVE
-from lagsweep.schemas.problems.loading import load
-from lagsweep.schemas.problems.problem import Problem
+from lagsweep.schemas.jobs import ACTIVE, JobInfo
 from lagsweep.service.job_store import JobStore
 from lagsweep.service.metrics import Metrics
 from lagsweep.service.settings import Settings
-from lagsweep.sweeps.cubes.storage import storage_at
+from lagsweep.service.work import Work, work_of
 from lagsweep.sweeps.execution.cluster import connected
 from lagsweep.sweeps.execution.dispatch import Dispatcher
-from lagsweep.sweeps.execution.sweep import Sweep
 
 NO_SCHEDULER = "waiting: the Dask scheduler does not answer"
 NO_WORKERS = "waiting: no workers are connected to the Dask scheduler"
@@ -37,10 +33,9 @@ class _Progress(NamedTuple):
     """What the store was last told of a job, so that it is written to only on a change."""
 
     computed: int = 0
-    cells_done: int = 0
+    cells: tuple[int, ...] = ()
     started: bool = False
     error: Exception | None = None
-    reused: int = 0
     done: bool = False
 
 
@@ -53,7 +48,7 @@ class Runner:
         self.scheduler = scheduler
         self.metrics = metrics
         self._dispatcher: Dispatcher | None = None
-        self._sweeps: dict[str, Sweep] = {}
+        self._work: dict[str, Work] = {}
         self._reported: dict[str, _Progress] = {}
         self._arrivals: deque[str] = deque()
         self._changed = threading.Event()
@@ -73,10 +68,11 @@ class Runner:
             return NO_SCHEDULER
         return "" if self.workers else NO_WORKERS
 
-    def note(self, job_id: str) -> str:
-        """How a job's slow cells are getting on; empty if it has none."""
-        sweep = self._sweeps.get(job_id)
-        return sweep.underway.note if sweep else ""
+    def note(self, job: JobInfo) -> str:
+        """How an active job's slow cells or its stages are getting on, or what it waits for."""
+        if work := self._work.get(job.id):
+            return work.load.underway.note
+        return f"waiting: job {awaited} has not finished" if (awaited := self._awaited(job)) else ""
 
     def start(self) -> None:
         self._thread.start()
@@ -123,89 +119,75 @@ class Runner:
                 if self._arrivals:
                     self._admit(dispatcher, self._arrivals.popleft())
                 dispatcher.pump(timeout=0 if self._arrivals else _IDLE_SECONDS)
-                for job_id in list(self._sweeps):
+                for job_id in list(self._work):
                     self._report(dispatcher, job_id)
                 self.store.flush()
         finally:
             self._dispatcher = None
-            for job_id in list(self._sweeps):
+            for job_id in list(self._work):
                 self._drop(dispatcher, job_id)
 
     def _reconcile(self, dispatcher: Dispatcher) -> None:
-        """Drops the sweeps that are no longer wanted, and queues those that are new."""
+        """Drops the work that is no longer wanted, and queues what is new, owners in turn."""
         wanted = self.store.active()
-        for job_id in self._sweeps.keys() - wanted:
+        for job_id in self._work.keys() - wanted:
             self._drop(dispatcher, job_id)
-        self._arrivals = deque(job_id for job_id in wanted if job_id not in self._sweeps)
+        turns = {}
+        counts: Counter[str] = Counter()
+        for job_id, owner in wanted.items():
+            if job_id not in self._work:
+                turns[job_id] = counts[owner]
+                counts[owner] += 1
+        self._arrivals = deque(sorted(turns, key=turns.__getitem__))
 
     def _drop(self, dispatcher: Dispatcher, job_id: str) -> None:
-        dispatcher.remove(self._sweeps.pop(job_id))
+        dispatcher.remove(self._work.pop(job_id).load)
         self._reported.pop(job_id, None)
+
+    def _awaited(self, job: JobInfo) -> str | None:
+        """The sweep whose cube an analysis reads, while that is being filled."""
+        source = self.store.get(job.reuse) if job.reuse and job.kind != "sweep" else None
+        return source.id if source and source.status in ACTIVE else None
 
     def _admit(self, dispatcher: Dispatcher, job_id: str) -> None:
         with self._admitting:
+            job = self.store.get(job_id)
             spec = self.store.spec(job_id)
-            if spec is None:  # deleted while it waited
+            if job is None or spec is None or self._awaited(job):  # the first two if it is deleted
                 return
             try:
-                problem = load(json.loads(spec), files=False)
-                sweep = self._sweep(job_id, problem)
+                work = work_of(job, json.loads(spec), self.settings, self.store)
             except Exception as error:  # one job's trouble must not stop the others
                 self._fail(job_id, error)
                 return
-        self._sweeps[job_id] = sweep
-        dispatcher.add(sweep)
-        log.info("job %s: started on %s cells", job_id, problem.n_cells)
-
-    def _sweep(self, job_id: str, problem: Problem) -> Sweep:
-        """The job to reuse may have been deleted since, or have stopped before it had a cube."""
-        job = self.store.get(job_id)
-        old = self.settings.cube_location(job.reuse) if job and job.reuse else None
-        is_gone = old is not None and storage_at(old).is_vacant()
-        where = self.settings.cube_location(job_id)
-        sweep = Sweep(
-            problem, where, self.settings.backend, reuse=None if is_gone else old, audit=True
-        )
-        if is_gone:
-            sweep.warn("The job to reuse has no cube, so its cells are computed anew.")
-        return sweep
+        self._work[job_id] = work
+        dispatcher.add(work.load, job.owner)
+        log.info("job %s: started on %s cells", job_id, job.cells_total)
 
     def _fail(self, job_id: str, error: Exception) -> None:
         log.error("job %s: failed: %s", job_id, error)
         self.store.change(job_id, ACTIVE, status="failed", message=str(error))
+        self._changed.set()  # an analysis may be waiting for it
 
     def _report(self, dispatcher: Dispatcher, job_id: str) -> None:
-        """Writes a sweep's progress to the store, and drops the sweep once it has ended."""
-        sweep = self._sweeps[job_id]
-        started = sweep.cells_done > 0 or dispatcher.is_running(sweep)
-        error = sweep.error if dispatcher.has_failed(sweep) else None
-        total = sweep.total
-        now = _Progress(total.computed, sweep.cells_done, started, error, total.reused, sweep.done)
+        """Writes a job's progress to the store, and drops its work once that has ended."""
+        work = self._work[job_id]
+        done = work.load.done
+        started = any(work.progress) or dispatcher.is_running(work.load)
+        error = work.load.error if dispatcher.has_failed(work.load) else None
+        now = _Progress(work.computed, work.progress if started else (), started, error, done)
         before = self._reported.get(job_id, _Progress())
         if now == before:
             return
         self._reported[job_id] = now
         self.metrics.cells.inc(now.computed - before.computed)
-        changes: dict[str, object] = {
-            "status": "done" if sweep.done else "running",
-            "message": sweep.warning,
-        }
-        if total.audit:
-            changes["audit"] = total.audit.model_dump(mode="json")
-        # After a restart the finished shards are counted again, which must not look like a loss.
-        job = self.store.get(job_id)
-        if job and sweep.cells_done >= job.cells_done:
-            counts = enumerate(sweep.total.counts.tolist())
-            regimes = {Regime(code).name.lower(): count for code, count in counts}
-            changes |= {"cells_done": sweep.cells_done, "regimes": regimes}
-        if job:
-            changes["cells_reused"] = job.cells_reused + now.reused - before.reused
-        self.store.change(job_id, ACTIVE, **changes)
+        if job := self.store.get(job_id):
+            changes = {"status": "done" if done else "running"} | work.changes(job)
+            self.store.change(job_id, ACTIVE, **changes)
         if error:
             self._fail(job_id, error)
-        elif sweep.done:
-            log.info(
-                "job %s: done, with %s cells computed in this run", job_id, sweep.total.computed
-            )
-        if error or sweep.done:
+        elif done:
+            log.info("job %s: done, with %s cells computed in this run", job_id, work.computed)
+            self._changed.set()  # an analysis may be waiting for it
+        if error or done:
             self._drop(dispatcher, job_id)

@@ -17,6 +17,7 @@ from lagsweep.service.context import Service
 from lagsweep.service.janitor import Janitor
 from lagsweep.service.job_store import JobStore
 from lagsweep.service.metrics import Metrics
+from lagsweep.service.people import People
 from lagsweep.service.runner import Runner
 from lagsweep.service.settings import Settings
 from lagsweep.sweeps.cubes.locations import filesystem
@@ -34,7 +35,8 @@ def serve(settings: Settings) -> None:
     """Runs until it is interrupted or terminated."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     log.setLevel(logging.INFO)
-    # These two raise on a bad setting, before anything is started.
+    # These three raise on a bad setting, before anything is started.
+    people = People(settings.token, settings.tokens)
     backend_name(settings.backend)
     filesystem(settings.cubes)
     settings.data.mkdir(parents=True, exist_ok=True)
@@ -54,7 +56,7 @@ def serve(settings: Settings) -> None:
         metrics = Metrics()
         runner = Runner(settings, store, scheduler, metrics)
         janitor = Janitor(settings, store, runner)
-        app = create_app(Service(settings, store, runner, metrics, janitor))
+        app = create_app(Service(settings, store, runner, metrics, janitor, people))
         sys.setswitchinterval(_THREAD_TURN_SECONDS)
         gc.freeze()  # or every full collection would walk all that was imported
         runner.start()

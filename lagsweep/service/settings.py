@@ -40,21 +40,29 @@ class Settings:
     limits: Limits = SERVICE_LIMITS
     keep_days: float | None = None
     keep_gb: float | None = None
+    tokens: Path | None = None  # the file of people's
 
     def __post_init__(self) -> None:
         for option, value in (("--keep-days", self.keep_days), ("--keep-gb", self.keep_gb)):
             if value is not None and not 0 < value < math.inf:
                 remedy = "Give a number above zero, or leave it out to keep every job."
                 raise SpecError(f"{value:g} is no amount to keep. {remedy}", option)
-        if not self.token and not is_loopback(self.host):
+        if not (self.token or self.tokens) and not is_loopback(self.host):
             raise SpecError(
                 f"{quoted(self.host)} can be reached from other machines. "
-                "Set LAGSWEEP_TOKEN to a secret first, or serve on 127.0.0.1.",
+                "Set LAGSWEEP_TOKEN to a secret first, or give --tokens, or serve on 127.0.0.1.",
                 "--host",
             )
 
     def cube_location(self, job_id: str) -> str:
         return f"{self.cubes}/{job_id}.zarr"
+
+    def result_location(self, job_id: str) -> str:
+        return f"{self.cubes}/{job_id}.result"
+
+    def locations(self, job_id: str) -> tuple[str, str]:
+        """All that a job of any kind may have."""
+        return self.cube_location(job_id), self.result_location(job_id)
 
 
 def is_loopback(host: str) -> bool:

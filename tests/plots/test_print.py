@@ -17,7 +17,7 @@ from lagsweep.plots.curves import CURVE_STYLES
 from lagsweep.plots.options import Options
 from lagsweep.plots.scales import set_scales
 from lagsweep.plots.sheet import Sheet
-from lagsweep.schemas.cube import REGIME_COLOURS
+from lagsweep.schemas.cube import REGIME_COLOURS, Regime
 from tests.support.cells import span
 from tests.support.figures import legend, misplaced_text
 
@@ -92,9 +92,10 @@ def lightness(colour):
 
 
 def test_regimes_and_curves_differ_in_grey():
-    greys = sorted(map(lightness, REGIME_COLOURS.values()))
-    *between_regimes, to_white = np.diff(greys)
-    assert min(between_regimes) > 10 and to_white > 7
+    for never_together in ({Regime.FLUCTUATING}, {Regime.STEADY, Regime.OSCILLATORY}):
+        greys = sorted(lightness(REGIME_COLOURS[regime]) for regime in {*Regime} - never_together)
+        *between_regimes, to_white = np.diff(greys)
+        assert min(between_regimes) > 10 and to_white > 7
     assert all(lightness(colour) < 45 for _, colour, _ in CURVE_STYLES.values())
     assert all(a[2] != b[2] for a, b in combinations(CURVE_STYLES.values(), 2))
 

@@ -11,7 +11,7 @@ import pytest
 import lagsweep
 from lagsweep.service import janitor as janitor_module
 from lagsweep.service.janitor import Janitor
-from lagsweep.service.job_store import JobStore
+from lagsweep.service.job_store import JobStore, Submission
 from lagsweep.service.metrics import Metrics
 from lagsweep.service.runner import Runner
 from lagsweep.service.settings import SERVICE_LIMITS, Settings
@@ -27,7 +27,7 @@ def janitor(tmp_path):
 
 def add(janitor, status, reuse=None):
     """A job with a cube of 1,000 bytes."""
-    job = janitor.store.add("{}", "model", 1, None, SERVICE_LIMITS, reuse=reuse)
+    job = janitor.store.add(Submission("{}", "model", 1, reuse=reuse), SERVICE_LIMITS)
     (folder := Path(janitor.settings.cube_location(job.id), "regime")).mkdir(parents=True)
     (folder / "c").write_bytes(bytes(1000))
     return janitor.store.change(job.id, ["queued"], status=status).id

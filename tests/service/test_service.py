@@ -36,7 +36,7 @@ def server(tmp_path_factory):
 def client(server):
     with lagsweep.Client(server.url, TOKEN) as connection:
         yield connection
-        for info in connection.jobs():
+        for info in connection.jobs(analyses=True):
             connection.job(info.id).cancel()
 
 

@@ -86,9 +86,10 @@ def ensemble_values(problem: Problem, tallies: Sequence[Tally]) -> Values:
 
 
 @np.errstate(all="ignore")
-def expected_steps(problem: Problem, backend: Backend) -> float:
+def expected_steps(problem: Problem, backend: Backend, t_end: float | None = None) -> float:
     """Of all its paths, at the first guess of a few cells' steps. Nothing is built or run."""
     cells = np.unique(np.linspace(0, problem.n_cells - 1, _CHECKED_CELLS).astype(np.int64))
     groups = groups_of(problem, backend, problem.cells(cells), lambda: None, Statistics(), 1)
     steps = np.concatenate([own.natural_step for _, own in groups])
-    return float(problem.n_paths * np.mean(window_of(problem.ensemble)[1] / steps))
+    horizon = window_of(problem.ensemble)[1] if t_end is None else t_end
+    return float(problem.n_paths * np.mean(horizon / steps))

@@ -4,7 +4,7 @@ One step is stated once, in `method.py`, and printed for every backend:
 
     equations.py    the model in Itô's form, and how each state is stepped
     arithmetic.py   straight-line code, over numbers that keep an exponent of their own
-    method.py       the step, which keeps `totals.py`; `watching.py` adds what is measured on the way
+    method.py       the step, which keeps `totals.py`; `watching.py` adds measures on the way
     program.py      that step as C++ and as Python
 
     randomness.py   Philox, and normal deviates

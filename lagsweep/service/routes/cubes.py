@@ -12,7 +12,7 @@ from fastapi.responses import Response, StreamingResponse
 from zipstream import ZipStream
 
 from lagsweep.schemas.language.names import NAME
-from lagsweep.service.context import TheJob, TheService, refusals
+from lagsweep.service.context import PATIENCE, TheJob, TheService, refusals
 from lagsweep.sweeps.cubes.checked_store import CHUNK_KEY, CheckedStore
 from lagsweep.sweeps.cubes.locations import is_url
 from lagsweep.sweeps.cubes.root import MANIFEST, Root
@@ -28,7 +28,6 @@ _LONGEST_KEY = 250  # a file system raises past 255 bytes, where the answer shou
 # A new job's cube is waited for, for five seconds in all.
 _CREATION_POLLS = 100
 _POLL_SECONDS = 0.05
-_PATIENCE = 2.0  # seconds with a store that is away; after that, the client does the waiting
 
 
 def _is_key(where: str, key: str) -> bool:
@@ -41,12 +40,12 @@ def _is_key(where: str, key: str) -> bool:
 
 def _read(where: str, key: str) -> bytes | None:
     """A key's content, or None if the store has no such key."""
-    return storage_at(where, patience=_PATIENCE).get(key) if _is_key(where, key) else None
+    return storage_at(where, patience=PATIENCE).get(key) if _is_key(where, key) else None
 
 
 def _read_again(where: str, key: str) -> bytes | None:
     """For a chunk that was absent. Raises unless it may be: any client takes a 404 for fill."""
-    storage = storage_at(where, patience=_PATIENCE)
+    storage = storage_at(where, patience=PATIENCE)
     root = Root.read(storage, ROOT)
     if root is None:
         raise lost(where)
@@ -55,6 +54,8 @@ def _read_again(where: str, key: str) -> bytes | None:
 
 async def _cube_location(job: TheJob, service: TheService) -> str:
     """Waits a little for the cube of a job that was only just submitted."""
+    if job.kind != "sweep":
+        raise HTTPException(404, f"an analysis has no cube. Get /v1/jobs/{job.id}/result.")
     where = service.settings.cube_location(job.id)
     if job.cells_done:
         return where
@@ -101,7 +102,7 @@ def read_key(key: str, where: Annotated[str, Depends(_location_for_key)]) -> Res
 
 def _keys(where: str) -> Iterator[str]:
     """The root, and then `regime`, are read before what they call done is even listed."""
-    storage = storage_at(where, patience=_PATIENCE)
+    storage = storage_at(where, patience=PATIENCE)
     yield ROOT
     yield from storage.listing("regime")
     for key in storage.listing():

@@ -8,8 +8,8 @@ from fastapi.responses import FileResponse, Response
 
 from lagsweep.service import views
 from lagsweep.service.context import TheService
+from lagsweep.service.routes.bodies import read_body
 from lagsweep.service.routes.cubes import TheCube
-from lagsweep.service.routes.sweeps import read_body
 
 STATIC = Path(__file__).parents[1] / "static"
 router = APIRouter(include_in_schema=False)

@@ -1,12 +1,12 @@
 """Finds the shard that kills its workers, and spares those that only ran beside it."""
 
 from collections import Counter
+from typing import Any
 
 from lagsweep.schemas.errors import SweepError
-from lagsweep.sweeps.execution.placement import Task
-from lagsweep.sweeps.execution.shard import Shard
+from lagsweep.sweeps.execution.errands import Errand
+from lagsweep.sweeps.execution.placement import Task, Workload
 from lagsweep.sweeps.execution.sizing import OVERDUE_SECONDS
-from lagsweep.sweeps.execution.sweep import Sweep
 
 # A worker's death is held against every shard on it, and twice against a suspect that was alone.
 _TO_SUSPECT = 2
@@ -17,9 +17,9 @@ _TRIAL_SECONDS = 2 * OVERDUE_SECONDS
 
 class Blame:
     def __init__(self) -> None:
-        self.suspects: list[tuple[Sweep, Shard]] = []  # waiting for their trials
+        self.suspects: list[tuple[Workload, Any]] = []  # shards that are waiting for their trials
         self.trial: Task | None = None
-        self._charges: dict[Sweep, Counter[Shard]] = {}
+        self._charges: dict[Workload, Counter[Any]] = {}
 
     def is_on_trial(self, task: Task) -> bool:
         return task is self.trial and task.age < _TRIAL_SECONDS
@@ -44,14 +44,16 @@ class Blame:
             self.suspects.append((sweep, shard))
         else:
             culprit = "starting a device"
-            if shard.chunks:
+            if isinstance(sweep, Errand):
+                culprit = "the analysis"
+            elif shard.chunks:
                 culprit = f"the shard of chunks {min(shard.chunks)} to {max(shard.chunks)}"
             sweep.error = SweepError(
                 f"{culprit} killed its worker every time that it ran, most often for want of "
                 "memory. See the workers' logs, then resume: finished shards are kept."
             )
 
-    def forget(self, sweep: Sweep) -> None:
+    def forget(self, sweep: Workload) -> None:
         """Its suspects are handed back to it."""
         self._charges.pop(sweep, None)
         sweep.returned.extend(shard for owner, shard in self.suspects if owner is sweep)

@@ -13,9 +13,10 @@ from distributed import Client, Future, KilledWorker
 from lagsweep.kernels.progress import Progress
 from lagsweep.schemas.errors import SweepError
 from lagsweep.sweeps.execution.crash_attribution import Blame
-from lagsweep.sweeps.execution.placement import Capacity, Share, Task, next_placement
+from lagsweep.sweeps.execution.errands import Errand
+from lagsweep.sweeps.execution.placement import Capacity, Share, Task, Workload, next_placement
 from lagsweep.sweeps.execution.sweep import PROGRESS_SECONDS, Sweep
-from lagsweep.sweeps.execution.tasks import LABELLED, shard_task
+from lagsweep.sweeps.execution.tasks import LABELLED, SAID, errand_task, shard_task
 from lagsweep.sweeps.execution.worker_versions import Screening
 
 _ROSTER_SECONDS = 0.5  # between asking the scheduler which workers there are
@@ -29,7 +30,7 @@ class Dispatcher:
         self.client = client
         self.workers: dict[str, Capacity] = {}
         self.screening = Screening(client)
-        self._shares: dict[Sweep, Share] = {}
+        self._shares: dict[Workload, Share] = {}
         self._tasks: dict[Future, Task] = {}
         self._news: queue.SimpleQueue[Future | list[Any] | None] = queue.SimpleQueue()
         self._roster_time = 0.0
@@ -43,11 +44,11 @@ class Dispatcher:
         if self._is_listening and self.client.status == "running":
             self.client.unsubscribe_topic(self._topic)
 
-    def add(self, sweep: Sweep) -> None:
-        self._shares[sweep] = Share()
+    def add(self, sweep: Workload, owner: str = "") -> None:
+        self._shares[sweep] = Share(owner=owner)
         sweep.crew.owners = self._owners
 
-    def remove(self, sweep: Sweep) -> None:
+    def remove(self, sweep: Workload) -> None:
         """Stops its running shards. What they had not written is handed back to the sweep."""
         del self._shares[sweep]
         self._blame.forget(sweep)
@@ -56,10 +57,10 @@ class Dispatcher:
                 sweep.returned.append(self._end(future).shard)
                 future.release()
 
-    def is_running(self, sweep: Sweep) -> bool:
+    def is_running(self, sweep: Workload) -> bool:
         return any(task.sweep is sweep for task in self._tasks.values())
 
-    def has_failed(self, sweep: Sweep) -> bool:
+    def has_failed(self, sweep: Workload) -> bool:
         """Not until the shards that it had labelled are written."""
         writing = (task.sweep is sweep and task.is_labelled for task in self._tasks.values())
         return sweep.error is not None and not any(writing)
@@ -93,6 +94,8 @@ class Dispatcher:
                 continue
             if kind == LABELLED:
                 self._measure(task, *figures)
+            elif kind == SAID:
+                task.sweep.underway.said = figures[0]
             else:
                 task.is_underway = True
                 task.sweep.underway.hear(task.shard, Progress(*figures))
@@ -168,17 +171,20 @@ class Dispatcher:
             self._submit(self._blame.trial)
 
     def _submit(self, task: Task) -> None:
-        arguments = (task.shard, self._topic, self.workers[task.worker].cores, task.head_start)
+        share = self._shares[task.sweep]
+        cores = self.workers[task.worker].cores
+        arguments = (task.shard, self._topic, cores, task.head_start, share.owner)
+        function = errand_task if isinstance(task.sweep, Errand) else shard_task
         try:
             if not self._is_listening:
                 self.client.subscribe_topic(self._topic, self._on_event)
                 self._is_listening = True
-            future = self.client.submit(shard_task, *arguments, pure=False, workers=[task.worker])
+            future = self.client.submit(function, *arguments, pure=False, workers=[task.worker])
         except Exception as error:  # a closed client raises a bare Exception
             task.sweep.returned.append(task.shard)
             raise ConnectionError(f"the Dask scheduler took no work: {error}") from error
         self._tasks[future] = task
-        self._shares[task.sweep].last_served = task.started
+        share.last_served = task.started
         future.add_done_callback(self._news.put)
 
     def _collect(self, future: Future) -> None:

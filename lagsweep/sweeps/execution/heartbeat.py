@@ -31,6 +31,7 @@ class Underway:
 
     def __init__(self) -> None:
         self._shards: dict[Shard, tuple[float, Progress]] = {}  # with the time of the first word
+        self.said = ""  # by an errand, which has no cells to count
 
     def hear(self, shard: Shard, progress: Progress) -> None:
         first, _ = self._shards.get(shard, (time.monotonic(), progress))
@@ -41,10 +42,10 @@ class Underway:
 
     @property
     def note(self) -> str:
-        """Empty unless a shard is overdue."""
+        """For a sweep, empty unless a shard is overdue."""
         latest = time.monotonic() - (OVERDUE_SECONDS - NEWCOMER_SECONDS)
         slow = [progress for first, progress in self._shards.copy().values() if first <= latest]
         if not slow:
-            return ""
+            return self.said
         cells, labelled, steps = map(sum, zip(*slow, strict=True))
         return f"slow cells: {labelled:,} of the next {cells:,} labelled, in {steps:,} steps"

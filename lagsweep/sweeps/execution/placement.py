@@ -2,15 +2,17 @@
 
 A core has one place for a usual shard, and a few for those of new sweeps. A shard that is overdue
 gives up its place, and from then on takes turns with whatever is put there: see time_slices.py.
+Every owner has these places, so nobody waits for another's shard to end.
 """
 
 import time
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple, Self
 
-from lagsweep.sweeps.execution.shard import Shard
+from lagsweep.sweeps.execution.errands import Errand
 from lagsweep.sweeps.execution.sizing import NEWCOMER_SECONDS, OVERDUE_SECONDS, SHARDS_PER_DEVICE
 from lagsweep.sweeps.execution.sweep import Sweep
 
@@ -19,6 +21,9 @@ _NEWCOMER_PLACES = 3  # per core, so that a small sweep waits neither for a larg
 # Waiting shards stay in memory, so a worker that holds this much takes no more than it has places.
 _FULL_BYTES_PER_CORE = 2**31
 _FULL_SHARE = 0.6  # of a worker's own limit, if it has one; Dask pauses a worker at 0.8
+_ERRANDS_PER_CORE = 3  # of one owner: each is a process, which stays in memory while it waits
+
+Workload = Sweep | Errand
 
 
 @dataclass(frozen=True)
@@ -40,14 +45,15 @@ class Share:
 
     seconds: float = 0.0
     last_served: float = field(default_factory=time.monotonic)
+    owner: str = ""
 
 
 @dataclass
 class Task:
     """A shard that a worker is running."""
 
-    sweep: Sweep
-    shard: Shard
+    sweep: Workload
+    shard: Any  # a sweep's `Shard`, or an errand's `Call`
     worker: str
     head_start: float = 0.0  # seconds; only a new sweep's shard has any
     started: float = field(default_factory=time.monotonic)
@@ -65,13 +71,13 @@ class Task:
 
 
 class Placement(NamedTuple):
-    sweep: Sweep
+    sweep: Workload
     worker: str
     head_start: float
 
 
 class _Load:
-    """One worker's."""
+    """What one owner has on one worker."""
 
     def __init__(self, address: str, capacity: Capacity, tasks: list[Task]) -> None:
         self.address = address
@@ -88,28 +94,43 @@ class _Load:
         self.takes_new = new < _NEWCOMER_PLACES * self.cores
         self.takes_usual = usual < self.cores
         self.backlog = backlog
+        n_errands = sum(isinstance(task.sweep, Errand) for task in tasks)
+        self._takes_errand = n_errands < _ERRANDS_PER_CORE * self.cores
+
+    def has_place(self, sweep: Workload, is_new: bool) -> bool:
+        if isinstance(sweep, Errand) and not self._takes_errand:
+            return False
+        places = self.cores
+        if sweep.crew.device_of(self.address):
+            places = min(places, SHARDS_PER_DEVICE)
+        is_free = self.takes_new if is_new else self.takes_usual
+        return is_free and self.by_sweep[sweep] + self.backlog < places
 
 
 def next_placement(
-    shares: Mapping[Sweep, Share], workers: Mapping[str, Capacity], tasks: Iterable[Task]
+    shares: Mapping[Workload, Share], workers: Mapping[str, Capacity], tasks: Iterable[Task]
 ) -> Placement | None:
     """For the sweep with the fewest shards running, or else the one that has waited longest."""
     tasks_of: dict[str, list[Task]] = {address: [] for address in workers}
-    running: Counter[Sweep] = Counter()
+    running: Counter[Workload] = Counter()
     for task in tasks:
         tasks_of[task.worker].append(task)
         running[task.sweep] += not task.is_labelled
-    loads = [_Load(address, workers[address], own) for address, own in tasks_of.items()]
-    loads.sort(key=lambda load: load.busy / load.cores)
-    for_new = [load for load in loads if load.takes_new]
-    for_usual = [load for load in loads if load.takes_usual]
-    cores = sum(load.cores for load in loads)
+    everyones = [_Load(address, workers[address], own) for address, own in tasks_of.items()]
+    everyones.sort(key=lambda load: load.busy / load.cores)
+    cores = sum(load.cores for load in everyones)
+
+    @cache
+    def open_loads(owner: str) -> list[_Load]:
+        loads = []
+        for address in (load.address for load in everyones):
+            own = [task for task in tasks_of[address] if shares[task.sweep].owner == owner]
+            loads.append(_Load(address, workers[address], own))
+        return [load for load in loads if load.takes_new or load.takes_usual]
+
     for sweep in sorted(shares, key=lambda sweep: (running[sweep], shares[sweep].last_served)):
         head_start = 0.0 if running[sweep] else max(0.0, NEWCOMER_SECONDS - shares[sweep].seconds)
-        for load in for_new if head_start else for_usual:
-            places = load.cores
-            if sweep.crew.device_of(load.address):
-                places = min(places, SHARDS_PER_DEVICE)
-            if load.by_sweep[sweep] + load.backlog < places and sweep.has_work(cores, load.address):
+        for load in open_loads(shares[sweep].owner):
+            if load.has_place(sweep, head_start > 0) and sweep.has_work(cores, load.address):
                 return Placement(sweep, load.address, head_start)
     return None

@@ -1,12 +1,14 @@
 """What a Dask worker runs, and what it says meanwhile."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
 
 from distributed import get_worker, secede
 
 from lagsweep.kernels.codegen.stopping import stoppable
-from lagsweep.kernels.progress import Progress
+from lagsweep.sweeps.execution.errands import Call, run_call
 from lagsweep.sweeps.execution.heartbeat import Heartbeat
 from lagsweep.sweeps.execution.shard import Report, Shard, run_shard
 from lagsweep.sweeps.execution.time_slices import Line, Turns
@@ -14,6 +16,7 @@ from lagsweep.sweeps.execution.time_slices import Line, Turns
 # A message is a task's key, one of these, and some figures.
 LABELLED = "labelled"  # cells and seconds: only its writing is left
 UNDERWAY = "underway"  # a `Progress`
+SAID = "said"  # an errand's latest line
 
 _lines: dict[str, Line] = {}  # by worker, of which a process may have several
 
@@ -30,30 +33,51 @@ def cancellation_check() -> Callable[[], None]:
     return stop_if_cancelled
 
 
-def shard_task(shard: Shard, topic: str, cores: int, head_start: float) -> Report:
-    """Messages go to `topic`. `cores` are this worker's."""
+def _messenger(topic: str) -> Callable[..., None]:
     worker = get_worker()
-    task = worker.state.tasks[worker.get_current_task()]
+    key = worker.get_current_task()
+
+    def send(kind: str, *figures: Any) -> None:
+        worker.log_event(topic, [key, kind, *figures])
+
+    return send
+
+
+@contextmanager
+def _in_line(cores: int, head_start: float, owner: str) -> Iterator[Turns]:
     secede()  # the line shares out the cores, so even a worker with one thread starts the next
-    stop_if_cancelled = cancellation_check()
-
-    def send(progress: Progress) -> None:
-        worker.log_event(topic, [task.key, UNDERWAY, *progress])
-
-    turns = Turns(_lines.setdefault(worker.address, Line(cores)), head_start, stop_if_cancelled)
-    heartbeat = Heartbeat(send)
-
-    def checkpoint() -> None:
-        heartbeat.beat()
-        turns.take()
-
-    def on_labelled(report: Report) -> None:
-        turns.leave()
-        report.labelling_seconds -= turns.seconds_waited
-        worker.log_event(topic, [task.key, LABELLED, report.computed, report.labelling_seconds])
-
+    line = _lines.setdefault(get_worker().address, Line(cores))
+    turns = Turns(line, head_start, cancellation_check(), owner)
     try:
-        with stoppable(stop_if_cancelled):
-            return run_shard(shard, checkpoint, on_labelled, heartbeat.tally)
+        if line.has_several_owners:  # preparing a model has no checkpoint, so it waits here
+            turns.take()
+        yield turns
     finally:
         turns.leave()
+
+
+def shard_task(shard: Shard, topic: str, cores: int, head_start: float, owner: str) -> Report:
+    """Messages go to `topic`. `cores` are this worker's."""
+    send = _messenger(topic)
+    heartbeat = Heartbeat(lambda progress: send(UNDERWAY, *progress))
+    with _in_line(cores, head_start, owner) as turns, stoppable(cancellation_check()):
+        waited_before = turns.seconds_waited
+
+        def checkpoint() -> None:
+            heartbeat.beat()
+            turns.take()
+
+        def on_labelled(report: Report) -> None:
+            turns.leave()
+            report.labelling_seconds -= turns.seconds_waited - waited_before
+            send(LABELLED, report.computed, report.labelling_seconds)
+
+        return run_shard(shard, checkpoint, on_labelled, heartbeat.tally)
+
+
+def errand_task(call: Call, topic: str, cores: int, head_start: float, owner: str) -> Report:
+    """As `shard_task`."""
+    send = _messenger(topic)
+    with _in_line(cores, head_start, owner) as turns:
+        run_call(call, turns, lambda line: send(SAID, line))
+    return Report()

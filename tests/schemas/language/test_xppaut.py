@@ -189,7 +189,7 @@ def test_a_ring_of_neurons_against_the_program(tmp_path):
         ("table w @ 2 w.tab", "outside files"),
         ("y'=int{exp(-t)#y}", "Volterra"),
         ("y(t)=1+int[.5]{exp(-t)#y}", "Volterra"),
-        ("wiener w\ny'=w^2", "white noise"),
+        ("y'=w^2\nwiener w", "white noise"),
         ("y'=ran(1)", "noise"),
         ("markov z 2", "Markov processes"),
         ("volt y=1", "Volterra"),

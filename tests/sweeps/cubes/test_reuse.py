@@ -268,9 +268,18 @@ def test_every_key_of_a_model_is_compared_unless_it_is_prose():
     for key, value in changes.items():
         model = spatial if key in ("space", "flux") else forced
         assert not load({"model": model}).same_sweep(load({"model": model | {key: value}})), key
+    noisy = forced | {"history": {"x": "a"}, "noise": {"x": "x"}, "ensemble": {"t_end": 9}}
+    with_noise = {
+        "noise": {"x": 1},
+        "calculus": "stratonovich",
+        "draws": {"a": "uniform"},
+        "ensemble": {"t_end": 9, "seed": 5},
+    }
+    for key, value in with_noise.items():
+        assert not load({"model": noisy}).same_sweep(load({"model": noisy | {key: value}})), key
     written_out = {"definitions", "tables"}
     prose = {"name", "description", "citation", "meanings", "symbols", "units"}
-    assert Model.model_fields.keys() == changes.keys() | written_out | prose
+    assert Model.model_fields.keys() == changes.keys() | with_noise.keys() | written_out | prose
 
 
 def test_equations_are_compared_by_meaning():
