@@ -26,6 +26,8 @@ PARTS = (
     "soak",
     "flushing",
     "fairness",
+    "owners",
+    "page",
     "churn",
     "labels",
     "registers",

@@ -1,4 +1,7 @@
-"""2,000 small jobs from 20 clients, which cancel, resume, delete and repeat some at random."""
+"""2,000 small jobs from 20 clients, which cancel, resume, delete and repeat some at random.
+
+The clients belong to two owners, and one job in twenty-five is an analysis.
+"""
 
 import json
 import random
@@ -7,6 +10,8 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
 
 import httpx
 import numpy as np
@@ -20,6 +25,8 @@ ROUNDS = 5  # the processes are measured after each
 FATES = ("finish", "repeat", "cancel", "resume", "delete", "delete when done")
 LONGEST_PAUSE = 1.5  # seconds before a job's fate, so that it meets jobs at every stage
 FEAR = [3, 1, 0.2]
+TOKENS = {"one": "first", "other": "second"}
+_ANALYSIS_EVERY = 25
 
 
 def birth_rate(number):
@@ -32,9 +39,13 @@ def spec(number):
     return {"model": "digestion-holling2", "parameters": parameters, "grid": {"k": FEAR}}
 
 
+def owner(number):
+    return list(TOKENS)[number % len(TOKENS)]
+
+
 def last_status(web, job):
     """From its events, which cost the service less than polling does."""
-    events = re.findall(r"(?m)^data: (.*)", web.get(f"/v1/sweeps/{job.id}/events").text)
+    events = re.findall(r"(?m)^data: (.*)", web.get(f"/v1/jobs/{job.id}/events").text)
     return json.loads(events[-1])["status"]
 
 
@@ -43,10 +54,11 @@ def live(client, web, number):
     rng = random.Random(number)
     fate = rng.choice(FATES)
     key = f"job {number}"
-    job = client.submit(spec(number), key)
+    submit = client.submit if number % _ANALYSIS_EVERY else partial(client.analyse, "equilibria")
+    job = submit(spec(number), key)
     time.sleep(LONGEST_PAUSE * rng.random() ** 2)
     if fate == "repeat":
-        assert client.submit(spec(number), key).id == job.id
+        assert submit(spec(number), key).id == job.id
     if fate in ("cancel", "resume"):
         job.cancel()
     if fate == "resume":
@@ -61,9 +73,11 @@ def live(client, web, number):
 
 def use(server, numbers):
     def one_client(first):
+        token = TOKENS[owner(numbers[first])]
+        headers = {"Authorization": f"Bearer {token}"}
         with (
-            lagsweep.Client(server.url) as client,
-            httpx.Client(base_url=server.url, timeout=600) as web,
+            lagsweep.Client(server.url, token) as client,
+            httpx.Client(base_url=server.url, headers=headers, timeout=600) as web,
         ):
             return {number: live(client, web, number) for number in numbers[first::CLIENTS]}
 
@@ -85,15 +99,20 @@ def footprint(server):
 def audit(server, lives):
     """Raises unless each job is there just once with its own cube, or has gone without a trace."""
     kept = {job: n for n, (job, fate) in lives.items() if not fate.startswith("delete")}
-    listed = lagsweep.Client(server.url).jobs()
+    client = lagsweep.Client(server.url, TOKENS["one"])
+    listed = client.jobs(analyses=True)
     assert len({job for job, _ in lives.values()}) == len(lives)
     assert sorted(job.id for job in listed) == sorted(kept)
+    assert all(job.owner == owner(kept[job.id]) for job in listed)
     until(lambda: not any((server.data / "deleted").iterdir()))
     assert {path.stem for path in (server.data / "cubes").iterdir()} <= kept.keys()
     grid = {"r0": [birth_rate(number) for number in range(len(lives))], "k": FEAR}
     expected = lagsweep.run(spec(0) | {"parameters": {"tau": 2}, "grid": grid})
     done = [job for job in listed if job.status == "done"]
     for job in done:
+        if job.kind != "sweep":
+            assert client.job(job.id).result().equals(lagsweep.equilibria(spec(kept[job.id])))
+            continue
         assert job.cells_done == sum(job.regimes.values()) == len(FEAR)
         found = lagsweep.open(server.data / "cubes" / f"{job.id}.zarr")["mean"]
         np.testing.assert_allclose(found, expected["mean"][kept[job.id]], rtol=1e-7)
@@ -102,10 +121,16 @@ def audit(server, lives):
     print_row(len(lives), len(done), len(kept) - len(done), len(lives) - len(kept))
 
 
+def serving(folder, backend):
+    tokens = Path(folder, "tokens")
+    tokens.write_text("\n".join(map(" ".join, TOKENS.items())))
+    return Server(folder, "--backend", backend, "--workers", 1, "--tokens", tokens)
+
+
 def main(backend, n_jobs=2000):
     with (
         tempfile.TemporaryDirectory() as folder,
-        Server(folder, "--backend", backend, "--workers", 1) as server,
+        serving(folder, backend) as server,
     ):
         each = ("MiB", "open files", "threads")
         print_table("jobs", *(f"{who}, {what}" for who in ("service", "worker") for what in each))

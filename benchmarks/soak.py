@@ -1,6 +1,7 @@
 """Kills a worker, the scheduler or the service at seeded random moments, while jobs run.
 
-Afterwards each job's cube must have the very objects of an undisturbed run, and no others.
+Afterwards each job's cube must have the very objects of an undisturbed run, and no others,
+and each analysis its table. Two owners submit the jobs.
 `python -m benchmarks.soak --kills 20 --seed 3 --only folder` runs a variation.
 """
 
@@ -37,7 +38,10 @@ SPECS = [
         {"k": span(0, 4, 1500), "r0": [0.001, 0.002, 0.003]},
     )
 ]
-_JOBS_AT_ONCE = 2
+ANALYSED = {"model": soak_processes.MODEL, "grid": {"k": [0.2, 1, 3]}}
+ANALYSES = ("equilibria", "boundaries")
+TOKENS = {"one": "first", "other": "second"}
+_JOBS_AT_ONCE = 3
 _LONGEST_PAUSE = 0.5  # seconds from a sign of progress to the kill: a few chunks' worth
 _DURING_RECOVERY = 0.2  # the share of kills that do not wait for such a sign
 _STALL_SECONDS = 180
@@ -52,6 +56,8 @@ class Lab:
         address = f"tcp://127.0.0.1:{port}"
         http_port = free_port()
         options = ("--port", http_port, "--data", folder / "data", "--cubes", cubes)
+        (folder / "tokens").write_text("\n".join(map(" ".join, TOKENS.items())))
+        options += ("--tokens", folder / "tokens")
         self.url = f"http://127.0.0.1:{http_port}"
         self._commands = {
             "scheduler": ("scheduler", port),
@@ -97,18 +103,27 @@ class Lab:
 class Jobs:
     """Keeps the service busy. A job that fails, as one blamed for the deaths may, is resumed."""
 
-    def __init__(self, client, rng):
-        self.client = client
+    def __init__(self, clients, rng):
+        self.clients = clients  # by owner
         self.rng = rng
         self.spec_numbers = {}
+        self.analyses = {}  # the kind of each
+        self.owners = {}
         self.failures = []
         self.active = {}  # the cells done, by job
 
     def submit(self):
         while len(self.active) < _JOBS_AT_ONCE:
-            number = self.rng.randrange(len(SPECS))
-            job = self.client.submit(SPECS[number])
-            self.spec_numbers[job.id] = number
+            owner = self.rng.choice(list(self.clients))
+            if self.analyses.keys() & {job.id for job in self.active}:
+                number = self.rng.randrange(len(SPECS))
+                job = self.clients[owner].submit(SPECS[number])
+                self.spec_numbers[job.id] = number
+            else:
+                kind = self.rng.choice(ANALYSES)
+                job = self.clients[owner].analyse(kind, ANALYSED)
+                self.analyses[job.id] = kind
+            self.owners[job.id] = owner
             self.active[job] = 0
 
     def wait_for_progress(self):
@@ -144,22 +159,27 @@ def place_for_cubes(place, folder):
 
 
 def soak(place, n_kills, seed, folder, backend="auto", minutes=math.inf):
-    """The kills by victim, the number of cubes, those that differ, and the jobs' failures."""
+    """The kills by victim, the numbers of sweeps and analyses, those that differ, and the jobs' failures."""
     deadline = time.monotonic() + 60 * minutes
     os.environ.update(ONE_THREAD)  # the process that is forked must have no threads
     expected = []
     for number, spec in enumerate(SPECS):
         lagsweep.run(spec, folder / f"{number}.zarr", backend, workers=1)
         expected.append(objects(fsspec.filesystem("file"), folder / f"{number}.zarr"))
+    tables = {
+        kind: getattr(lagsweep, kind)(ANALYSED, backend=backend, workers=1) for kind in ANALYSES
+    }
     rng = random.Random(seed)
     kills = Counter()
     with ExitStack() as stack:
         cubes, files, variables = stack.enter_context(place_for_cubes(place, folder))
         lab = Lab(folder, cubes, backend, variables)
         stack.callback(lab.close)
-        client = stack.enter_context(lagsweep.Client(lab.url))
-        client._has_answered = True  # so that it waits for the first start as for any other
-        jobs = Jobs(client, random.Random(seed))
+        clients = {}
+        for owner, token in TOKENS.items():
+            clients[owner] = client = stack.enter_context(lagsweep.Client(lab.url, token))
+            client._has_answered = True  # so that it waits for the first start as for any other
+        jobs = Jobs(clients, random.Random(seed))
         while kills.total() < n_kills and time.monotonic() < deadline:
             jobs.submit()
             if rng.random() > _DURING_RECOVERY:
@@ -171,26 +191,31 @@ def soak(place, n_kills, seed, folder, backend="auto", minutes=math.inf):
             kills[victim.split()[0]] += 1
         while jobs.active:
             jobs.wait_for_progress()
-        statuses = {job.id: job.status for job in client.jobs()}
-        strays = statuses.items() ^ dict.fromkeys(jobs.spec_numbers, "done").items()
+        listed = {(job.id, job.owner, job.status) for job in client.jobs(analyses=True)}
+        strays = listed ^ {(job_id, owner, "done") for job_id, owner in jobs.owners.items()}
         assert not strays, f"lost, doubled or not done: {strays}"
         differing = {}
         for job_id, number in jobs.spec_numbers.items():
             found = objects(files, f"{cubes}/{job_id}.zarr")
             if found != expected[number]:
                 differing[job_id] = {key for key, _ in found.items() ^ expected[number].items()}
-    return kills, len(jobs.spec_numbers), differing, jobs.failures
+        for job_id, kind in jobs.analyses.items():
+            if not client.job(job_id).result().equals(tables[kind]):
+                differing[job_id] = kind
+    return kills, (len(jobs.spec_numbers), len(jobs.analyses)), differing, jobs.failures
 
 
 def main(backend, n_kills=KILLS, seed=1, places=PLACES, minutes=math.inf):
     victims = ("worker", "scheduler", "service")
     killed = [f"kills of {victim}" for victim in victims]
-    print_table("cubes in", *killed, "jobs", "failed and resumed", "cubes that differ")
+    print_table(
+        "cubes in", *killed, "sweeps", "analyses", "failed and resumed", "results that differ"
+    )
     for place in places:
         with tempfile.TemporaryDirectory() as folder:
             outcome = soak(place, n_kills, seed, Path(folder), backend, minutes)
         kills, n_jobs, differing, failures = outcome
-        print_row(place, *map(kills.__getitem__, victims), n_jobs, len(failures), len(differing))
+        print_row(place, *map(kills.__getitem__, victims), *n_jobs, len(failures), len(differing))
         for note in (*sorted(set(failures)), *differing.items()):
             print(note)
 

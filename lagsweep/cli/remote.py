@@ -47,7 +47,10 @@ def serve(
         typer.Option(envvar="LAGSWEEP_KEEP_GB", help="Delete old jobs while cubes take more."),
     ] = None,
     tokens: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A name and a token on each line.")
+        Path | None,
+        typer.Option(
+            envvar="LAGSWEEP_TOKENS", metavar="FILE", help="A name and a token on each line."
+        ),
     ] = None,
 ) -> None:
     """Run the REST service and its web page."""

@@ -11,7 +11,7 @@ from lagsweep.plots.style import line_colour, nth_line
 from lagsweep.schemas.errors import SpecError
 from lagsweep.sweeps.cells import survival
 
-_BAND = (0.05, 0.95)
+BAND = (0.05, 0.95)
 _PATHS_DRAWN = 3
 _BINS = 60
 _TAILS = (0.001, 0.999)  # beyond which a histogram is not drawn
@@ -29,7 +29,7 @@ def with_noise(cells: list[Cell]) -> Replicates:
 
 def draw_band(ax: Axes, times: np.ndarray, paths: np.ndarray, index: int, label: str) -> list[Any]:
     """Of one state, (times, replicates). Cells that are overlaid have a `label`, and no paths."""
-    low, median, high = np.nanquantile(paths, [_BAND[0], 0.5, _BAND[1]], axis=1)
+    low, median, high = np.nanquantile(paths, [BAND[0], 0.5, BAND[1]], axis=1)
     colour = line_colour(index)
     band = ax.fill_between(times, low, high, color=colour, alpha=0.2, lw=0, label="5% to 95%")
     drawn = [] if label else ax.plot(times, paths[:, :_PATHS_DRAWN], color="0.25", lw=0.35)

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from lagsweep.plots import selecting
+from lagsweep.sweeps.continuation.theory import has_equilibrium_theory
 
 Segments = dict[str, np.ndarray]  # for each kind of crossing, (segments, 2 ends, 2 coordinates)
 # Takes the arguments of `crossings_in_planes`, and returns what waits for its result.
@@ -25,6 +26,21 @@ def search_here(*arguments: Any) -> Callable[[], list[np.ndarray]]:
     from lagsweep.sweeps.boundaries.planes import crossings_in_planes
 
     return partial(crossings_in_planes, *arguments)
+
+
+def has_local_boundaries(cube: xr.Dataset) -> bool:
+    """Whether a plane of a grid has what the search starts from."""
+    if selecting.lost_axes(cube):
+        return False
+    whole = selecting.problem(cube)
+    if whole.system.noisy:
+        return has_equilibrium_theory(selecting.shown_problem(cube).without_noise())
+    if "equilibrium" not in cube:
+        return False
+    if not set(selecting.grid(cube)) <= set(whole.axes) or "state" not in cube.coords:
+        return False
+    has_every_state = set(whole.system.states) <= set(selecting.states(cube))
+    return has_every_state and has_equilibrium_theory(selecting.shown_problem(cube))
 
 
 class LocalBoundaries:

@@ -15,14 +15,19 @@ from matplotlib.patches import Patch
 
 from lagsweep.plots import selecting
 from lagsweep.plots.curves import CURVE_STYLES, curve_handle, curve_style, draw_on_map
-from lagsweep.plots.local_boundaries import LocalBoundaries, Search, joined, search_here
+from lagsweep.plots.local_boundaries import (
+    LocalBoundaries,
+    Search,
+    has_local_boundaries,
+    joined,
+    search_here,
+)
 from lagsweep.plots.panels import Panels
 from lagsweep.plots.sheet import save
 from lagsweep.plots.style import swatch
 from lagsweep.schemas.cube import REGIME_COLOURS, Motion, Regime
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.legend import Entry, legend_of_cells
-from lagsweep.sweeps.continuation.theory import has_equilibrium_theory
 
 # For each flag its hatching on a grid, and its mark on scattered cells.
 _FLAGS = {
@@ -95,19 +100,7 @@ def _flagged(panel: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def _has_local_boundaries(panels: Panels) -> bool:
-    """Whether the map is a plane of a grid, and has what the search starts from."""
-    cube = panels.cube
-    if not panels.is_plane or selecting.lost_axes(cube):
-        return False
-    whole = selecting.problem(cube)
-    if whole.system.noisy:
-        return has_equilibrium_theory(selecting.shown_problem(cube).without_noise())
-    if "equilibrium" not in cube:
-        return False
-    if not set(selecting.grid(cube)) <= set(whole.axes) or "state" not in cube.coords:
-        return False
-    has_every_state = set(whole.system.states) <= set(selecting.states(cube))
-    return has_every_state and has_equilibrium_theory(selecting.shown_problem(cube))
+    return panels.is_plane and has_local_boundaries(panels.cube)
 
 
 def _legend(panels: Panels) -> tuple[list[Entry], xr.DataArray]:

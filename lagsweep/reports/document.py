@@ -18,7 +18,6 @@ from lagsweep.reports.markup import (
     html_table,
     latex_table,
     latex_text,
-    standard_tex,
 )
 from lagsweep.schemas.saving import save_csv, whole_file
 
@@ -82,7 +81,6 @@ class Document:
 
     def formulas(self, name: str, pairs: list[tuple[str, str]]) -> None:
         """Each in TeX and in plain text."""
-        pairs = [(standard_tex(tex), plain) for tex, plain in pairs]
         self._html += [f"<div class=formula>{html_formula(*pair)}</div>" for pair in pairs]
         self._html.append(f"<p class=files>{_links(name, 'tex')}</p>")
         lines = " \\\\\n".join(f"& {tex}" for tex, _ in pairs)

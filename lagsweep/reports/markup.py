@@ -4,7 +4,7 @@ import base64
 import html
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import math_to_image
 
+from lagsweep.schemas.display.statements import Statements, TexStatements
 from lagsweep.schemas.language.symbols import GREEK_COMMANDS
 
 _DIGITS = 6
@@ -51,20 +52,34 @@ def embedded(content: bytes, kind: str) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def html_formula(tex: str, plain: str) -> str:
-    """As a picture, which needs no script or font; or as plain text if Matplotlib cannot set it."""
+def model_formulas(model: Mapping[str, Any], parameters: Iterable[str]) -> list[tuple[str, str]]:
+    """Each of its statements, in TeX and in plain text."""
+    both = zip(TexStatements(model, parameters), Statements(model, parameters), strict=True)
+    pairs = []
+    for tex, plain in both:
+        sign, arrow = ("=", "=") if tex.section != "events" else (r"\mapsto", "->")
+        condition = tex.condition and rf" \qquad {tex.condition}"
+        written = f"{plain.left} {arrow} {plain.right} {plain.condition}"
+        pairs.append((standard_tex(f"{tex.left} {sign} {tex.right}{condition}"), written))
+    return pairs
+
+
+def formula_picture(tex: str) -> str | None:
+    """As a URL that holds it, which needs no script or font. None if Matplotlib cannot set it."""
     picture = io.BytesIO()
     font = FontProperties(size=_POINTS, math_fontfamily="cm")
+    spelt = re.sub(r"\\[lg]e\b", r"\g<0>q", tex).replace(r"\frac", r"\dfrac")
     try:
-        math_to_image(
-            "$" + re.sub(r"\\[lg]e\b", r"\g<0>q", tex).replace(r"\frac", r"\dfrac") + "$",
-            picture,
-            font,
-            format="svg",
-        )
+        math_to_image(f"${spelt}$", picture, font, format="svg")
     except ValueError:
-        return f"<code>{html.escape(plain)}</code>"
-    return f'<img src="{embedded(picture.getvalue(), "svg+xml")}" alt="{html.escape(plain)}">'
+        return None
+    return embedded(picture.getvalue(), "svg+xml")
+
+
+def html_formula(tex: str, plain: str) -> str:
+    picture = formula_picture(tex)
+    text = html.escape(plain)
+    return f'<img src="{picture}" alt="{text}">' if picture else f"<code>{text}</code>"
 
 
 def _written(value: Any) -> str:

@@ -12,9 +12,10 @@ from lagsweep import api
 from lagsweep.plots.selecting import evenly, outcomes
 from lagsweep.reports.axes import main_axis, reference_cell
 from lagsweep.reports.document import Document, Source
+from lagsweep.reports.markup import model_formulas
 from lagsweep.runs.bifurcations import Workforce
 from lagsweep.schemas.cube import Regime, is_decided, plain_name
-from lagsweep.schemas.display.statements import Statements, TexStatements
+from lagsweep.schemas.display.statements import TexStatements
 from lagsweep.schemas.limits import MOST_BRANCHES
 from lagsweep.schemas.problems.problem import Problem
 from lagsweep.sweeps.analyses.equilibria import with_roots_as_text
@@ -104,18 +105,7 @@ class Parts:
         document = self.document
         document.say(model.description)
         document.say(model.citation and f"Source: {model.citation}")
-        data = model.model_dump()
-        both = zip(
-            *(kind(data, self.system.parameters) for kind in (TexStatements, Statements)),
-            strict=True,
-        )
-        pairs = []
-        for tex, plain in both:
-            sign, arrow = ("=", "=") if tex.section != "events" else (r"\mapsto", "->")
-            condition = tex.condition and rf" \qquad {tex.condition}"
-            written = f"{plain.left} {arrow} {plain.right} {plain.condition}"
-            pairs.append((f"{tex.left} {sign} {tex.right}{condition}", written))
-        document.formulas("equations", pairs)
+        document.formulas("equations", model_formulas(model.model_dump(), self.system.parameters))
         for role in ("prey", "predators"):
             names = getattr(model, role)
             document.say(f"{role.capitalize()}: {', '.join(names)}." if names else "")

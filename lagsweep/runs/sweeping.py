@@ -33,6 +33,7 @@ from lagsweep.sweeps.execution.parts import n_parts
 from lagsweep.sweeps.execution.processes import cpu_count
 from lagsweep.sweeps.execution.sweep import Sweep
 from lagsweep.sweeps.execution.threads import Threads
+from lagsweep.sweeps.execution.vigil import Vigil
 from lagsweep.terminal import progress_bar
 
 _MOST_BYTES_IN_MEMORY = 4 * 2**30  # what a laptop can spare; a larger cube needs a store
@@ -70,9 +71,11 @@ def run_sweep(
         from lagsweep.sweeps.execution.dispatch import run_on_cluster
 
         sweep = Sweep(problem, where, backend, reuse=old, audit=audit)
+        vigil = Vigil()
         with _shown(sweep, f"{backend}, on each worker", console) as show:
 
             def on_progress(is_staffed: bool) -> None:
+                vigil.note(is_staffed)
                 show("" if is_staffed else "waiting for workers")
 
             run_on_cluster(sweep, client, on_progress, patience=math.inf)

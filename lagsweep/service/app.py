@@ -40,6 +40,7 @@ def create_app(service: Service) -> FastAPI:
     app.add_middleware(Guard, people=service.people, metrics=service.metrics)
     for router in (*PUBLIC_ROUTERS, page.router):
         app.include_router(router)
+    app.mount("/static/plotly", StaticFiles(directory=page.PLOTLY))
     app.mount("/static", StaticFiles(directory=page.STATIC))
 
     @app.exception_handler(SpecError)

@@ -1,5 +1,6 @@
 """A process for the web page's work, which in the service's own would hold up every request."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 
@@ -8,11 +9,18 @@ from anyio import to_process
 from fastapi import HTTPException, Request, Response
 
 from lagsweep.schemas.errors import LagsweepError, SpecError
-from lagsweep.service.views import NotComputed, as_json
+from lagsweep.service.page.cell import NotComputed
+from lagsweep.sweeps.execution.processes import lower_priority
 
 _MOST_WAITING = 64  # requests; with more, the last would wait longer than anyone does
 _LONGEST_SECONDS = 120.0  # of one request: enough to compile a large model on a busy machine
 _CLIENT_GONE = 499  # as nginx logs it
+
+
+def as_json(view: Callable[..., Any], *arguments: Any) -> bytes:
+    """Encoded in the helper, since that too is work for a large field."""
+    lower_priority()
+    return json.dumps(view(*arguments), allow_nan=False, separators=(",", ":")).encode()
 
 
 class Helper:

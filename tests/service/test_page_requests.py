@@ -35,7 +35,7 @@ def test_waiting_trajectories_hold_up_no_other_request(tmp_path):
             until(lambda: sum(request.done() for request in asked) >= 5)
             assert job.cancel().status() == "done"
             assert web.get(f"/sweeps/{job.id}/cube/zarr.json").status_code == 200
-            assert web.get(f"/page/{job.id}/cell?at=2&at=1").json()["regime"] == "oscillatory"
+            assert web.get(f"/page/{job.id}/cell?at=2&at=1").json()["lines"][0] == "oscillatory"
             assert web.get(f"/page/{job.id}/cell?at=3&at=1").json()["field"] == "at"
             assert [r.result().status_code for r in asked if r.done()] == [429] * 5
         finally:

@@ -65,6 +65,15 @@ def test_the_compose_file_is_valid_and_publishes_only_the_service():
     assert all(service["healthcheck"]["test"] for service in services.values())
 
 
+def test_the_file_for_a_lab_is_valid_and_publishes_only_the_proxy(tmp_path):
+    text = COMPOSE.with_suffix(".lab.yml").read_text().replace("ports: !reset []", "ports: []")
+    (tmp_path / "lab.yml").write_text(text)
+    check = ["check-jsonschema", "--builtin-schema", "vendor.compose-spec", tmp_path / "lab.yml"]
+    assert subprocess.run(check, env=environment()).returncode == 0
+    ports = {name: own["ports"] for name, own in yaml.safe_load(text)["services"].items()}
+    assert ports == {"service": [], "proxy": ["443:443"]}
+
+
 def test_the_health_checks_pass(cluster):
     cluster.client.submit(SMALL).wait(120)
     for service in cluster.services.values():

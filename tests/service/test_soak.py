@@ -14,6 +14,8 @@ from tests.support.processes import ROOT, environment
 def test_kills_at_random_moments_change_no_byte(place):
     command = [sys.executable, "-m", "benchmarks.soak", "--kills", "20", "--only", place]
     table = subprocess.check_output(command, cwd=ROOT, env=environment(), text=True)
-    *kills, jobs, _, differing = map(int, table.splitlines()[2].strip("| ").split(" | ")[1:])
+    *kills, sweeps, analyses, _, differing = map(
+        int, table.splitlines()[2].strip("| ").split(" | ")[1:]
+    )
     assert (sum(kills), differing) == (20, 0), table
-    assert all(kills) and jobs > 2
+    assert all(kills) and sweeps > 2 and analyses > 0

@@ -1,5 +1,6 @@
 """The page in headless Chromium, against a real service with a token."""
 
+import re
 import shutil
 import zipfile
 
@@ -11,7 +12,7 @@ import lagsweep
 from lagsweep.schemas.problems.loading import load
 from lagsweep.schemas.specs.model import Model
 from tests.support.cells import inline, span
-from tests.support.processes import Server
+from tests.support.processes import Server, until
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -22,7 +23,10 @@ expect.set_options(timeout=90_000)
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("page"), "--workers", 1, LAGSWEEP_TOKEN="open") as running:
+    folder = tmp_path_factory.mktemp("page")
+    (folder / "tokens").write_text("ada her-token")
+    options = ("--workers", 1, "--tokens", folder / "tokens")
+    with Server(folder, *options, LAGSWEEP_TOKEN="open") as running:
         yield running
 
 
@@ -61,27 +65,119 @@ def set_axes(page, *axes):
             box.fill(str(value))
 
 
-def test_from_submission_to_a_clicked_trajectory(page, tmp_path):
+def pixel(page, x, y=None):
+    """Where a point of the map's axes is in the window. A diagram has only x."""
+    page.wait_for_selector("#map .nsewdrag")
+    return page.locator("#map").evaluate(
+        """(map, [x, y]) => {
+            const { xaxis, yaxis } = map._fullLayout, { left, top } = map.getBoundingClientRect();
+            const down = y === null ? yaxis._length / 2 : yaxis.d2p(y);
+            return [left + xaxis._offset + xaxis.d2p(x), top + yaxis._offset + down];
+        }""",
+        [x, y],
+    )
+
+
+def click(page, *point):
+    page.mouse.move(*pixel(page, *point), steps=2)
+    expect(page.locator("#readout")).not_to_contain_text("Point at")
+    page.mouse.click(*pixel(page, *point))
+
+
+def traces(page, name):
+    """What Plotly was given for the figure of that name, once it is drawn."""
+    chart = page.get_by_role("img", name=name, exact=True)
+    expect(chart.locator(".main-svg").first).to_be_visible()
+    return chart.evaluate("chart => JSON.parse(JSON.stringify(chart.data))")
+
+
+def test_from_submission_to_a_clicked_trajectory(page, server, tmp_path):
     set_axes(page, ("k", 0, 4, 16), ("tau", 5, 120, 8), ("r0", 0.005, 0.03, 2))
     page.click("#submit")
     expect(page.locator("#status")).to_have_text("done · 256 of 256 cells")
     expect(page.locator("#legend")).to_have_text("extinction")
     page.locator("#sliders input").fill("1")
-    expect(page.locator("#legend")).to_have_text("predator-freesteadyoscillatory")
+    expect(page.locator("#legend")).to_have_text(
+        "predator-freesteadyoscillatorysupercritical Hopftranscritical"
+    )
+    cube = job_shown(page, server).result().sel(r0=0.03)
+    _, _, _, _, transcritical = traces(page, "regime over k and tau")
+    # The predator invades u = 2 if c p u / ((1 + q u)(1 + k)) > m.
+    assert set(np.round(list(filter(None, transcritical["x"])), 6)) == {round(0.4 / 0.11 - 1, 6)}
 
-    page.hover("#map", position={"x": 90, "y": 40})
+    click(page, 0, 120)
     expect(page.locator("#readout")).to_contain_text("k = 0\ntau = 120\nr0 = 0.03\noscillatory")
-    page.click("#map", position={"x": 90, "y": 40})
     expect(page.locator("#cell-title")).to_have_text("k = 0, tau = 120, r0 = 0.03")
-    blue_pixels = """c => c.getContext('2d').getImageData(0, 0, c.width, c.height)
-        .data.filter((blue, i, all) => i % 4 == 2 && blue > 150 && all[i - 2] < 30).length"""
-    assert page.locator("#charts canvas").first.evaluate(blue_pixels) > 1000
-    page.screenshot(path=tmp_path / "page.png")
+    drawn = traces(page, "states against t")
+    cell = cube.sel(k=0, tau=120)
+    for axis, state in (("y2", "u"), ("y", "v")):
+        path, *levels = (trace["y"] for trace in drawn if trace["yaxis"] == axis)
+        assert max(path[750:]) == pytest.approx(cell.maximum.sel(state=state), rel=0.01)
+        assert len(levels) == 3
+        assert pytest.approx(float(cell.equilibrium.sel(state=state))) in [y[0] for y in levels]
+
+    page.select_option("#show", label="amplitude of v")
+    (shades, *_) = traces(page, "amplitude of v over k and tau")
+    np.testing.assert_array_equal(shades["z"], cube.amplitude.sel(state="v").T)
 
     with page.expect_download() as download:
         page.click("#download")
     zipfile.ZipFile(download.value.path()).extractall(tmp_path / "cube.zarr")
     assert lagsweep.open(tmp_path / "cube.zarr").regime.shape == (16, 8, 2)
+
+
+def test_equations_are_typeset_as_one_types(page):
+    page.select_option("#model", label="Your own equations")
+    page.fill("#equations", "x' = -beta*x(t - 2)")
+    first = page.locator("#typeset img").first
+    expect(first).to_have_attribute("alt", re.compile(r"beta.*x\(t - 2\)"))
+    assert first.evaluate("picture => picture.decode().then(() => picture.naturalWidth)") > 50
+    page.fill("#equations", "x' = -beta*x(t -")
+    expect(page.locator("#not-typeset")).to_contain_text("equations.x")
+
+
+def test_one_axis_is_a_diagram_with_its_exponents(page, server):
+    spec = {"model": "mackey-glass", "grid": {"tau": [2, 1, 0.3]}, "measure": ["lyapunov"]}
+    cube = show_job(page, server, spec).wait().result().sortby("tau")
+    expect(page.locator("#legend")).to_have_text("steadyoscillatoryoscillatory, chaotic")
+    dots = [trace for trace in traces(page, "regime along tau") if trace["mode"] == "markers"]
+    heights = {
+        axis: [y for own in dots if own["yaxis"] == axis for y in own["y"]] for axis in ("y", "y2")
+    }
+    assert heights["y"] == cube.lyapunov.values.tolist()
+    assert heights["y2"] == np.hstack([cube.minimum, cube.maximum]).ravel().tolist()
+    page.focus("#plane")
+    for key in ("ArrowRight", "ArrowRight", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#cell-title")).to_have_text("tau = 2")
+
+
+def test_an_ensemble_opens_on_its_risk(page, server):
+    spec = {
+        "model": "fear-noisy",
+        "grid": {"k": [0.5, 1], "sigma": [0.1, 0.45, 0.8]},
+        "ensemble": {"replicates": 32, "t_end": 100},
+    }
+    job = show_job(page, server, spec).wait()
+    expect(page.locator("#status")).to_contain_text("done")
+    risk = job.result().loss_probability.sel(state="v").T.values.tolist()
+    until(lambda: traces(page, "loss probability of v over k and sigma")[0]["z"] == risk)
+    click(page, 1, 0.1)
+    expect(page.locator("#cell-note")).to_contain_text("90% of 32 paths")
+
+
+def test_the_list_names_owners_and_a_button_makes_the_report(page, server):
+    spec = {"model": inline({"x": "1 - a*x"}, {"x": 1}), "grid": {"a": [1, 2]}, "name": "decay"}
+    lagsweep.Client(server.url, "her-token").submit(spec)
+    page.click("#job-list summary")
+    expect(page.locator("#jobs tr").first).to_contain_text("decayada")
+    page.get_by_role("link", name="decay").click()
+    expect(page.locator("#owner")).to_have_text("by ada")
+    page.click("#report")
+    expect(page.locator("#job-title")).to_have_text("report of decay")
+    with page.expect_download(timeout=120_000) as download:
+        page.click("#download", timeout=120_000)
+    assert b"decay" in zipfile.ZipFile(download.value.path()).read("index.html")
 
 
 def test_errors_stand_beside_their_field(page):
@@ -107,24 +203,23 @@ def test_cancel(page):
 
 def test_markup_in_a_model_is_shown_as_text(page, server):
     markup = "<img src=x onerror=\"document.title='hacked'\"><b>bold</b>"
-    model = inline(
-        {"x": "a*x^2 - x(t - 1)"}, {"x": 1}, parameters={"a": 0}, name=markup, description=markup
-    )
+    texts = {"name": markup, "description": markup, "units": {"x": "<b>kg</b>"}}
+    model = inline({"x": "a*x^2 - x(t - 1)"}, {"x": 1}, parameters={"a": 0}, **texts)
     page.goto(f"{server.url}/#{lagsweep.Client(server.url, 'open').submit({'model': model}).id}")
     expect(page.locator("#description")).to_have_text(markup)
     expect(page.locator("#jobs")).to_contain_text(markup)
-    assert (page.locator("img, b").count(), page.title()) == (0, "lagsweep")
+    expect(page.locator("#charts .ytitle")).to_have_text("x (<b>kg</b>)")
+    assert (page.locator("img[src=x], b").count(), page.title()) == (0, "lagsweep")
 
 
-def test_a_spatial_cell_shows_its_profile_history_and_dispersion(page, tmp_path):
+def test_a_spatial_cell_shows_its_profile_history_and_dispersion(page):
     page.select_option("#model", "taxis-ratio")
     set_axes(page, ("alpha", 0.3, 0.8, 2))
     page.click("#submit")
     expect(page.locator("#legend")).to_contain_text("patterned")
-    page.click("#map", position={"x": 500, "y": 200})
+    click(page, 0.8)
     for label in ("last profile against x", "u over space and time", "growth rate against mode"):
-        expect(page.get_by_label(label)).to_be_visible()
-    page.screenshot(path=tmp_path / "page.png", full_page=True)
+        assert traces(page, label)
 
 
 def show_job(page, server, spec):
@@ -183,17 +278,31 @@ LISTED = {
     "remarks": {"site": ["hill, north", "marsh"]},
     "space": {"points": 8},
 }
+NOISY = {
+    "model": {
+        "equations": {"x": "-x", "y": "-y"},
+        "history": {"x": "u", "y": 1},
+        "parameters": {"u": 0},
+        "draws": {"u": "normal"},
+        "noise": {"x": "0.1*x", "y": {"W": 0.2, "V": "x"}},
+        "calculus": "stratonovich",
+    },
+    "ensemble": {"t_end": 4, "replicates": 8, "thresholds": {"y": 0.1}},
+}
+SPECS = (EVERY_KEY, SAMPLED, LISTED, NOISY)
 
 
 def test_the_specs_of_the_next_test_hold_every_key():
-    specs = [load(spec).with_remarks() for spec in (EVERY_KEY, SAMPLED, LISTED)]
-    assert {key for spec in specs for key in spec["model"]} == set(Model.model_fields)
+    specs = [load(spec).with_remarks() for spec in SPECS]
+    assert {key for spec in specs for key in spec["model"]} | {"ensemble"} == set(
+        Model.model_fields
+    )
     merged = {"history", "initial", "space", "outputs", "symbols", "units"}  # into the model
     assert {key for spec in specs for key in spec} | merged == set(lagsweep.Spec.model_fields)
 
 
 def test_a_jobs_spec_comes_back_whole_from_the_form(page, server, tmp_path):
-    for spec in (EVERY_KEY, SAMPLED, LISTED):
+    for spec in SPECS:
         show_job(page, server, spec).cancel()
         page.reload()
         expect(page.locator("#job")).to_be_visible()
@@ -206,6 +315,8 @@ def test_a_jobs_spec_comes_back_whole_from_the_form(page, server, tmp_path):
         respelt = {"parameters", "definitions"}
         models = [problem.system.model.model_dump(exclude=respelt) for problem in (copied, sent)]
         assert models[0] == models[1]
+    page.select_option("#model", "taxis-ratio")
+    page.click("text=Points and samples")
     page.fill("#points", "alpha = 0,3, 0,4")
     page.click("#copy")
     expect(page.locator("[data-field=points] .error")).to_contain_text("decimal comma")
@@ -216,9 +327,12 @@ def test_zooming_computes_only_the_new_cells(page, server):
     first = show_job(page, server, {"model": "digestion-holling2", "grid": grid, "name": "wide"})
     expect(page.locator("#status")).to_have_text("done · 63 of 63 cells")
     expect(page.locator("#legend")).to_contain_text("oscillatory")
-    page.drag_and_drop(
-        "#map", "#map", source_position={"x": 150, "y": 40}, target_position={"x": 340, "y": 150}
-    )
+    expect(page.locator("#legend")).to_contain_text("Hopf")
+    start, end = pixel(page, 0.5, 64), pixel(page, 2, 16)
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=4)
+    page.mouse.up()
     expect(page.locator("#cell")).to_be_hidden()
     page.click("#zoom")
     expect(page.locator("#status")).to_have_text("done · 49 of 49 cells · 12 reused")
@@ -227,7 +341,8 @@ def test_zooming_computes_only_the_new_cells(page, server):
     np.testing.assert_allclose(zoomed.tau, np.geomspace(16, 64, 7))
     expect(page.locator(".axis [name=start]").first).to_have_value("0.5")
 
-    page.select_option("#jobs", first.id)
+    page.click("#job-list summary")
+    page.click(f"#jobs [href='#{first.id}']")
     expect(page.locator(".axis [name=start]").first).to_have_value("0")
     for name, value in (("stop", "5"), ("num", "11")):
         page.locator(f".axis [name={name}]").first.fill(value)
@@ -241,10 +356,15 @@ def test_scattered_cells_on_a_phone(page, server):
     spec = {"model": "digestion-holling2", "points": {"k": [0, 4, 2], "tau": [99, 1, 50]}}
     show_job(page, server, spec)
     expect(page.locator("#legend")).to_have_text("predator-freesteadyoscillatory")
-    page.click("#map", position={"x": 66, "y": 28})
+    click(page, 0, 99)
     expect(page.locator("#cell-title")).to_have_text("k = 0, tau = 99")
+    expect(page.locator("#correlated")).to_contain_text("No rank correlations: only 3")
     page.select_option("#up", label="k")
-    page.click("#map", position={"x": 66, "y": 190})
-    expect(page.locator("#readout")).to_contain_text("k = 0\ntau = 99\noscillatory")
+    assert traces(page, "regime over k and k")[0]["y"] == [0, 4, 2]
+
+    cube = show_job(page, server, SAMPLED).wait().result()
+    page.reload()
+    (bars,) = traces(page, "Partial rank correlations with the mean of u")
+    assert (bars["y"], bars["x"]) == (["k", "tau"], cube.lagsweep.sensitivity("mean").prcc.tolist())
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.locator("#map").bounding_box()["y"] < page.locator("#spec").bounding_box()["y"]

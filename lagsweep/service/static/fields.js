@@ -47,6 +47,42 @@ export const text = {
   read: (id) => $(id).value.trim() || null,
 };
 
+// Its first option is the default.
+export const menu = {
+  show: (id, value) => ($(id).value = value ?? $(id).options[0].value),
+  read: (id) => ($(id).selectedIndex ? $(id).value : null),
+};
+
+// `u = sigma*u` for a state's own noise, and `u, W = sigma*u` for one that has a name.
+export const noise = {
+  show(id, terms) {
+    const named = (state, own) => Object.entries(own).map(([name, term]) => [`${state}, ${name}`, term]);
+    const entries = Object.entries(terms ?? {}).flatMap(([state, own]) => (typeof own === "object" ? named(state, own) : [[state, own]]));
+    lines().show(id, Object.fromEntries(entries));
+  },
+  read(id) {
+    const terms = new Map();
+    for (const [key, term] of Object.entries(lines().read(id) ?? {})) {
+      const [state, name] = key.split(/\s*,\s*/), before = terms.get(state);
+      if (before && !(name && typeof before === "object")) throw refusal(id, `\`${state}\` has several noises. Name each, as in ${state}, W = ...`);
+      terms.set(state, name ? { ...before, [name]: term } : term);
+    }
+    return terms.size ? Object.fromEntries(terms) : null;
+  },
+};
+
+export const ensemble = {
+  show(id, given) {
+    const { thresholds, ...rest } = given ?? {};
+    lines().show(id, rest);
+    lines().show("thresholds", thresholds);
+  },
+  read(id) {
+    const rest = lines().read(id), thresholds = lines().read("thresholds");
+    return rest || thresholds ? { ...rest, thresholds } : null;
+  },
+};
+
 export const names = {
   show: (id, list) => ($(id).value = (list ?? []).join(", ")),
   read: (id) => $(id).value.split(/[\s,]+/).filter(Boolean),

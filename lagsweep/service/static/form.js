@@ -2,6 +2,7 @@
 
 import { $, element } from "./dom.js";
 import * as fields from "./fields.js";
+import { typesetSoon } from "./typeset.js";
 
 const pairs = fields.lines();
 // Each key has the element whose id is its name.
@@ -21,6 +22,9 @@ const MODEL_KEYS = {
   forcing_period: fields.text,
   space: pairs,
   flux: pairs,
+  noise: fields.noise,
+  calculus: fields.menu,
+  draws: pairs,
   symbols: pairs,
   units: pairs,
 };
@@ -31,8 +35,9 @@ const SPEC_KEYS = {
   samples: fields.samples,
   measure: fields.ticked,
   solver: pairs,
+  ensemble: fields.ensemble,
 };
-const DYNAMICS = ["equations", "definitions", "tables", "flux", "events"];
+const DYNAMICS = ["equations", "definitions", "tables", "flux", "events", "noise"];
 const FIRST_MODEL = "digestion-holling2";
 const BLANK = {
   equations: { x: "r*x*(1 - x(t - tau))" },
@@ -58,9 +63,9 @@ function showModel(name) {
   const numbers = Object.entries(model.parameters).filter(([, value]) => typeof value === "number");
   const axes = numbers.slice(-2).map(([parameter, value]) => {
     const middle = value || 1;
-    return [parameter, { start: middle / 4, stop: middle * 4, num: model.space ? 16 : 64 }];
+    return [parameter, { start: middle / 4, stop: middle * 4, num: model.space || model.noise ? 16 : 64 }];
   });
-  showSpec({ model, grid: Object.fromEntries(axes) });
+  showSpec({ model, ensemble: model.ensemble, grid: Object.fromEntries(axes) });
 }
 
 // The spec's model is inline, as a job's is.
@@ -80,8 +85,13 @@ export function showSpec(spec) {
     const inputs = [...group.querySelectorAll("input, textarea")];
     group.open = inputs.some((input) => (input.type === "checkbox" ? input.checked : input.value));
   }
-  $("yaml").hidden = true;
+  edited();
   clearErrors();
+}
+
+function edited() {
+  $("yaml").hidden = true;
+  typesetSoon(() => read(MODEL_KEYS));
 }
 
 export function readSpec() {
@@ -108,6 +118,7 @@ export function showError(refusal) {
   home.scrollIntoView({ block: "nearest" });
 }
 
+$("spec").oninput = edited;
 $("model").onchange = () => showModel($("model").value);
 $("add-axis").onclick = () => fields.axes.add("grid", { start: 0, stop: 1, num: 8 });
 $("add-event").onclick = () => fields.events.add("events", {});

@@ -3,15 +3,18 @@
 import { get, post, request } from "./api.js";
 import { $, element } from "./dom.js";
 import { offerModels, readSpec, showError, showSpec } from "./form.js";
-import { RegimeMap } from "./map.js";
+import { isActive, listJobs, showJob } from "./jobs.js";
+import { CellMap } from "./map.js";
 
 const POLL_MILLISECONDS = 600;
+const LIST_MILLISECONDS = 3000;
+const SILENT = "The service does not answer. Trying again…";
 let following = null;
 
 const jobId = () => encodeURIComponent(location.hash.slice(1));
 
 function report(error) {
-  $("trouble").textContent = error.status === 401 ? "This service needs its token." : error.message;
+  $("trouble").textContent = error.status === 401 ? "This service needs a token." : error.message;
   if (error.status === 401) $("sign-in").hidden = false;
 }
 
@@ -23,51 +26,35 @@ const guarded = (action) => async (event) => {
   }
 };
 
-async function listJobs() {
-  const { items } = await get("sweeps?limit=50");
-  const options = items.map((job) => new Option(`${job.name || job.model}, ${new Date(job.created).toLocaleString()}`, job.id));
-  $("jobs").replaceChildren(new Option("", ""), ...options);
-  $("jobs").value = jobId();
-}
-
-function showJob(job) {
-  const active = ["queued", "running"].includes(job.status);
-  const cells = `${job.cells_done.toLocaleString()} of ${job.cells_total.toLocaleString()} cells`;
-  const reused = job.reuse && `${job.cells_reused.toLocaleString()} reused`;
-  $("job-title").textContent = job.name || job.model;
-  $("status").textContent = [job.status, cells, reused, job.message].filter(Boolean).join(" · ");
-  $("progress").value = job.cells_done / job.cells_total;
-  $("cancel").hidden = !active;
-  $("resume").hidden = active || job.status === "done";
-  $("job").hidden = false;
-  return active;
-}
-
 async function follow() {
   following?.map?.close();
-  const id = jobId(), mine = (following = { drawn: -1 });
-  $("job").hidden = $("cell").hidden = true;
-  $("reusing").hidden = !id;
+  const id = jobId(), mine = (following = {});
+  $("job").hidden = $("cell").hidden = $("reusing").hidden = true;
   $("reuse").checked = false;
+  $("trouble").textContent = "";
   await listJobs();
   for (let active = Boolean(id); active && following === mine; ) {
     try {
-      const job = await get(`sweeps/${id}`);
-      const spec = mine.spec ?? (await get(`sweeps/${id}/spec`));
+      const job = await get(`jobs/${id}`);
+      const sent = mine.sent ?? (await get(`jobs/${id}/spec`));
       if (following !== mine) return;
-      if (!mine.spec) showSpec((mine.spec = spec));
-      $("trouble").textContent = "";
-      active = showJob(job);
-      if (job.cells_done !== mine.drawn && (job.cells_done || job.status === "running")) {
+      const spec = job.kind === "sweep" ? sent : sent.spec;
+      if (!mine.sent && spec) showSpec(spec);
+      Object.assign(mine, { job, sent });
+      if ($("trouble").textContent === SILENT) $("trouble").textContent = "";
+      showJob(job);
+      const stage = `${job.cells_done} ${job.status}`;
+      if (job.kind === "sweep" && stage !== mine.stage && (job.cells_done || job.status === "running")) {
         const layout = mine.map ?? (await get(`page/${id}/layout`));
         if (following !== mine) return;
-        mine.map ??= new RegimeMap(id, layout, guarded);
-        await mine.map.refresh();
-        mine.drawn = job.cells_done;
+        mine.map ??= new CellMap(id, layout, guarded);
+        await mine.map.refresh(job.status === "done");
+        mine.stage = stage;
       }
+      active = isActive(job);
     } catch (error) {
       if (error.status) throw error;
-      report(new Error("The service does not answer. Trying again…"));
+      report(new Error(SILENT));
     }
     await new Promise((resolve) => setTimeout(resolve, POLL_MILLISECONDS));
   }
@@ -76,7 +63,6 @@ async function follow() {
 async function start() {
   offerModels(await get("models"));
   $("sign-in").hidden = true;
-  $("trouble").textContent = "";
   await follow();
 }
 
@@ -103,7 +89,7 @@ async function submit(spec, reuse) {
 }
 
 $("spec").onsubmit = onTheForm(() => submit(readSpec(), $("reuse").checked));
-$("zoom").onclick = guarded(() => submit(following.map.zoomed(following.spec), true));
+$("zoom").onclick = guarded(() => submit(following.map.zoomed(following.sent), true));
 
 $("copy").onclick = onTheForm(async () => {
   const { yaml } = await post("page/yaml", readSpec());
@@ -118,18 +104,28 @@ $("copy").onclick = onTheForm(async () => {
     $("copied").textContent = "selected, for you to copy";
   }
 });
-$("spec").oninput = () => ($("yaml").hidden = true);
 
 for (const action of ["cancel", "resume"]) {
-  $(action).onclick = guarded(() => post(`sweeps/${jobId()}/${action}`).then(follow));
+  $(action).onclick = guarded(() => post(`jobs/${jobId()}/${action}`).then(follow));
 }
 
+$("report").onclick = guarded(async () => {
+  location.hash = (await post("analyses/report", { job: following.job.id })).id;
+});
+
 $("download").onclick = guarded(async () => {
-  const href = URL.createObjectURL(await (await request(`sweeps/${jobId()}/download`)).blob());
-  element("a", "", { href, download: `${jobId()}.zarr.zip` }).click();
+  const { id, kind } = following.job;
+  const [path, name] = {
+    sweep: [`sweeps/${id}/download`, `${id}.zarr.zip`],
+    report: [`jobs/${id}/result`, `report-${id}.zip`],
+  }[kind] ?? [`jobs/${id}/result?format=csv`, `${kind}-${id}.csv`];
+  const href = URL.createObjectURL(await (await request(path)).blob());
+  element("a", "", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 });
 
-$("jobs").onchange = () => (location.hash = $("jobs").value);
+const refreshList = guarded(() => $("job-list").open && listJobs());
+$("job-list").ontoggle = refreshList;
+setInterval(refreshList, LIST_MILLISECONDS);
 window.onhashchange = guarded(follow);
 guarded(start)();

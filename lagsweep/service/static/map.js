@@ -1,193 +1,217 @@
-// One job's regime map, its sliders, the cell under the pointer, and the rectangle to zoom into.
+// One job's map or diagram, its menus and sliders, the cell under the pointer, and the part to zoom into.
+// A cell is its position among the values shown of each axis that is drawn.
 
 import { get } from "./api.js";
-import { fieldChart, fitCanvas, lineChart, plotArea } from "./charts.js";
+import { clear, draw, showCharts } from "./charts.js";
 import { $, element, format } from "./dom.js";
-import { Grid, Scatter } from "./layouts.js";
+import { finerGrid } from "./zooming.js";
 
-const MAP_SIZE = [640, 440];
-const SHORTEST_DRAG = 8; // pixels; a finger moves a little in any tap
 const MOVES = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] };
+const RESTING_MILLISECONDS = 60; // before the cell under the pointer is asked for
+const NO_CURVES = { traces: [], legend: [] };
 
-export class RegimeMap {
+const nearest = (values, target) =>
+  values.reduce((best, value, i) => (Math.abs(value - target) < Math.abs(values[best] - target) ? i : best), 0);
+
+function menu(id, label, options, first, changed) {
+  const select = element("select", "", { id, onchange: changed });
+  select.append(...options.map((name, i) => new Option(name, i, false, i === first)));
+  element("label", `${label} `).append(select);
+  return select;
+}
+
+function legendEntry([label, colour, dash]) {
+  const item = element("li", label), swatch = element("i");
+  if (dash) swatch.style.borderTop = `2px ${dash === "solid" ? dash : "dashed"} ${colour}`;
+  else swatch.style.background = colour;
+  swatch.className = dash ? "curve" : "";
+  item.prepend(swatch);
+  return item;
+}
+
+export class CellMap {
   constructor(id, layout, guarded) {
-    Object.assign(this, layout, { id, latest: {} });
-    this.cells = layout.points.length ? new Scatter(layout, () => (this.select(null), this.draw())) : new Grid(layout);
-    this.cursor = this.cells.start;
-    this.others = layout.axes.slice(this.cells.axes.length);
-    this.sliders = this.others.map((axis) => this.slider(axis, guarded(() => this.refresh())));
-    $("sliders").replaceChildren(...[...(this.cells.menus ?? []), ...this.sliders].map((input) => input.parentElement));
+    Object.assign(this, layout, { id, guarded, latest: {}, curves: NO_CURVES, selection: null });
+    this.sides = this.drawn.map((place) => this.axes[place]);
+    this.cursor = this.sides.map(() => 0);
+    const changed = guarded(() => this.refresh());
+    const names = this.points.map(({ name }) => name);
+    const sides = ["across", "up"].slice(0, names.length > 1 ? 2 : 0);
+    this.menus = [
+      menu("show", "Show", this.choices, this.first, changed),
+      ...sides.map((side, i) => menu(side, side, names, i, changed)),
+    ];
+    this.sliders = this.axes.map((axis, place) => !this.drawn.includes(place) && this.slider(axis, changed));
+    $("menus").replaceChildren(...this.menus.map((select) => select.parentElement));
+    $("sliders").replaceChildren(...this.sliders.filter(Boolean).map((input) => input.parentElement));
     $("description").textContent = layout.description;
     $("thinned").textContent = layout.axes
       .filter(({ indices, size }) => indices.length < size)
       .map(({ name, indices, size }) => `Shown: ${indices.length.toLocaleString()} of ${size.toLocaleString()} along ${name}.`)
       .join(" ");
-    $("readout").textContent = `Point at a cell for its values;\nclick for its trajectory.${this.cells.zoomable ? "\nDrag a rectangle to zoom." : ""}`;
-    $("map").onpointerdown = (event) => this.press(event);
-    $("map").onpointermove = guarded((event) => (this.pressed ? this.drag(event) : this.hover(this.cellAt(event))));
-    $("map").onpointerup = guarded((event) => this.release(event));
-    $("map").onpointercancel = () => (this.pressed = null);
-    $("map").onkeydown = guarded((event) => this.steer(event));
+    $("readout").textContent = `Point at a cell for its values;\nclick for its trajectory.${this.zoomable ? "\nDrag a rectangle to zoom." : ""}`;
+    $("plane").onkeydown = guarded((event) => this.steer(event));
     $("t-end").onchange = guarded(() => this.open(this.opened, $("t-end").value));
-    window.onresize = () => this.draw();
+  }
+
+  get zoomable() {
+    return !this.points.length && this.sides.length > 0;
   }
 
   slider(axis, changed) {
-    const input = element("input", "", { type: "range", max: axis.values.length - 1, value: 0 });
+    const input = element("input", "", { type: "range", max: axis.values.length - 1, value: 0, hidden: axis.size < 2 });
     const shown = element("output");
     const show = () => (shown.textContent = `${axis.name} = ${format(axis.values[input.value])}`);
-    input.oninput = () => (show(), changed());
+    input.oninput = () => (show(), (this.curves = NO_CURVES), changed());
     element("label").append(input, shown);
     show();
     return input;
   }
 
+  // The position on every axis.
+  picks(cell = this.sides.map(() => 0)) {
+    return this.sliders.map((slider, place) => (slider ? Number(slider.value) : cell[this.drawn.indexOf(place)]));
+  }
+
   // Resolves to null if a later request of the same kind has been made meanwhile.
-  async fetch(kind, picks, more = "") {
-    const axes = this.axes.slice(this.axes.length - picks.length);
-    const query = picks.map((pick, i) => `at=${axes[i].indices[pick]}`).join("&");
+  async fetch(kind, cell, more = "") {
+    const at = this.picks(cell).map((pick, place) => `at=${this.axes[place].indices[pick]}`);
+    const chosen = this.menus.map(({ id, value }) => `${id}=${value}`);
     const ticket = (this.latest[kind] = {});
-    const answer = await get(`page/${this.id}/${kind}?${query}${more}`);
+    const answer = await get(`page/${this.id}/${kind}?${[...at, ...chosen].join("&")}${more}`);
     return this.latest[kind] === ticket ? answer : null;
   }
 
   // Leaves nothing of this job on the page.
   close() {
     this.latest = {};
-    this.select(null);
-    for (const name of ["down", "move", "up"]) $("map")[`onpointer${name}`] = null;
-    $("map").onkeydown = window.onresize = this.hovered = null;
-    $("plane").hidden = true;
-    for (const id of ["sliders", "description", "thinned", "legend", "readout"]) $(id).replaceChildren();
-  }
-
-  picks(cell = []) {
-    return [...cell.slice(0, this.cells.axes.length), ...this.sliders.map((slider) => Number(slider.value))];
+    Plotly.purge($("map"));
+    for (const id of ["charts", "correlations"]) clear($(id));
+    $("plane").onkeydown = null;
+    $("plane").hidden = $("zoom").hidden = true;
+    for (const id of ["menus", "sliders", "description", "thinned", "legend", "readout", "correlated"]) $(id).replaceChildren();
   }
 
   describe(cell) {
-    const others = this.others.map((axis, i) => `${axis.name} = ${format(axis.values[this.sliders[i].value])}`);
-    return [...this.cells.describe(cell), ...others];
+    const picks = this.picks(cell), first = this.points.length ? 1 : 0;
+    const of = ({ name, values }, pick) => `${name} = ${format(values[pick])}`;
+    return [...this.points.map((column) => of(column, picks[0])), ...this.axes.slice(first).map((axis, i) => of(axis, picks[first + i]))];
   }
 
-  async refresh() {
-    const slice = await this.fetch("map", this.picks());
+  // The curves and the correlations take longer, and wait until the job is done.
+  async refresh(isDone = this.isDone) {
+    this.isDone = isDone;
+    this.latest.curves = null;
+    const slice = await this.fetch("map");
     if (!slice) return;
     this.slice = slice;
     this.hovered = null;
-    this.draw();
-    const entries = slice.legend.map(([label, colour]) => {
-      const item = element("li", label), swatch = element("i");
-      swatch.style.background = colour;
-      item.prepend(swatch);
-      return item;
-    });
-    const mark = this.points.length ? "ringed" : "hatched";
-    if (slice.marked.includes(1)) entries.push(element("li", `${mark}: bistable or patterned`));
-    $("legend").replaceChildren(...entries);
+    await this.draw();
+    if (!this.sides.length && isDone) await Promise.all([this.hover([]), this.open([])]);
+    if (isDone && this.points.length) await this.correlate();
+    if (isDone && this.sides.length === 2 && this.curves === NO_CURVES) {
+      const curves = await this.fetch("curves");
+      if (curves) await this.draw((this.curves = curves));
+    }
   }
 
-  draw() {
-    if (!this.slice) return;
+  async correlate() {
+    const answer = await this.fetch("correlations");
+    if (!answer) return;
+    $("correlated").textContent = answer.note;
+    await showCharts($("correlations"), answer.figure ? [answer.figure] : []);
+  }
+
+  async draw() {
+    const { figure, legend } = this.slice;
+    $("legend").replaceChildren(...[...legend, ...this.curves.legend].map(legendEntry));
+    if (!figure) return;
     $("plane").hidden = false;
-    fitCanvas($("map"), MAP_SIZE, $("job").clientWidth);
-    this.cells.draw(this.slice, (entry) => this.slice.legend[entry][1]);
-    this.select(this.selection);
+    const isNew = !$("map").on;
+    const data = [...figure.data.map((trace) => ({ ...trace, hoverinfo: "none" })), ...this.curves.traces];
+    // While this stays the same, Plotly keeps the view that the user has zoomed to.
+    const uirevision = this.menus.slice(this.sides.length === 2 ? 1 : 0).map(({ value }) => value).join() || "plane";
+    await draw($("map"), { ...figure, data }, { uirevision, shapes: this.outline() });
+    if (!isNew || !$("map").on) return;
+    $("map").on("plotly_hover", this.guarded(({ points }) => this.hover(this.cellAt(points[0]))));
+    $("map").on("plotly_click", this.guarded(({ points }) => this.choose(this.cellAt(points[0]))));
+    $("map").on("plotly_relayout", (change) => "shapes" in change || this.select(this.inView()));
   }
 
-  // Outlines the cells between two, or none. More than one can be zoomed into.
-  select(ends) {
-    this.selection = ends;
-    $("selection").hidden = !ends;
-    $("zoom").hidden = !ends || !this.cells.zoomable || String(ends[0]) === String(ends[1]);
-    if (!ends) return;
-    const { left, top, width, height } = plotArea($("map")), [low, high] = this.cells.corners(...ends);
-    const box = [left + low[0] * width, top + (1 - high[1]) * height, (high[0] - low[0]) * width, (high[1] - low[1]) * height];
-    ["left", "top", "width", "height"].forEach((side, i) => ($("selection").style[side] = `${box[i]}px`));
+  cellAt(point) {
+    if (this.points.length) return [point.pointNumber];
+    return this.sides.map(({ values }, i) => nearest(values, i ? point.y : point.x));
+  }
+
+  // The two corner cells of the part that Plotly has zoomed to, or null for the whole.
+  inView() {
+    const axes = [$("map").layout.xaxis, $("map").layout.yaxis].slice(0, this.sides.length);
+    if (!this.zoomable || axes.every((axis) => axis.autorange)) return null;
+    return [0, 1].map((end) =>
+      axes.map(({ type, range }, i) => nearest(this.sides[i].values, type === "log" ? 10 ** range[end] : range[end])));
+  }
+
+  // More than one cell can be zoomed into.
+  select(corners) {
+    this.selection = corners;
+    $("zoom").hidden = !corners || !this.zoomable || String(corners[0]) === String(corners[1]);
+  }
+
+  outline() {
+    if (!this.marked) return [];
+    const columns = this.points.length ? [1, 2].map((i) => this.points[this.menus[i]?.value ?? 0]) : this.sides;
+    const [from, to] = this.marked.map((cell) => columns.map(({ values }, i) => values[cell[i] ?? cell[0]]));
+    const line = { color: "#d1006c", width: 2 }, [x0, y0] = from, [x1, y1] = to;
+    if (columns.length === 1) return [{ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, line }];
+    const ring = { type: "circle", xsizemode: "pixel", ysizemode: "pixel", xanchor: x1, yanchor: y1, x0: -6, x1: 6, y0: -6, y1: 6, line };
+    return [ring, { type: "rect", x0, x1, y0, y1, line }];
+  }
+
+  mark(from, to) {
+    this.marked = [from, to];
+    return Plotly.relayout($("map"), { shapes: this.outline() });
   }
 
   zoomed(spec) {
-    return { ...spec, grid: this.cells.zoomed(spec.grid, ...this.selection) };
+    const ends = this.sides.map((_, i) => this.selection.map((cell) => cell[i]).sort((a, b) => a - b));
+    return { ...spec, grid: finerGrid(spec.grid, this.sides, ends) };
   }
 
-  placeOf(event) {
-    const area = plotArea($("map"));
-    return [(event.offsetX - area.left) / area.width, 1 - (event.offsetY - area.top) / area.height];
-  }
-
-  cellAt(event) {
-    const place = this.placeOf(event);
-    return this.slice && place.every((share) => share >= 0 && share < 1) ? this.cells.cellAt(place) : null;
-  }
-
-  press(event) {
-    const cell = event.button === 0 && this.cellAt(event);
-    this.pressed = cell && { cell, x: event.offsetX, y: event.offsetY };
-    if (cell) $("map").setPointerCapture(event.pointerId);
-  }
-
-  drag(event) {
-    const { cell, x, y } = this.pressed;
-    this.pressed.dragged ||= this.cells.zoomable && Math.hypot(event.offsetX - x, event.offsetY - y) > SHORTEST_DRAG;
-    if (this.pressed.dragged) this.select([cell, this.cells.cellAt(this.placeOf(event))]);
-  }
-
-  release() {
-    const pressed = this.pressed;
-    this.pressed = null;
-    if (!pressed || pressed.dragged) return;
-    this.select([pressed.cell, pressed.cell]);
-    return Promise.all([this.hover(pressed.cell), this.open(pressed.cell)]);
+  choose(cell) {
+    return Promise.all([this.mark(cell, cell), this.hover(cell), this.open(cell)]);
   }
 
   steer(event) {
-    if (event.key === "Enter") return this.open(this.cursor);
-    if (event.key === "Escape") return this.select(null);
-    if (!MOVES[event.key] || !this.slice) return;
+    if (event.key === "Enter") return this.choose(this.cursor);
+    if (event.key === "Escape") return this.select(null), this.mark(this.cursor, this.cursor);
+    const move = MOVES[event.key];
+    if (!move) return;
     event.preventDefault();
-    const cell = this.cells.moved(this.cursor, MOVES[event.key]);
-    const extending = event.shiftKey && this.cells.zoomable;
-    this.select([extending ? (this.selection?.[0] ?? this.cursor) : cell, cell]);
-    return this.hover(cell);
+    const steps = this.sides.length === 1 ? [move[0] + move[1]] : move;
+    const cell = this.sides.map(({ values }, i) => Math.max(0, Math.min(values.length - 1, this.cursor[i] + steps[i])));
+    const from = event.shiftKey && this.zoomable ? (this.selection?.[0] ?? this.cursor) : cell;
+    this.select([from, cell]);
+    return Promise.all([this.mark(from, cell), this.hover(cell)]);
   }
 
   async hover(cell) {
-    if (!cell || String(this.picks(cell)) === this.hovered) return;
-    const picks = this.picks((this.cursor = cell));
-    this.hovered = String(picks);
-    await new Promise((resolve) => setTimeout(resolve, 60)); // until the pointer rests
-    const values = this.hovered === String(picks) && (await this.fetch("cell", picks));
-    if (!values) return;
-    const flags = ["bistable", "patterned"].filter((flag) => values[flag]);
-    $("readout").textContent = [
-      ...this.describe(cell),
-      [values.regime, ...flags, ...(values.reason === "none" ? [] : [values.reason])].join(", "),
-      ...this.states.map((state, i) => `${state}: ${format(values.minimum[i])} to ${format(values.maximum[i])}`),
-      `period: ${format(values.period)}`,
-      `growth rate: ${format(values.growth_rate)}`,
-      ...(values.subharmonic ? [`subharmonic: ${values.subharmonic}`] : []),
-      ...(values.lyapunov == null ? [] : [`Lyapunov exponent: ${format(values.lyapunov)}`]),
-    ].join("\n");
+    const key = String(this.picks(cell));
+    if (key === this.hovered) return;
+    this.cursor = cell;
+    this.hovered = key;
+    await new Promise((resolve) => setTimeout(resolve, RESTING_MILLISECONDS));
+    const answer = this.hovered === key && (await this.fetch("cell", cell));
+    if (answer) $("readout").textContent = [...this.describe(cell), ...answer.lines].join("\n");
   }
 
   async open(cell, end) {
-    if (!cell) return;
-    const picks = this.picks((this.opened = cell)), title = this.describe(cell).join(", ");
-    const path = await this.fetch("trajectory", picks, end ? `&t_end=${encodeURIComponent(end)}` : "");
-    if (!path) return;
-    const charts = [lineChart("t", path.times, path.x ? "mean over space" : "states", path.paths, this.states)];
-    if (path.x) {
-      charts.push(
-        lineChart("x", path.x, "last profile", path.profile, this.states),
-        fieldChart(this.states[0], path.x, path.times, path.field),
-        lineChart("mode", path.modes, "growth rate", [path.rates, path.modes.map(() => 0)], []),
-      );
-    } else if (path.paths.length > 1) {
-      charts.push(lineChart(this.states[0], path.paths[0], this.states[1], [path.paths[1]], []));
-    }
+    const title = this.describe((this.opened = cell)).join(", ");
+    const answer = await this.fetch("trajectory", cell, end ? `&t_end=${encodeURIComponent(end)}` : "");
+    if (!answer) return;
     $("cell-title").textContent = title;
-    $("t-end").value = format(path.times.at(-1));
-    $("charts").replaceChildren(...charts);
+    $("cell-note").textContent = answer.note;
+    $("t-end").value = format(answer.t_end);
     $("cell").hidden = false;
+    await showCharts($("charts"), answer.figures);
   }
 }

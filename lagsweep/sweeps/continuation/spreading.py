@@ -1,6 +1,7 @@
 """Runs independent pieces of one problem, in this process or on a Dask cluster."""
 
 import json
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -13,11 +14,13 @@ from lagsweep.kernels.devices.selection import choose_backend, start_integrator
 from lagsweep.schemas.errors import SweepError
 from lagsweep.schemas.problems.loading import load
 from lagsweep.schemas.problems.problem import Problem
+from lagsweep.sweeps.execution.vigil import Vigil
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _LOOK_SECONDS = 0.5  # between looks at whether the work is still wanted
+_POLL_SECONDS = 0.05  # for the first worker
 T = TypeVar("T")
 Task = Callable[..., T]  # takes the problem, an integrator for it, and its own arguments
 
@@ -61,7 +64,15 @@ class Spreader:
         from lagsweep.sweeps.execution.placement import CORES
         from lagsweep.sweeps.execution.worker_versions import check_cluster
 
-        client.wait_for_workers(1)
+        vigil = Vigil()
+
+        def is_staffed() -> bool:
+            hear_stop()
+            vigil.note(has_workers := bool(client.nthreads()))
+            return has_workers
+
+        while not is_staffed():
+            time.sleep(_POLL_SECONDS)
         check_cluster(client)
         workers = client.scheduler_info()["workers"].values()
         resources = {CORES: 1} if all(CORES in worker["resources"] for worker in workers) else None
@@ -81,7 +92,7 @@ class Spreader:
         try:
             waiting = set(futures)
             while waiting:
-                hear_stop()
+                is_staffed()
                 with suppress(TimeoutError), client.as_current():
                     done, waiting = wait(waiting, _LOOK_SECONDS, "FIRST_COMPLETED")
                     client.gather(list(done))
