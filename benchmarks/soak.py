@@ -159,7 +159,7 @@ def place_for_cubes(place, folder):
 
 
 def soak(place, n_kills, seed, folder, backend="auto", minutes=math.inf):
-    """The kills by victim, the numbers of sweeps and analyses, those that differ, and the jobs' failures."""
+    """The kills by victim, the sweeps and analyses counted, those that differ, and the failures."""
     deadline = time.monotonic() + 60 * minutes
     os.environ.update(ONE_THREAD)  # the process that is forked must have no threads
     expected = []

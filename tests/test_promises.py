@@ -114,6 +114,17 @@ def test_a_version_1_job_store_serves_and_resumes(version_1):
         assert kept and kept.items() < finished_chunks(store).items()
 
 
+def test_a_version_2_job_store_serves_its_owners_and_results(tmp_path):
+    shutil.unpack_archive(FIXTURES / "job-store-2.zip", tmp_path)
+    (tmp_path / "tokens").write_text("ada hers")
+    with Server(tmp_path, "--workers", 1, "--tokens", tmp_path / "tokens") as server:
+        client = lagsweep.Client(server.url, "hers")
+        (info,) = client.jobs(analyses=True)
+        assert (info.kind, info.owner) == ("equilibria", "ada")
+        table = client.job(info.id).result()
+        assert (table.x.tolist(), table.roots.tolist()) == ([0.5], [(-2 + 0j,)])
+
+
 def test_stores_from_a_later_release_are_refused(version_1):
     root = version_1 / "spatial.zarr" / "zarr.json"
     root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 99'))

@@ -1,4 +1,4 @@
-"""The first release's own client against this service; and cubes that a service has lost."""
+"""Each release's own client against this service; and cubes that a service has lost."""
 
 import json
 import subprocess
@@ -17,6 +17,7 @@ from tests.support.stores import contents, two_chunks, unpack_first_release
 
 pytestmark = pytest.mark.slow
 
+SECOND_RELEASE = "563fcf2"
 RELEASED_PROGRAM = """
 import json, sys
 import pytest
@@ -74,6 +75,46 @@ def test_the_first_releases_client_works(server, tmp_path):
     assert "cells from lagsweep 0.1.0" in resumed.info().message
     with pytest.warns(RuntimeWarning, match="since been corrected"):
         assert resumed.result().releases == f"0.1.0, {lagsweep.__version__}"
+
+
+SECOND_PROGRAM = """
+import json, sys
+import pytest
+import lagsweep
+
+assert lagsweep.__version__ == "0.2.0"
+ada, bo = (lagsweep.Client(sys.argv[1], token) for token in ("hers", "his"))
+spec = json.loads(sys.argv[2])
+
+stored = ada.jobs()
+assert stored and all(ada.job(info.id).result().load().regime.size for info in stored)
+job = ada.submit(spec, "mine").wait(120)
+again = bo.submit(spec, "mine", reuse=job).wait(120)
+assert again.info().cells_reused == 2100 and len(bo.jobs()) == len(stored) + 2
+assert lagsweep.open(again.download("copy.zarr")).regime.equals(job.result().regime)
+with pytest.raises(lagsweep.ServiceError, match="only ada"):
+    bo.job(job.id).delete()
+job.delete()
+"""
+
+
+def test_the_second_releases_client_and_store_work_among_owners_and_analyses(tmp_path):
+    if subprocess.run(["git", "-C", ROOT, "cat-file", "-e", SECOND_RELEASE]).returncode:
+        pytest.skip("this needs a clone with its full history")
+    (tmp_path / "tokens").write_text("ada hers\nbo his")
+    with unpacked_release(SECOND_RELEASE) as tree:
+        with Server(tmp_path, "--workers", 1, PYTHONPATH=str(tree)) as older:
+            client = lagsweep.Client(older.url)
+            old_id = client.submit("hutchinson").wait(120).id
+            with pytest.raises(lagsweep.ServiceError, match="too old for analyses"):
+                client.analyse("verify", old_id)
+        (tmp_path / "service.log").unlink()
+        with Server(tmp_path, "--workers", 1, "--tokens", tmp_path / "tokens") as server:
+            assert (
+                lagsweep.Client(server.url, "his").analyse("verify", old_id).result().agrees.all()
+            )
+            command = [sys.executable, "-c", SECOND_PROGRAM, server.url, json.dumps(two_chunks())]
+            subprocess.run(command, cwd=tmp_path, env=environment_of(tree), check=True)
 
 
 def test_the_first_releases_service_is_not_left_to_ignore_reuse(tmp_path):

@@ -112,7 +112,7 @@ def test_from_submission_to_a_clicked_trajectory(page, server, tmp_path):
     cell = cube.sel(k=0, tau=120)
     for axis, state in (("y2", "u"), ("y", "v")):
         path, *levels = (trace["y"] for trace in drawn if trace["yaxis"] == axis)
-        assert max(path[750:]) == pytest.approx(cell.maximum.sel(state=state), rel=0.01)
+        assert max(path[750:]) == pytest.approx(float(cell.maximum.sel(state=state)), rel=0.01)
         assert len(levels) == 3
         assert pytest.approx(float(cell.equilibrium.sel(state=state))) in [y[0] for y in levels]
 

@@ -191,3 +191,43 @@ def test_a_slow_shard_beside_a_deadly_one_is_not_blamed():
     assert slow.sweep.error is None and slow.sweep.returned[-1] == slow.shard
     blame.trial = task_of(slow.sweep, age=60)
     assert not blame.is_on_trial(blame.trial)
+
+
+def test_an_owner_with_one_shard_gets_as_many_turns_as_one_with_five(monkeypatch):
+    """On a clock by which every turn takes a second."""
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(time_slices, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(time_slices, "_OVERSTAY_SECONDS", 1e9)
+    line = Line(cores=1)
+    owners = dict(enumerate("aaaaab"))
+    turns = []
+    line.wait("holder", lambda: None)
+
+    def work(shard):
+        line.wait(shard, lambda: None)
+        while len(turns) < 60:
+            turns.append(owners[shard])
+            clock.now += 1
+            line.wait(shard, lambda: None)
+        line.leave(shard)
+
+    for shard, owner in owners.items():
+        line.join(shard, owner)
+    with ThreadPoolExecutor(len(owners)) as threads:
+        threads.map(work, owners)
+        until(lambda: len(line._waiting) == len(owners))
+        line.leave("holder")
+    assert turns.count("b") == 30
+
+
+def test_an_owner_gets_a_place_though_another_holds_them_all():
+    theirs = [Sweep(MANY_CHUNKS, None) for _ in range(6)]
+    mine = Sweep(MANY_CHUNKS, None)
+    tasks = [
+        Task(sweep, sweep.next_shard(1), "worker", head_start)
+        for sweep, head_start in zip(theirs, (0, 2, 2, 2), strict=False)
+    ]
+    shares = {sweep: Share(0, 0, "them") for sweep in theirs}
+    workers = {"worker": Capacity(1)}
+    assert next_placement(shares | {mine: Share(owner="them")}, workers, tasks) is None
+    assert next_placement(shares | {mine: Share(owner="me")}, workers, tasks).sweep is mine
