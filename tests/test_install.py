@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from tests.support.processes import ROOT, SCRIPTS
+from tests.support.processes import ROOT, SCRIPTS, Server
 
 SPEC = "model: digestion-holling2\ngrid: {k: [1, 2, 3], r0: [0.005, 0.03]}\nparameters: {tau: 120}"
 LEAN = """
@@ -73,4 +73,42 @@ def test_the_main_job_runs(source, version, compiler, wheel, tmp_path):
         compiler
     ] in printed
     subprocess.run([scripts / "python", "-c", LEAN], check=True, **options)
+    shutil.rmtree(tmp_path / "env")
+
+
+SERVED = """
+import sys, httpx, lagsweep
+assert "site-packages" in lagsweep.__file__
+client = lagsweep.Client(sys.argv[1])
+job = client.submit("spec.yaml")
+assert job.wait(300).result().regime.values.tolist() == [[0, 3], [0, 2], [0, 1]]
+assert "Methods" in client.analyse("report", job, budget=5).result().read_text()
+for path in ("", "static/main.js", "static/plotly/plotly.min.js", f"v1/page/{job.id}/map?at=0&at=0"):
+    httpx.get(f"{sys.argv[1]}/{path}", timeout=60).raise_for_status()
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_report_and_the_service_run(source, wheel, tmp_path):
+    uv("venv", "--no-config", "--python", sys.executable, tmp_path / "env")
+    scripts = tmp_path / "env" / "bin"
+    url = wheel.as_uri() if source == "wheel" else f"git+{ROOT.as_uri()}"
+    uv(
+        "pip",
+        "install",
+        "--no-config",
+        "--python",
+        scripts / "python",
+        f"lagsweep[service] @ {url}",
+    )
+    (tmp_path / "spec.yaml").write_text(SPEC)
+    variables = {"PATH": f"{scripts}:/usr/bin:/bin", "HOME": str(tmp_path), "PYTHONPATH": ""}
+    options = {"cwd": tmp_path, "env": variables, "check": True}
+    subprocess.run(["lagsweep", "report", "hutchinson", "-o", "paper", "--budget", "5"], **options)
+    assert (tmp_path / "paper" / "map.pdf").stat().st_size
+    with Server(tmp_path, "--workers", 1, **variables) as server:
+        assert str(scripts) in " ".join(server.process.cmdline())
+        subprocess.run([scripts / "python", "-c", SERVED, server.url], **options)
     shutil.rmtree(tmp_path / "env")
