@@ -19,6 +19,7 @@ _LEVEL = 0.2
 _STEP = 0.1
 _LOSS_TIME = 34.49  # the mean of min(T, 100), from 80,000 paths of other code
 _ONE_PERCENT = 0.01 * _LOSS_TIME
+_EULER_PATHS = 20_000  # whose standard error is about half of that
 _ODE = """wiener w1, w2
 u'=u*(1.2/(1+v)-0.2-0.5*u-v/(1+u))+0.2*u*w1
 v'=0.8*delay(u,1)*delay(v,1)/(1+delay(u,1))-0.3*v+0.2*v*w2
@@ -137,24 +138,11 @@ def to_one_percent(backend):
     )
     random = np.random.default_rng(0)
     _euler(random, 1, 1, _STEP)
-    best = None
     for h in _STEP / 4 ** np.arange(5):
-        seconds, times = timed(_euler, random, 20_000, round(100 / h), h)
-        room = _ONE_PERCENT**2 - (times.mean() - _LOSS_TIME) ** 2
-        if room > 0:
-            replicates = round(times.var() / room)
-            row = (seconds * replicates / len(times), h, replicates, times.mean())
-            best = min(best or row, row)
-    if best:
-        seconds, h, replicates, result = best
-        print_row(
-            "Euler in Numba",
-            h,
-            replicates,
-            f"{seconds:.2f}",
-            f"{result:.2f}",
-            f"{_ONE_PERCENT:.2f}",
-        )
+        seconds, times = timed(_euler, random, _EULER_PATHS, round(100 / h), h)
+        error = np.hypot(times.mean() - _LOSS_TIME, times.std() / np.sqrt(_EULER_PATHS))
+        figures = (f"{figure:.2f}" for figure in (seconds, times.mean(), error))
+        print_row("Euler in Numba", f"{h:.2g}", _EULER_PATHS, *figures)
 
 
 def scaling(backend):

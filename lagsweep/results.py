@@ -13,6 +13,7 @@ import xarray as xr
 from lagsweep.schemas.saving import save_csv
 
 _ROOTS = "roots"  # the type of a column whose cells are tuples of complex numbers
+_TEXT_TYPES = {"U": "str", "T": "T"}  # NumPy's two kinds of text, whose own names it cannot read
 
 
 def as_data(result: pd.DataFrame | xr.Dataset) -> dict[str, Any]:
@@ -72,7 +73,7 @@ def plain(values: Any) -> Any:
 
 
 def _variable(array: xr.DataArray) -> dict[str, Any]:
-    kind = "str" if array.dtype.kind == "U" else array.dtype.name
+    kind = _TEXT_TYPES.get(array.dtype.kind, array.dtype.name)
     return {"dims": array.dims, "dtype": kind, "data": plain(array.values), "attrs": array.attrs}
 
 

@@ -83,7 +83,7 @@ client = lagsweep.Client(sys.argv[1])
 job = client.submit("spec.yaml")
 assert job.wait(300).result().regime.values.tolist() == [[0, 3], [0, 2], [0, 1]]
 assert "Methods" in client.analyse("report", job, budget=5).result().read_text()
-for path in ("", "static/main.js", "static/plotly/plotly.min.js", f"v1/page/{job.id}/map?at=0&at=0"):
+for path in ("", "static/plotly/plotly.min.js", f"v1/page/{job.id}/map?at=0&at=0"):
     httpx.get(f"{sys.argv[1]}/{path}", timeout=60).raise_for_status()
 """
 

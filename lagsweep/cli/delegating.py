@@ -36,22 +36,26 @@ class Delegate:
             raise SpecError(
                 "a job's spec cannot be changed. Give a spec, or leave it out.", "--set"
             )
-        subject = given if is_job_id(given) else load(given, settings=settings).spec
+        subject = given if is_job_id(given) else load(given, settings=settings).with_remarks()
         return self.result(kind, subject, **more)
 
     def boundaries(self, problem: "Problem", along: str | None) -> Any:
-        return self.result("boundaries", problem.spec, along=along)
+        return self.result("boundaries", problem.with_remarks(), along=along)
 
     def branches(self, problem: "Problem", along: str | None, max_branches: int) -> Any:
-        return self.result("branches", problem.spec, along=along, max_branches=max_branches)
+        return self.result(
+            "branches", problem.with_remarks(), along=along, max_branches=max_branches
+        )
 
     def curves(
         self, problem: "Problem", axes: Sequence[str] | None, max_curves: int, kinds: Any
     ) -> Any:
-        return self.result("curves", problem.spec, axes=axes, max_curves=max_curves, kinds=kinds)
+        return self.result(
+            "curves", problem.with_remarks(), axes=axes, max_curves=max_curves, kinds=kinds
+        )
 
     def equilibria(self, problem: "Problem") -> Any:
-        return self.result("equilibria", problem.spec)
+        return self.result("equilibria", problem.with_remarks())
 
     def attractors(self, problem: "Problem", over: Any, n: int, seed: int) -> Any:
-        return self.result("attractors", problem.spec, over=over, n=n, seed=seed)
+        return self.result("attractors", problem.with_remarks(), over=over, n=n, seed=seed)

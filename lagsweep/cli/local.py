@@ -133,7 +133,7 @@ def simulate(
     check_output(out, (".csv", ".nc"))
     if not 0 < t_end < np.inf:
         raise SpecError(f"{t_end} is not a time ahead. Give a positive number.", "--t-end")
-    changed = load(spec, settings=settings).spec
+    changed = load(spec, settings=settings).with_remarks()
     times = np.linspace(0, t_end, samples)
     if url is None:
         trajectories = api.simulate(changed, times, backend)

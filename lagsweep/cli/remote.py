@@ -114,7 +114,7 @@ def submit(
     if out and out.exists():
         raise SpecError(f"{out} exists already. Choose another path.", "--out")
     problem = load(spec, settings=settings)
-    job = Client(url).submit(problem.spec, reuse=reuse)
+    job = Client(url).submit(problem.with_remarks(), reuse=reuse)
     print(job.id, flush=True)
     if not (wait or out):
         return

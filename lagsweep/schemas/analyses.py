@@ -19,6 +19,12 @@ _Seed = Annotated[Count, Field(ge=0)]
 _CHOSEN_THERE = "The service chooses this. Leave it out."
 
 
+def _to_times(value: Any) -> list[float]:
+    if isinstance(value, Mapping | str) or not (times := to_numbers(value)):
+        raise ValueError("give a list of one or more times, such as [0, 0.5, 1].")
+    return times
+
+
 class Analysis(Section):
     remedies: ClassVar = dict.fromkeys(("backend", "scheduler", "workers"), _CHOSEN_THERE) | {
         "model": "Put the spec's keys under `spec`.",
@@ -35,7 +41,7 @@ class Analysis(Section):
 class Simulate(Analysis):
     """Integrate every cell, and sample its trajectory."""
 
-    times: Annotated[list[float], BeforeValidator(to_numbers), Field(min_length=1)]
+    times: Annotated[list[float], BeforeValidator(_to_times)]
 
 
 class Boundaries(Analysis):

@@ -46,7 +46,7 @@ def _analyse(order: Order, scratch: Path) -> Any:
     options = order.options
     workforce = Workforce(order.backend, None, 1, plain_console())
     if order.kind == "simulate":
-        return api.simulate(problem.spec, options["times"], order.backend)
+        return api.simulate(problem.with_remarks(), options["times"], order.backend)
     if order.kind == "verify":
         cube = order.cube or scratch / "map.zarr"
         if not order.cube:

@@ -62,7 +62,7 @@ TheJob = Annotated[JobInfo, Depends(_job)]
 
 async def _own_job(job: TheJob, request: Request) -> JobInfo:
     if not request.state.caller.may_change(job):
-        who = f"{job.owner}, or LAGSWEEP_TOKEN," if job.owner else "LAGSWEEP_TOKEN"
+        who = f"{job.owner}, or the service's own token," if job.owner else "the service's token"
         raise HTTPException(403, f"only {who} may change this job. You can read or reuse it.")
     return job
 

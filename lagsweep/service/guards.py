@@ -62,7 +62,11 @@ class Guard:
         if self.people.need_tokens:
             if is_open or caller:
                 return None
-            problem = "this service needs its token. Send `Authorization: Bearer TOKEN`."
+            cause = (
+                "needs a token" if "authorization" not in headers else "does not know that token"
+            )
+            remedy = "Set LAGSWEEP_TOKEN to yours, or send `Authorization: Bearer TOKEN`."
+            problem = f"this service {cause}. {remedy}"
             return refuse(401, problem, {"WWW-Authenticate": "Bearer"})
         host = headers.get("host", "")
         if not _names_this_machine(host):

@@ -8,10 +8,14 @@ from typing import NamedTuple
 
 from lagsweep.schemas.errors import SpecError
 from lagsweep.schemas.jobs import JobInfo
+from lagsweep.schemas.specs.documents import decode
 
 _COMMENT = re.compile(r"(^|\s)#.*")
 # The name may have spaces. A token has none, and is ASCII, as a header must be.
-_LINE = re.compile(r"(?P<name>\S.*?)(\s*[:,;=]\s+|\s+)(?P<token>[!-~]+)")
+_LINE = re.compile(r"""(?P<name>\S.*?)(\s*[:,;=]\s+|\s+)(["']?)(?P<token>[!-~]+?)\3""")
+_WITHOUT_SPACE = re.compile(r"^([^\s:,;]+)[:,;](?=\S+$)")  # as a spreadsheet saves it
+# The end of a name whose token was left out, or a heading. Either would be a token that all know.
+_NO_SECRET = re.compile(r"[A-Z][a-z]+([-']?[A-Z][a-z]+)*|(?i:tokens?)")
 log = logging.getLogger("lagsweep.service")
 
 
@@ -31,9 +35,11 @@ def parse_tokens(text: str) -> tuple[dict[str, str], list[str]]:
     for number, line in enumerate(text.splitlines(), 1):
         if not (line := _COMMENT.sub("", line).strip()):
             continue
-        match = _LINE.fullmatch(line)
+        match = _LINE.fullmatch(_WITHOUT_SPACE.sub(r"\1 ", line))
         if not match or not match["name"].isprintable():
             faults.append(f"line {number} is not a name, a space and a token in ASCII")
+        elif _NO_SECRET.fullmatch(match["token"]):
+            faults.append(f"line {number} ends in a surname or a heading, and not in a token")
         elif names.setdefault(match["token"], match["name"]) != match["name"]:
             shared.add(match["token"])
             faults.append(f"line {number} gives another person's token")
@@ -46,7 +52,7 @@ class People:
     def __init__(self, master_token: str | None, file: Path | None) -> None:
         self._master_token = master_token
         self._file = file
-        self._text: str | None = None
+        self._content: bytes | None = None
         self._names: dict[str, str] = {}
         if faults := self._read():
             raise SpecError(f"{faults[0]}. Write lines such as `ada 3f9c2a7e5b1d`.", "--tokens")
@@ -59,18 +65,18 @@ class People:
         """Returns what has newly gone wrong. A file that cannot be read admits nobody."""
         if self._file is None:
             return []
-        text = ""
-        unreadable = []
         try:
-            text = self._file.read_text("utf-8-sig")
+            content, unreadable = self._file.read_bytes(), []
         except OSError as error:
-            unreadable = [f"{self._file} cannot be read ({error.strerror})"]
-        except UnicodeError:
-            unreadable = [f"{self._file} must be saved as UTF-8"]
-        if text == self._text:
+            content, unreadable = b"", [f"{self._file} cannot be read ({error.strerror})"]
+        if content == self._content:
             return []
-        self._text = text
-        self._names, faults = parse_tokens(text)
+        self._content = content
+        self._names = {}
+        try:
+            self._names, faults = parse_tokens(decode(content))
+        except SpecError:
+            faults = [f"{self._file} must be saved as UTF-8"]
         return unreadable + faults
 
     def bearer_of(self, given: bytes) -> Caller | None:

@@ -187,7 +187,8 @@ class Runner:
         if error:
             self._fail(job_id, error)
         elif done:
-            log.info("job %s: done, with %s cells computed in this run", job_id, work.computed)
+            cells = f", with {work.computed} cells computed in this run" if work.computed else ""
+            log.info("job %s: done%s", job_id, cells)
             self._changed.set()  # an analysis may be waiting for it
         if error or done:
             self._drop(dispatcher, job_id)

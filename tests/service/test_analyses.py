@@ -22,7 +22,8 @@ LINE = {"model": FEAR, "parameters": {"k": 0.2}, "grid": {"tau": span(1, 120, 5)
 PLANE = {"model": FEAR, "grid": {"k": [0.2, 1, 3], "tau": [2, 60]}}
 DELAYED = {"model": "hutchinson", "grid": {"r": [1, 1.7], "tau": [0.9, 1.1]}}
 BISTABLE = {"model": inline({"x": "x*(x - a)*(1 - x)"}, {"x": 0.5}), "grid": {"a": [0.2, 0.7]}}
-BLOWING_UP = {"model": inline({"x": "a*x^2"}, {"x": 1}), "grid": {"a": [-1, 1]}}
+BLOWING_UP = {"model": inline({"x": "a*x^2"}, {"x": 1}), "points": {"a": [-1, 1]}}
+BLOWING_UP["remarks"] = {"site": ["hill", "marsh"]}
 NOISY = {"model": "fear-noisy", "grid": {"k": [0.2, 1]}, "ensemble": {"replicates": 8}}
 CASES = [
     ("simulate", BLOWING_UP, {"times": np.array([2, 0, 0.5])}),
@@ -191,6 +192,7 @@ def test_verify_and_report_take_a_jobs_id_on_the_command_line(client, server, tm
             {"times": range(501)},
             "result_values",
         ),
+        ("simulate", LINE, {"times": span(0, 5, 3)}, "times: give a list"),
         ("simulate", NOISY, {"times": [1e12]}, "`ensemble_steps`"),
         ("verify", NOISY | {"ensemble": {"replicates": 10**7}}, {}, "`ensemble_steps`"),
         ("verify", "0123456789abcdef", {}, "job: there is no job"),

@@ -72,7 +72,7 @@ def test_everyone_reads_and_reuses(people):
     job = ada.submit(SPEC)
     assert bo.submit(SPEC, reuse=job).info().reuse == bo.analyse("verify", job).info().reuse
     assert [(info.owner, info.reuse) for info in ada.jobs()] == [("Bo Li", job.id), ("ada", None)]
-    with pytest.raises(lagsweep.ServiceError, match="only ada, or LAGSWEEP_TOKEN, may"):
+    with pytest.raises(lagsweep.ServiceError, match="only ada, or the service's own token, may"):
         bo.job(job.id).cancel()
 
 
@@ -114,10 +114,12 @@ def test_a_token_comes_and_goes_without_a_restart(server):
         "\ufeffada a1\r\nBo Li b#2\r\n\r\n",
         "# the lab\n  ada\ta1   # until May\nBo Li\u00a0b#2\n",
         "ada: a1\nBo Li = b#2\n",
+        'ada,a1\nBo Li "b#2"\n',
+        "ada a1\nBo Li b#2".encode("utf-16"),
     ],
 )
 def test_the_file_as_people_type_it(tmp_path, text):
-    (tmp_path / "tokens").write_bytes(text.encode())
+    (tmp_path / "tokens").write_bytes(text if isinstance(text, bytes) else text.encode())
     people = People(None, tmp_path / "tokens")
     assert [people.bearer_of(token) for token in (b"a1", b"b#2", b"", b"ada")] == [
         ("ada", False),
@@ -130,9 +132,10 @@ def test_the_file_as_people_type_it(tmp_path, text):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b"ada:hush", "line 1 is not"),
+        (b"hush==", "line 1 is not"),
         (b"ada hush\nbo hush", "line 2 gives another"),
-        ("ada hush".encode("utf-16"), "as UTF-8"),
+        (b"ada hush\nBo McLean", "line 2 ends in a surname"),
+        (b"name token\nada hush", "line 1 ends in a surname or a heading"),
     ],
 )
 def test_a_bad_file_is_refused_without_showing_it(tmp_path, content, cause):

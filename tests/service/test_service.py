@@ -246,7 +246,7 @@ def test_data_routes_need_the_token(client, web, server):
                     verify=False,
                 )
                 assert answer.status_code == (200 if path == "/healthz" else 401)
-    with pytest.raises(lagsweep.ServiceError, match="needs its token"):
+    with pytest.raises(lagsweep.ServiceError, match="does not know that token"):
         lagsweep.Client(server.url, "wrong").jobs()
 
 

@@ -354,10 +354,12 @@ def test_zooming_computes_only_the_new_cells(page, server):
 def test_scattered_cells_on_a_phone(page, server):
     page.set_viewport_size({"width": 360, "height": 700})
     spec = {"model": "digestion-holling2", "points": {"k": [0, 4, 2], "tau": [99, 1, 50]}}
+    spec["remarks"] = {"site": ["hill", "marsh", "wood"]}
     show_job(page, server, spec)
     expect(page.locator("#legend")).to_have_text("predator-freesteadyoscillatory")
     click(page, 0, 99)
     expect(page.locator("#cell-title")).to_have_text("k = 0, tau = 99")
+    expect(page.locator("#readout")).to_contain_text("site: hill")
     expect(page.locator("#correlated")).to_contain_text("No rank correlations: only 3")
     page.select_option("#up", label="k")
     assert traces(page, "regime over k and k")[0]["y"] == [0, 4, 2]

@@ -69,6 +69,9 @@ def readout(where: str, at: list[int], show: int) -> Data:
         if (is_usual or choice == shown.choice(show)) and np.isfinite(value) and not variable.flags:
             written = ("no", "yes")[int(value)] if variable.dtype == "bool" else f"{value:.4g}"
             lines.append(f"{choice.label}: {written}")
+    group: Any = shown.cube.group
+    on_point = group.attrs.get("coordinates", "").split()
+    lines += [f"{own}: {group[own][at[0]]}" for own in on_point if own not in shown.problem.points]
     return {"lines": [", ".join(words), *filter(None, lines)]}
 
 

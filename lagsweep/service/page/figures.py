@@ -14,7 +14,8 @@ _LEAST_PIXELS = 280
 _PANEL_GAP_PIXELS = 14
 _AXIS = {"automargin": True, "showline": True, "mirror": True, "linecolor": "#888"}
 _AXIS |= {"zeroline": False, "gridcolor": "#eee", "ticks": "outside", "exponentformat": "power"}
-_AXIS |= {"minexponent": 5}  # so that 5000 and 10000 are written alike
+_AXIS |= {"minexponent": 5}  # or 5000 would be written unlike 10000
+_LOG_AXIS = {"type": "log", "tickformat": ".6~g", "nticks": 6}  # or 0.5 would be written as 5
 
 
 class Panel(NamedTuple):
@@ -36,7 +37,8 @@ def text(words: str) -> str:
 
 
 def axis(label: str, log: bool = False, **more: Any) -> Data:
-    return _AXIS | {"title": {"text": text(label)}, "type": "log" if log else "linear"} | more
+    scale = _LOG_AXIS if log else {"type": "linear"}
+    return _AXIS | {"title": {"text": text(label)}} | scale | more
 
 
 def line(x: Any, y: Any, colour: str, width: float = 1.4, dash: str = "solid") -> Data:

@@ -150,6 +150,16 @@ def _axis(shown: Shown, name: str, values: np.ndarray, **more: Any) -> Data:
     return axis(shown.label(name), is_logarithmic(values), **more)
 
 
+def _map_axis(shown: Shown, name: str, values: np.ndarray) -> Data:
+    """It ends with the outer cells, so that the map stays still when its curves arrive."""
+    outer, inner = values[[0, -1]], values[[1, -2]]
+    low, high = (
+        outer * np.sqrt(outer / inner) if is_logarithmic(values) else 1.5 * outer - inner / 2
+    )
+    ends = {"clipmin": low, "clipmax": high}
+    return _axis(shown, name, values, showgrid=False, autorangeoptions=ends)
+
+
 def _scale(choice: Choice) -> Data:
     is_share = choice.variable.name == "loss_probability"
     return colour_bar(choice.label) | ({"zmin": 0, "zmax": 1} if is_share else {})
@@ -166,7 +176,7 @@ def _map(shown: Shown, choice: Choice, classes: _Classes | None, values: Any) ->
         trace = image(x, y, classes.places.T, **scale)
     else:
         trace = image(x, y, values.T, **_scale(choice))
-    axes = (_axis(shown, across, x, showgrid=False), _axis(shown, up, y, showgrid=False))
+    axes = (_map_axis(shown, across, x), _map_axis(shown, up, y))
     return figure(f"{choice.label} over {across} and {up}", [trace], *axes, height=_MAP_PIXELS)
 
 

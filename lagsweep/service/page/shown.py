@@ -73,13 +73,18 @@ class Shown:
     def choices(self) -> list[Choice]:
         """The regime comes first."""
         found = []
+        populations = {*self.system.model.prey, *self.system.model.predators}
         for variable in (one for one in VARIABLES if one.name in self.cube.arrays):
             words = variable.name.replace("_", " ")
             if not variable.dims:
                 found.append(Choice(variable, (), words))
             elif variable.dims == ("state",):
                 states = enumerate(self.system.reported)
-                found += [Choice(variable, (i,), f"{words} of {state}") for i, state in states]
+                found += [
+                    Choice(variable, (place,), f"{words} of {state}")
+                    for place, state in states
+                    if variable.name != "survivors" or state in populations
+                ]
             elif variable.dims == ("exponent",):
                 numbers = range(self.system.n_exponents)
                 found += [Choice(variable, (i,), f"{words}, exponent {i + 1}") for i in numbers]

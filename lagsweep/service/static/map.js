@@ -131,7 +131,7 @@ export class CellMap {
     const data = [...figure.data.map((trace) => ({ ...trace, hoverinfo: "none" })), ...this.curves.traces];
     // While this stays the same, Plotly keeps the view that the user has zoomed to.
     const uirevision = this.menus.slice(this.sides.length === 2 ? 1 : 0).map(({ value }) => value).join() || "plane";
-    await draw($("map"), { ...figure, data }, { uirevision, shapes: this.outline() });
+    await draw($("map"), { ...figure, data }, { uirevision, ...this.outline(figure.layout) });
     if (!isNew || !$("map").on) return;
     $("map").on("plotly_hover", this.guarded(({ points }) => this.hover(this.cellAt(points[0]))));
     $("map").on("plotly_click", this.guarded(({ points }) => this.choose(this.cellAt(points[0]))));
@@ -157,19 +157,21 @@ export class CellMap {
     $("zoom").hidden = !corners || !this.zoomable || String(corners[0]) === String(corners[1]);
   }
 
-  outline() {
-    if (!this.marked) return [];
+  // A rectangle between the marked cells, and a ring on the last.
+  outline({ xaxis, yaxis }) {
+    if (!this.marked) return {};
     const columns = this.points.length ? [1, 2].map((i) => this.points[this.menus[i]?.value ?? 0]) : this.sides;
     const [from, to] = this.marked.map((cell) => columns.map(({ values }, i) => values[cell[i] ?? cell[0]]));
     const line = { color: "#d1006c", width: 2 }, [x0, y0] = from, [x1, y1] = to;
-    if (columns.length === 1) return [{ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, line }];
-    const ring = { type: "circle", xsizemode: "pixel", ysizemode: "pixel", xanchor: x1, yanchor: y1, x0: -6, x1: 6, y0: -6, y1: 6, line };
-    return [ring, { type: "rect", x0, x1, y0, y1, line }];
+    if (columns.length === 1) return { shapes: [{ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, line }] };
+    const on = (axis, value) => (axis.type === "log" ? Math.log10(value) : value);
+    const ring = { text: "○", x: on(xaxis, x1), y: on(yaxis, y1), showarrow: false, font: { color: line.color, size: 20 } };
+    return { shapes: [{ type: "rect", x0, x1, y0, y1, line }], annotations: [ring] };
   }
 
   mark(from, to) {
     this.marked = [from, to];
-    return Plotly.relayout($("map"), { shapes: this.outline() });
+    return Plotly.relayout($("map"), this.outline(this.slice.figure.layout));
   }
 
   zoomed(spec) {
