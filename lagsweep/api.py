@@ -175,9 +175,9 @@ def boundaries(
     Returns:
         A row per crossing. It has each axis's value, with the refined one under `along`; `kind`,
             `frequency`, `first_lyapunov` and `criticality`; the regimes `before` (below) and
-            `after` (above) it; and `detail`, the finer name of its kind. With a force, switches,
-            events or angles, `change` says how `survivors` or `subharmonic` differ. A Hopf point
-            has `transversality`, `c1_real`, `c1_imag`, `mu2`, `beta2` and `T2`.
+            `after` (above) it; and `detail`, the finer name of its kind. `change` says what
+            else differs, such as who survives. A Hopf point has `transversality`, `c1_real`,
+            `c1_imag`, `mu2`, `beta2` and `T2`.
 
     Raises:
         SpecError: The spec is bad, or `along` is not one of its axes.

@@ -155,7 +155,7 @@ def test_the_command_line_and_plain_http_give_the_local_file(client, server, tmp
         ("simulate", "hutchinson", "--t-end", 5, "--samples", 3),
         ("boundaries", "hutchinson", "--set", "grid.r=[1, 2]"),
         ("branches", "hutchinson", "--set", "grid.r=[1.4, 1.7]"),
-        ("curves", "hutchinson", "--set", "grid={r: [1, 2], tau: [1, 2]}", "--kind", "hopf"),
+        ("curves", "hutchinson", "--set", "r=[1, 2]", "--set", "tau=[1, 2]", "--kind", "hopf"),
         ("attractors", "hutchinson", "--over", "x=0.5,2", "-n", 8),
     ],
     ids=lambda words: words[0],

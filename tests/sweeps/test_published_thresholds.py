@@ -118,6 +118,8 @@ def test_the_hopf_curve_ends_where_every_delay_is_stable(model, last_k):
         "before",
         "after",
         "detail",
+        "change",
+        *("transversality", "c1_real", "c1_imag", "mu2", "beta2", "T2"),
     ]
     assert table.k.tolist() == grid["k"][:1]
 

@@ -290,6 +290,7 @@ def test_the_command_spreads_lines_over_workers(tmp_path):
     assert list(table.columns) == [
         *("r", "tau", "branch", "type", "stable", "min_x", "max_x"),
         *("period", "growth_rate", "multiplier", "event", "frequency", "first_lyapunov", "end"),
+        *("transversality", "c1_real", "c1_imag", "mu2", "beta2", "T2"),
     ]
     np.testing.assert_allclose(table.query("event == 'hopf'").eval("r*tau"), [np.pi / 2] * 2)
     assert table.groupby("branch").r.nunique().max() == 1
