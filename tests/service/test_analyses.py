@@ -62,7 +62,10 @@ def with_warnings(call, *arguments, **options):
 
 def assert_same(found, expected):
     if isinstance(expected, xr.Dataset):
-        assert found.identical(expected) and list(found.coords) == list(expected.coords)
+        # With NumPy 2.0, xarray finds no array of text identical to its copy.
+        assert found.site.values.tolist() == expected.site.values.tolist()
+        assert found.drop_vars("site").identical(expected.drop_vars("site"))
+        assert list(found.coords) == list(expected.coords)
     else:
         pd.testing.assert_frame_equal(found, expected, check_exact=True)
         assert found.attrs == expected.attrs and len(found)

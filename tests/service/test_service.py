@@ -261,6 +261,7 @@ def test_health_metrics_models_and_docs(web):
 
 
 def test_every_port_is_on_loopback(server):
+    until(lambda: httpx.get(f"{server.url}/healthz").json()["workers"] == 2)
     processes = [server.process, *server.workers()]
     listening = [
         c for p in processes for c in p.net_connections() if c.status == psutil.CONN_LISTEN
