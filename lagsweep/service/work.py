@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from lagsweep.schemas.cube import Regime, regimes_of
+from lagsweep.schemas.cube import regimes_of
 from lagsweep.schemas.errors import SweepError
 from lagsweep.schemas.jobs import JobInfo
 from lagsweep.schemas.problems.loading import load
@@ -46,7 +46,7 @@ class SweepWork:
             changes["audit"] = total.audit.model_dump(mode="json")
         # After a restart the finished shards are counted again, which must not look like a loss.
         if sweep.cells_done >= job.cells_done:
-            possible = (Regime.PENDING, *regimes_of(sweep.problem.system.noisy))
+            possible = regimes_of(sweep.problem.system.noisy)
             regimes = {regime.name.lower(): int(total.counts[regime]) for regime in possible}
             changes |= {"cells_done": sweep.cells_done, "regimes": regimes}
         return changes

@@ -52,6 +52,7 @@ def test_a_job_gives_the_cube_of_a_local_run(client, server, tmp_path):
     assert lagsweep.open(job.download(tmp_path / "copy.zarr")).identical(lagsweep.run(SMALL))
     info = client.job(job.id).info()
     assert (info.status, info.cells_done, info.regimes["predator_free"]) == ("done", 6, 2)
+    assert " ".join(info.regimes) == "extinction predator_free steady oscillatory undecided failed"
     assert f"job {job.id}: done" in server.log.read_text()
     with pytest.raises(lagsweep.SpecError, match="exists already"):
         job.download(tmp_path / "copy.zarr")
